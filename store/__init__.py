@@ -1,0 +1,1 @@
+"""SQL tables and queries, the Redis cache, and reading and writing files."""

@@ -1,0 +1,1 @@
+"""The training loop, the retrain policy, publishing and the Dask back end."""
