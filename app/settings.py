@@ -1,0 +1,104 @@
+"""Settings, from FOLDIN_* environment variables."""
+
+import os
+import secrets
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from foldin.app.errors import UsageError
+from foldin.store.values import Scale, check_rating
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="FOLDIN_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    home: Path = Path("foldin-data")
+    database_url: SecretStr | None = None
+    redis_url: SecretStr | None = None
+    admin_token: SecretStr | None = None
+    api_key: SecretStr | None = None
+    allow_open: bool = False
+    cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
+    scale: Annotated[Scale | None, NoDecode] = None
+    auto_retrain: bool = True
+    dask_scheduler: str | None = None
+
+    @field_validator("home")
+    @classmethod
+    def _expand_home(cls, home: Path) -> Path:
+        return home.expanduser()
+
+    @field_validator("admin_token", "api_key")
+    @classmethod
+    def _trim_secret(cls, secret: SecretStr | None) -> SecretStr | None:
+        if secret is None:
+            return None
+        # A secret read from a file often ends in a line break, which no header can carry.
+        if not (text := secret.get_secret_value().strip()):
+            raise ValueError("must not be blank")
+        return SecretStr(text)
+
+    @field_validator("cors_origins", mode="before")
+    @classmethod
+    def _split_origins(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        origins = [origin.rstrip("/").lower() for origin in value.replace(",", " ").split()]
+        if not all(origin == "*" or "://" in origin for origin in origins):
+            raise ValueError("must be origins such as https://shop.example, with commas between")
+        return origins
+
+    @field_validator("scale", mode="before")
+    @classmethod
+    def _split_scale(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        with suppress(ValueError):
+            low, high = (check_rating(float(end)) for end in value.split(":"))
+            if low < high:
+                return low, high
+        raise ValueError("must be LOW:HIGH with LOW below HIGH, such as 1:5")
+
+    def resolve_database_url(self) -> str:
+        if self.database_url:
+            return self.database_url.get_secret_value()
+        return f"sqlite:///{self.home.resolve() / 'foldin.db'}"
+
+    @property
+    def admin_token_file(self) -> Path:
+        return self.home / "admin-token"
+
+    def resolve_admin_token(self) -> str:
+        """The configured token, or else the one in the home folder, which is made if need be."""
+        if self.admin_token:
+            return self.admin_token.get_secret_value()
+        if not self.admin_token_file.exists():
+            _create_secret(self.admin_token_file)
+        if not (token := self.admin_token_file.read_text().strip()):
+            raise UsageError(f"{self.admin_token_file} is empty. Delete it to get a new token.")
+        return token
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        raise UsageError(f"FOLDIN_{str(first['loc'][0]).upper()}: {cause}") from None
+
+
+def _create_secret(path: Path) -> None:
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    # Linking a finished file, of mode 0600, lets processes that start together agree on one.
+    with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft, suppress(FileExistsError):
+        print(secrets.token_urlsafe(32), file=draft, flush=True)
+        os.fsync(draft.fileno())
+        os.link(draft.name, path)

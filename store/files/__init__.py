@@ -1,0 +1,1 @@
+"""Reads ratings and titles from files as people have them, and writes ratings back."""

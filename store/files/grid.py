@@ -1,0 +1,108 @@
+"""The one shape that every format is read into: numbered rows of text cells."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+CELLS_PER_BLOCK = 200_000
+# Starts a cell that holds JSON (a list, an object, a boolean), so that it is never taken for an id.
+STRUCTURED = "\0json:"
+
+Texts = pa.Array  # strings, with "" for an empty cell and no nulls
+
+
+class Row(NamedTuple):
+    line: int
+    cells: Sequence[str]
+    fault: str = ""  # why it could not be split into cells
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive rows, which may differ in length."""
+
+    lines: NDArray[np.int64]
+    cells: pa.ListArray
+    faults: dict[int, str] = field(default_factory=dict)  # by line
+
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> "Block":
+        whole = [row for row in rows if not row.fault]
+        return cls(
+            np.array([row.line for row in whole], np.int64),
+            pa.array([row.cells for row in whole], pa.list_(pa.string())),
+            {row.line: row.fault for row in rows if row.fault},
+        )
+
+    def where(self, keep: NDArray[np.bool_]) -> "Block":
+        if keep.all():
+            return self
+        return Block(self.lines[keep], self.cells.filter(keep), self.faults)
+
+    def widths(self) -> NDArray[np.int32]:
+        return np.diff(self.cells.offsets.to_numpy())
+
+    def filled_widths(self) -> NDArray[np.int64]:
+        """How far each row reaches, not counting empty cells at its end."""
+        offsets = self.cells.offsets.to_numpy()
+        filled = np.r_[-1, np.flatnonzero(~is_empty(self.cells.values))]
+        last = filled[np.searchsorted(filled, offsets[1:]) - 1]
+        return np.asarray(np.maximum(last + 1 - offsets[:-1], 0))
+
+    def column(self, position: int) -> Texts:
+        """One cell from each row; empty where the row is too short."""
+        starts = self.cells.offsets.to_numpy()[:-1]
+        picks = pa.array(starts + position, mask=self.widths() <= position)
+        return self.cells.values.take(picks).fill_null("")
+
+
+@dataclass(frozen=True)
+class Grid:
+    format: str
+    blocks: Callable[[], Generator[Block]]  # each call reads from the top
+    share_read: Callable[[], float]
+    unit: str = "line"  # what `Block.lines` counts
+    names: list[str] | None = None  # where the format itself names the columns
+    ragged: bool = False  # a short row only ends in empty cells
+    floats: bool = False  # numbers were stored as floats, so long ones were rounded
+    decimal_comma: bool = False  # the format suggests one
+
+    def head(self, count: int = 200) -> list[Row]:
+        """The first rows that hold anything."""
+        return list(islice(self._filled_rows(count), count))
+
+    def _filled_rows(self, most: int) -> Iterator[Row]:
+        for block in self.blocks():
+            filled = block.where(block.filled_widths() > 0)
+            yield from map(Row, filled.lines.tolist(), filled.cells[:most].to_pylist())
+
+
+def in_blocks(rows: Iterable[Row]) -> Generator[Block]:
+    """Blocks that start small, so that a look at the top of a file is quick."""
+    pending: list[Row] = []
+    cells, most = 0, 2_000
+    for row in rows:
+        pending.append(row)
+        cells += len(row.cells) + 1
+        if cells >= most:
+            yield Block.of(pending)
+            pending, cells, most = [], 0, min(2 * most, CELLS_PER_BLOCK)
+    yield Block.of(pending)
+
+
+def mask(flags: pa.Array) -> NDArray[np.bool_]:
+    return np.asarray(flags.to_numpy(zero_copy_only=False))
+
+
+def is_empty(texts: Texts) -> NDArray[np.bool_]:
+    return np.asarray(pc.binary_length(texts).to_numpy() == 0)
+
+
+def matches(texts: Texts, pattern: str) -> NDArray[np.bool_]:
+    return mask(pc.match_substring_regex(texts, pattern))

@@ -1,0 +1,65 @@
+"""The usual names of columns, and what each is for."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Literal
+
+Role = Literal["user", "item", "rating", "time", "title", "categories"]
+
+_USER = "user|customer|cust|reviewer|member|visitor|client|rater|account|person|shopper|reader|uid"
+_ITEM = (
+    "item|movie|product|prod|book|film|song|track|artist|album|game|app|anime|show|video|recipe"
+    "|article|business|restaurant|place|hotel|course|content|joke|beer|wine|listing|iid"
+)
+_ID = "(?:id|ids|no|nr|number|num|key|code|idx|index|uuid|guid)"
+_EVENT = "rating|rated|review|reviewed|order|purchase|invoice|transaction|event|watched|sale|added"
+_WHEN = "(?:at|on|date|time|datetime|timestamp|ts)"
+_UNIT = "(?:utc|s|ms|sec|secs|seconds|millis)?"
+
+# For each role, names from the most telling to the least. Two names of one rank are ambiguous.
+_NAMES: dict[Role, tuple[str, ...]] = {
+    "user": (f"(?:{_USER}){_ID}?|id(?:{_USER})", f"(?:{_USER}|profile)(?:name|email)|users"),
+    "item": (
+        f"(?:{_ITEM}){_ID}?|id(?:{_ITEM})|asin|isbn(?:10|13)?|sku|stockcode",
+        "parentasin|imdbid|tmdbid|ean|upc|items",
+        f"(?:{_ITEM})(?:name|title)",
+    ),
+    "rating": (
+        f"(?:{_ITEM}|user|review|star|overall|my|your)?(?:ratings?|score|stars?)(?:value)?"
+        "|overall|reviewoverall|rate|grade|vote",
+        "value|preference|weight|quantity|qty|units|unitsales|count|plays|playcount|liked?",
+    ),
+    "time": (
+        f"(?:unix|epoch)?(?:timestamp|tstamp|ts){_UNIT}|(?:unix|epoch)(?:review)?(?:time)?{_UNIT}",
+        f"(?:date|time|datetime|when){_UNIT}|(?:{_EVENT}){_WHEN}{_UNIT}|(?:date|time)(?:{_EVENT})",
+        f"(?:created|updated|modified){_WHEN}?{_UNIT}",
+    ),
+    "title": (f"(?:{_ITEM})?title", f"(?:{_ITEM}|display)?name"),
+    "categories": (f"(?:{_ITEM})?(?:categor(?:y|ies)|genres?)(?:name|names)?", "tags?|labels"),
+}
+_PATTERNS = {role: [re.compile(rank) for rank in ranks] for role, ranks in _NAMES.items()}
+_ANY_NAME = re.compile("|".join(["id", *(rank for ranks in _NAMES.values() for rank in ranks)]))
+
+
+def simplified(name: str) -> str:
+    """`User ID`, `user_id`, `userId` and `user_id:token` are one name. So is `Rating (1-5)`."""
+    name = re.sub(r"(?<=\w)(\s*[(\[].*[)\]]|:(token|float))\s*$", "", name[:200])
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def find_named(role: Role, names: Sequence[str]) -> list[int]:
+    """The positions of the names that suit a role best."""
+    simple = list(map(simplified, names))
+    for pattern in _PATTERNS[role]:
+        found = [position for position, name in enumerate(simple) if pattern.fullmatch(name)]
+        # Beside `movie_id`, `movie` is a title.
+        nouns = {simple[at].removesuffix("id") for at in found if simple[at].endswith("id")}
+        if found:
+            return [position for position in found if simple[position] not in nouns]
+    return []
+
+
+def count_roles(cells: Sequence[str]) -> int:
+    """How many cells are usual column names. Two or more make a header."""
+    return len({name for name in map(simplified, cells[:200]) if _ANY_NAME.fullmatch(name)})

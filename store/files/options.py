@@ -1,0 +1,42 @@
+"""What a user can say about a file. Light to import: commands and routes are built from it."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Duplicates = Literal["last", "sum", "mean"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+NO_COLUMN = "none"
+
+
+class FileOptions(BaseModel):
+    """The options that files of ratings and files of titles share."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    item_column: str | None = Field(None, description="The item id's column: a name, or a number.")
+    skip_bad: bool = Field(False, description="Leave out bad rows, list them, and load the rest.")
+    encoding: str | None = Field(None, description="The text's encoding, such as cp1251.")
+    sheet: str | None = Field(None, description="The sheet to read in a workbook.")
+    member: str | None = Field(None, description="The file to read in a zip archive.")
+
+
+class RatingOptions(FileOptions):
+    user_column: str | None = Field(None, description="The user id's column: a name, or a number.")
+    rating_column: str | None = Field(
+        None, description="The rating's column, or 'none' to count every row as 1."
+    )
+    time_column: str | None = Field(None, description="The time's column, or 'none'.")
+    duplicates: Duplicates = Field(
+        "last", description="What a pair repeated in the file becomes; 'last' is the latest."
+    )
+    wide: bool = Field(False, description="The file has a row per user and a column per item.")
+    date_order: DateOrder | None = Field(None, description="How to read a date such as 01/02/03.")
+    decimal: DecimalMark | None = Field(None, description="The decimal mark in a number like 1,234.")
+
+
+class ItemOptions(FileOptions):
+    title_column: str | None = Field(None, description="The title's column, or 'none'.")
+    categories_column: str | None = Field(None, description="The categories' column, or 'none'.")

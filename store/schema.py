@@ -1,0 +1,159 @@
+"""The SQL tables. A change here needs a migration.
+
+Users and items have an `id`, which is the caller's text, and a `key`, which is never reused.
+Ratings, models and caches hold keys only. Times are epoch seconds.
+"""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    false,
+)
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+    }
+)
+
+# SQLite numbers a column by itself only if it is spelled INTEGER, which has 64 bits there.
+Key = BigInteger().with_variant(Integer(), "sqlite")
+# Byte order is fast, and the same on both databases.
+Name = Text().with_variant(Text(collation="C"), "postgresql")
+
+# One row. See `revisions` for how it orders the writers.
+deployment = Table(
+    "deployment",
+    metadata,
+    Column("uid", Text, primary_key=True),
+    Column("revision", BigInteger, nullable=False, server_default="0"),
+    # The last revision that edited or deleted an item.
+    Column("catalogue_revision", BigInteger, nullable=False, server_default="0"),
+    # How many ratings were ever added, replaced or deleted.
+    Column("changes", BigInteger, nullable=False, server_default="0"),
+)
+
+users = Table(
+    "users",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("id", Name, nullable=False, unique=True),
+    Column("ratings", BigInteger, nullable=False, server_default="0"),
+    Column("revision", BigInteger, nullable=False, server_default="0"),
+    sqlite_autoincrement=True,
+)
+
+items = Table(
+    "items",
+    metadata,
+    Column("key", Key, primary_key=True),
+    Column("id", Name, nullable=False, unique=True),
+    Column("ratings", BigInteger, nullable=False, server_default="0"),
+    # The revision whose ratings the item is folded in from, and the changes put off since then.
+    Column("revision", BigInteger, nullable=False, server_default="0"),
+    Column("deferred", Integer, nullable=False, server_default="0"),
+    # The last revision that changed anything in this row or its categories. API processes poll it.
+    Column("touched", BigInteger, nullable=False, server_default="0", index=True),
+    Column("title", Text),
+    Column("hidden", Boolean, nullable=False, server_default=false()),
+    sqlite_autoincrement=True,
+)
+
+item_categories = Table(
+    "item_categories",
+    metadata,
+    Column("item_key", Key, primary_key=True),
+    Column("category", Name, primary_key=True),
+    Column("position", Integer, nullable=False, server_default="0"),
+    sqlite_with_rowid=False,
+)
+
+deleted_items = Table(
+    "deleted_items",
+    metadata,
+    Column("key", Key, primary_key=True, autoincrement=False),
+    Column("revision", BigInteger, nullable=False, index=True),
+)
+
+# No foreign keys: checking them would cost a bulk load more than the load itself.
+ratings = Table(
+    "ratings",
+    metadata,
+    Column("user_key", Key, primary_key=True),
+    Column("item_key", Key, primary_key=True),
+    Column("value", Double, nullable=False),
+    Column("time", Double),
+    # While `deferred_at` is past the item's revision, its fold-in reads `deferred_from`, the value
+    # at that revision, if any. So the result does not depend on when it is computed.
+    Column("deferred_at", BigInteger),
+    Column("deferred_from", Double),
+    Index(None, "item_key"),
+    sqlite_with_rowid=False,
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("id", Key, primary_key=True),
+    Column("status", Text, nullable=False, index=True),
+    Column("model", Text, nullable=False),
+    Column("params", JSON, nullable=False),
+    Column("automatic", Boolean, nullable=False, server_default=false()),
+    Column("progress", Double, nullable=False, server_default="0"),
+    Column("stage", Text),
+    Column("error", Text),
+    Column("attempts", Integer, nullable=False, server_default="0"),
+    Column("lease", Text),
+    Column("lease_expires_at", Double),
+    Column("created_at", Double, nullable=False),
+    Column("started_at", Double),
+    Column("finished_at", Double),
+    Column("version", BigInteger),
+    sqlite_autoincrement=True,
+)
+
+models = Table(
+    "models",
+    metadata,
+    Column("version", Key, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    # The deployment's `revision` and `changes` in the snapshot that it was trained on.
+    Column("revision", BigInteger, nullable=False),
+    Column("changes", BigInteger, nullable=False),
+    Column("checksum", Text, nullable=False),
+    Column("size", BigInteger, nullable=False),
+    Column("report", JSON, nullable=False),
+    Column("defect", Text),
+    sqlite_autoincrement=True,
+)
+
+model_chunks = Table(
+    "model_chunks",
+    metadata,
+    Column("version", Key, ForeignKey("models.version", ondelete="CASCADE"), primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# One row, apart from `deployment` so that publishing never waits for a writer of ratings.
+active_model = Table(
+    "active_model",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("version", Key, ForeignKey("models.version")),
+    Column("pinned", Boolean, nullable=False, server_default=false()),
+)
