@@ -3,12 +3,13 @@
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.engine.interfaces import DBAPICursor
 
 from foldin.store.errors import StoreError, UnavailableError
 
@@ -70,6 +71,15 @@ class Database:
                 # A reader that turns writer would fail at once instead of waiting.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+
+    @contextmanager
+    def cursor(self) -> Iterator[DBAPICursor]:
+        """The driver's own cursor, for reads that cannot afford SQLAlchemy's tenth of a millisecond.
+
+        Each statement sees the latest commit.
+        """
+        with self.reporting_outages(), closing(self.engine.raw_connection()) as connection:
+            yield connection.cursor()
 
     @contextmanager
     def reporting_outages(self) -> Iterator[None]:
@@ -139,5 +149,7 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
     def configure(connection: sqlite3.Connection, _: object) -> None:
         for pragma in SQLITE_PRAGMAS:
             connection.execute(f"PRAGMA {pragma}")
+        # SQLite's own knows only ASCII.
+        connection.create_function("lower", 1, lambda text: text and text.lower())
 
     return engine

@@ -50,8 +50,8 @@ def store_ratings(database: Database, batch: Sequence[Rating]) -> int:
     """Store up to 10,000 checked ratings, all or none. Returns how many values changed."""
     with changing(database) as change:
         connection = change.connection
-        user_rows = _find_or_create(connection, users, {rating.user for rating in batch})
-        item_rows = _find_or_create(connection, items, {rating.item for rating in batch})
+        user_rows = find_or_create(connection, users, {rating.user for rating in batch})
+        item_rows = find_or_create(connection, items, {rating.item for rating in batch})
         pairs = [(user_rows[rating.user].key, item_rows[rating.item].key) for rating in batch]
         before = _read_saved(connection, pairs)
         after = dict(before)
@@ -82,7 +82,7 @@ def _merge(saved: _Saved, rating: Rating) -> _Saved:
     return replace(saved, value=rating.value, time=rating.time)
 
 
-def _find_or_create(connection: sa.Connection, table: sa.Table, ids: set[str]) -> dict[str, Any]:
+def find_or_create(connection: sa.Connection, table: sa.Table, ids: set[str]) -> dict[str, Any]:
     found = {row.id: row for row in connection.execute(table.select().where(table.c.id.in_(ids)))}
     if missing := [{"id": name} for name in sorted(ids - found.keys())]:
         created = connection.execute(table.insert().returning(table), missing)

@@ -1,0 +1,187 @@
+"""The one query that starts every read: the active version, and the revisions of some ids.
+
+It never costs a thread hop for a small request. SQLite answers in microseconds and its readers
+wait for no writer, so it is asked from the event loop. PostgreSQL is asked asynchronously.
+"""
+
+import asyncio
+import os
+import socket
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol
+
+import orjson
+
+from foldin.store.database import Database
+from foldin.store.errors import UnavailableError
+
+INLINE_IDS = 200
+POSTGRES_PATIENCE_SECONDS = 5
+
+_QUERY = """
+    SELECT 'head', NULL, revision, catalogue_revision, version FROM deployment, active_model
+    UNION ALL SELECT 'user', users.id, users.key, revision, ratings FROM {users}
+    UNION ALL SELECT 'item', items.id, items.key, revision, ratings FROM {items}
+"""
+_SQLITE_QUERY = _QUERY.format(
+    users="json_each(?) CROSS JOIN users ON users.id = value",
+    items="json_each(?) CROSS JOIN items ON items.id = value",
+)
+_POSTGRES_QUERY = _QUERY.format(
+    users="users WHERE id = ANY(ARRAY(SELECT json_array_elements_text(%s::json)))",
+    items="items WHERE id = ANY(ARRAY(SELECT json_array_elements_text(%s::json)))",
+)
+
+
+class Head(NamedTuple):
+    revision: int
+    catalogue_revision: int
+    version: int | None
+
+
+class Entry(NamedTuple):
+    key: int
+    revision: int
+    ratings: int
+
+
+class Found(NamedTuple):
+    """One consistent view. Unknown ids are missing from it, and other requests' may be in it."""
+
+    head: Head
+    users: dict[str, Entry]
+    items: dict[str, Entry]
+
+
+class Lookup(Protocol):
+    async def find(self, users: Collection[str] = (), items: Collection[str] = ()) -> Found: ...
+
+    async def close(self) -> None: ...
+
+
+def open_lookup(database: Database) -> Lookup:
+    return _SqliteLookup(database) if database.is_sqlite else _PostgresLookup(database)
+
+
+class _SqliteLookup:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._connection = database.engine.raw_connection()
+        self._cursor = self._connection.cursor()
+
+    async def find(self, users: Collection[str] = (), items: Collection[str] = ()) -> Found:
+        if len(users) + len(items) > INLINE_IDS:
+            return await asyncio.to_thread(self._find_many, users, items)
+        with self._database.reporting_outages():
+            self._cursor.execute(_SQLITE_QUERY, _parameters(users, items))
+            return _collect(self._cursor.fetchall())
+
+    def _find_many(self, users: Collection[str], items: Collection[str]) -> Found:
+        with self._database.cursor() as cursor:
+            cursor.execute(_SQLITE_QUERY, _parameters(users, items))
+            return _collect(cursor.fetchall())
+
+    async def close(self) -> None:
+        self._connection.close()
+
+
+class _Batch:
+    def __init__(self) -> None:
+        self.users: set[str] = set()
+        self.items: set[str] = set()
+        self.waiters: list[asyncio.Future[Found]] = []
+
+
+class _PostgresLookup:
+    """One connection. The requests that arrive during a query share the next one."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._cursor: Any = None
+        self._next = _Batch()
+        self._task: asyncio.Task[None] | None = None
+
+    async def find(self, users: Collection[str] = (), items: Collection[str] = ()) -> Found:
+        waiter = asyncio.get_running_loop().create_future()
+        self._next.users.update(users)
+        self._next.items.update(items)
+        self._next.waiters.append(waiter)
+        if self._task is None or self._task.done():
+            self._task = asyncio.create_task(self._drain())
+        found: Found = await waiter
+        return found
+
+    async def close(self) -> None:
+        if self._task:
+            await self._task
+        await self._disconnect()
+
+    async def _drain(self) -> None:
+        while self._next.waiters:
+            batch, self._next = self._next, _Batch()
+            try:
+                found = await self._ask(_parameters(batch.users, batch.items))
+            except Exception as error:
+                for waiter in (waiter for waiter in batch.waiters if not waiter.done()):
+                    waiter.set_exception(error)
+            else:
+                for waiter in (waiter for waiter in batch.waiters if not waiter.done()):
+                    waiter.set_result(found)
+
+    async def _ask(self, parameters: tuple[str, str]) -> Found:
+        if self._cursor is not None:
+            # The server may have restarted since this connection was last used.
+            with suppress(UnavailableError):
+                return await self._execute(parameters)
+        with self._database.reporting_outages():
+            self._cursor = await self._connect()
+        return await self._execute(parameters)
+
+    async def _connect(self) -> Any:
+        from psycopg import AsyncConnection
+
+        _, options = self._database.engine.dialect.create_connect_args(self._database.url)
+        connection = await AsyncConnection.connect(autocommit=True, prepare_threshold=0, **options)
+        # Planning would cost more than the look-ups do, and the indexes are always the best plan.
+        await connection.execute(
+            "SELECT set_config('plan_cache_mode', 'force_generic_plan', false),"
+            " set_config('enable_seqscan', 'off', false), set_config('jit', 'off', false)"
+        )
+        return connection.cursor(binary=True)
+
+    async def _execute(self, parameters: tuple[str, str]) -> Found:
+        hang_up = asyncio.get_running_loop().call_later(POSTGRES_PATIENCE_SECONDS, self._hang_up)
+        try:
+            with self._database.reporting_outages():
+                await self._cursor.execute(_POSTGRES_QUERY, parameters)
+                return _collect(await self._cursor.fetchall())
+        except UnavailableError:
+            await self._disconnect()
+            raise
+        finally:
+            hang_up.cancel()
+
+    def _hang_up(self) -> None:
+        # Cancelling the query would wait on the same silent server. A shut socket fails it at once.
+        with suppress(OSError), socket.socket(fileno=os.dup(self._cursor.connection.fileno())) as s:
+            s.shutdown(socket.SHUT_RDWR)
+
+    async def _disconnect(self) -> None:
+        cursor, self._cursor = self._cursor, None
+        if cursor is not None:
+            await cursor.connection.close()
+
+
+def _parameters(users: Iterable[str], items: Iterable[str]) -> tuple[str, str]:
+    return orjson.dumps(list(users)).decode(), orjson.dumps(list(items)).decode()
+
+
+def _collect(rows: Iterable[Any]) -> Found:
+    entries: dict[str, dict[str, Entry]] = {"user": {}, "item": {}}
+    for kind, name, *numbers in rows:
+        if kind == "head":
+            head = Head(*numbers)
+        else:
+            entries[kind][name] = Entry(*numbers)
+    return Found(head, entries["user"], entries["item"])
