@@ -8,12 +8,12 @@ from fastapi import FastAPI
 
 from foldin.app.access import AccessGuard
 from foldin.app.problems import handle_problems
-from foldin.app.routes import health
+from foldin.app.routes import health, transfer
 from foldin.app.services import open_services
 from foldin.app.settings import Settings, load_settings
 
 # Routes are tried in order, so the busiest come first.
-ROUTERS = (health.router,)
+ROUTERS = (health.router, transfer.router)
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:

@@ -43,7 +43,7 @@ def put_items(database: Database, edits: Sequence[ItemEdit]) -> None:
     """Apply checked edits in order, all or none, creating the items that are new."""
     with changing(database) as change:
         for start in range(0, len(edits), CHUNK):
-            _apply(change, edits[start : start + CHUNK])
+            apply_edits(change, edits[start : start + CHUNK])
         change.catalogue = True
 
 
@@ -56,6 +56,10 @@ def read_items(database: Database, keys: Iterable[int]) -> dict[int, Item]:
     with database.read() as connection:
         found = _read(connection, items.select().where(items.c.key.in_(keys)))
     return {item.key: item for item in found}
+
+
+def find_items(connection: sa.Connection, ids: Iterable[str]) -> dict[str, Item]:
+    return {item.id: item for item in _read(connection, items.select().where(items.c.id.in_(ids)))}
 
 
 def search_items(
@@ -96,7 +100,7 @@ def _read(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list
     return [Item._make((*row, tuple(categories.get(row.key, ())))) for row in rows]
 
 
-def _apply(change: Change, edits: Sequence[ItemEdit]) -> None:
+def apply_edits(change: Change, edits: Sequence[ItemEdit]) -> None:
     rows = find_or_create(change.connection, items, {edit.id for edit in edits})
     updates = {
         name: {"item": row.key, "title": row.title, "hidden": row.hidden}

@@ -104,6 +104,16 @@ ratings = Table(
     sqlite_with_rowid=False,
 )
 
+# What remains to be stored of large imports. See `imports.journal`.
+import_chunks = Table(
+    "import_chunks",
+    metadata,
+    Column("id", Key, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+    sqlite_autoincrement=True,
+)
+
 jobs = Table(
     "jobs",
     metadata,

@@ -6,11 +6,12 @@ from typing import Annotated
 
 import typer
 
+from foldin.app.cli import transfer
 from foldin.app.errors import UsageError
 from foldin.store.errors import StoreError
 
 # One `typer.Typer()` from each module of commands, in the order of the help page.
-GROUPS: tuple[typer.Typer, ...] = ()
+GROUPS: tuple[typer.Typer, ...] = (transfer.commands,)
 
 
 def build_cli() -> typer.Typer:

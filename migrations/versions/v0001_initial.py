@@ -16,6 +16,7 @@ def upgrade() -> None:
     create_deployment()
     create_users_and_ratings()
     create_catalogue()
+    create_import_chunks()
     create_jobs()
     create_models()
 
@@ -90,6 +91,16 @@ def create_catalogue() -> None:
         sa.Column("revision", sa.BigInteger, nullable=False),
     )
     op.create_index("ix_deleted_items_revision", "deleted_items", ["revision"])
+
+
+def create_import_chunks() -> None:
+    op.create_table(
+        "import_chunks",
+        sa.Column("id", Key, primary_key=True),
+        sa.Column("kind", sa.Text, nullable=False),
+        sa.Column("data", sa.LargeBinary, nullable=False),
+        sqlite_autoincrement=True,
+    )
 
 
 def create_jobs() -> None:

@@ -115,7 +115,7 @@ def _code_page(file: IO[bytes], line: int, warnings: list[str]) -> str:
             "encoding. Give --encoding: cp1252 (Western), cp1250 (Central European), cp1251 "
             "(Cyrillic), cp932 (Japanese), gbk (Chinese) or another."
         )
-    example = shown(words[0].decode(name, "replace"))
+    example = shown(words[0].decode(name, "replace").strip("|"))
     warnings.append(f"The text was read as {name}, as in {example}. If wrong, give --encoding.")
     return name
 

@@ -1,7 +1,9 @@
 """Why a file cannot be read, in words for the person who has it."""
 
+from foldin.store.errors import StoreError
 
-class FileError(ValueError):
+
+class FileError(StoreError):
     """The file, or an option about it, is wrong. Nothing was stored."""
 
 

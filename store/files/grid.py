@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,7 @@ CELLS_PER_BLOCK = 200_000
 # Starts a cell that holds JSON (a list, an object, a boolean), so that it is never taken for an id.
 STRUCTURED = "\0json:"
 
-Texts = pa.Array  # strings, with "" for an empty cell and no nulls
+Texts: TypeAlias = pa.Array  # strings, with "" for an empty cell and no nulls
 
 
 class Row(NamedTuple):
@@ -46,7 +46,7 @@ class Block:
         return Block(self.lines[keep], self.cells.filter(keep), self.faults)
 
     def widths(self) -> NDArray[np.int32]:
-        return np.diff(self.cells.offsets.to_numpy())
+        return np.asarray(np.diff(self.cells.offsets.to_numpy()))
 
     def filled_widths(self) -> NDArray[np.int64]:
         """How far each row reaches, not counting empty cells at its end."""

@@ -189,8 +189,7 @@ def _names(records: Records) -> list[str]:
             names.update(_flat(record))
         elif isinstance(record, list) and not names:
             break
-        if len(names) > limits.MAX_COLUMNS:
-            raise FileTooLargeError(f"The limit is {limits.MAX_COLUMNS:,} different keys.")
+        limits.check_count(len(names), limits.MAX_COLUMNS, "different keys")
     return list(map(_cell, names))
 
 

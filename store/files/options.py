@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 Duplicates = Literal["last", "sum", "mean"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
+ExportFormat = Literal["csv", "jsonl"]
 
 NO_COLUMN = "none"
 
@@ -16,27 +17,42 @@ class FileOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    item_column: str | None = Field(None, description="The item id's column: a name, or a number.")
-    skip_bad: bool = Field(False, description="Leave out bad rows, list them, and load the rest.")
-    encoding: str | None = Field(None, description="The text's encoding, such as cp1251.")
-    sheet: str | None = Field(None, description="The sheet to read in a workbook.")
-    member: str | None = Field(None, description="The file to read in a zip archive.")
+    item_column: str | None = Field(
+        default=None, description="The item id's column: a name, or a number."
+    )
+    skip_bad: bool = Field(
+        default=False, description="Leave out bad rows, list them, and load the rest."
+    )
+    encoding: str | None = Field(default=None, description="The text's encoding, such as cp1251.")
+    sheet: str | None = Field(default=None, description="The sheet to read in a workbook.")
+    member: str | None = Field(default=None, description="The file to read in a zip archive.")
 
 
 class RatingOptions(FileOptions):
-    user_column: str | None = Field(None, description="The user id's column: a name, or a number.")
+    user_column: str | None = Field(
+        default=None, description="The user id's column: a name, or a number."
+    )
     rating_column: str | None = Field(
-        None, description="The rating's column, or 'none' to count every row as 1."
+        default=None, description="The rating's column, or 'none' to count every row as 1."
     )
-    time_column: str | None = Field(None, description="The time's column, or 'none'.")
+    time_column: str | None = Field(default=None, description="The time's column, or 'none'.")
     duplicates: Duplicates = Field(
-        "last", description="What a pair repeated in the file becomes; 'last' is the latest."
+        default="last",
+        description="What a pair repeated in the file becomes; 'last' is the latest.",
     )
-    wide: bool = Field(False, description="The file has a row per user and a column per item.")
-    date_order: DateOrder | None = Field(None, description="How to read a date such as 01/02/03.")
-    decimal: DecimalMark | None = Field(None, description="The decimal mark in a number like 1,234.")
+    wide: bool = Field(
+        default=False, description="The file has a row per user and a column per item."
+    )
+    date_order: DateOrder | None = Field(
+        default=None, description="How to read a date such as 01/02/03."
+    )
+    decimal: DecimalMark | None = Field(
+        default=None, description="The decimal mark in a number like 1,234."
+    )
 
 
 class ItemOptions(FileOptions):
-    title_column: str | None = Field(None, description="The title's column, or 'none'.")
-    categories_column: str | None = Field(None, description="The categories' column, or 'none'.")
+    title_column: str | None = Field(default=None, description="The title's column, or 'none'.")
+    categories_column: str | None = Field(
+        default=None, description="The categories' column, or 'none'."
+    )

@@ -12,15 +12,14 @@ import pyarrow.parquet as pq
 
 from foldin.store.files.errors import FileError
 from foldin.store.files.grid import CELLS_PER_BLOCK, STRUCTURED, Block, Grid, Texts
-from foldin.store.files.table import check_rows
-from foldin.store.files.unpacking import check_size
+from foldin.store.files.limits import MAX_RATINGS, check_count, check_size
 
 
 def parquet_grid(file: IO[bytes]) -> Grid:
     with _readable():
         metadata = pq.read_metadata(file)
         names = metadata.schema.to_arrow_schema().names
-    check_rows(metadata.num_rows)
+    check_count(metadata.num_rows, MAX_RATINGS, "rows")
     check_size(sum(metadata.row_group(n).total_byte_size for n in range(metadata.num_row_groups)))
     done = 0
 

@@ -11,8 +11,8 @@ from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from foldin.store.files import limits
-from foldin.store.files.errors import FileError, FileTooLargeError, listed, shown, size
+from foldin.store.files.errors import FileError, listed, shown
+from foldin.store.files.limits import check_size
 
 Source = Path | IO[bytes]
 
@@ -59,19 +59,6 @@ def peek(file: IO[bytes], count: int) -> bytes:
 
 def length(file: IO[bytes]) -> int:
     return file.seek(0, 2)
-
-
-def check_size(unpacked: int, packed: int | None = None) -> None:
-    if unpacked > limits.MAX_FILE_BYTES:
-        raise FileTooLargeError(
-            f"The file is over the size limit of {size(limits.MAX_FILE_BYTES)}, packed or "
-            "unpacked. Import it in parts."
-        )
-    if packed and unpacked > max(limits.PACKING_RATIO_FLOOR, limits.MAX_PACKING_RATIO * packed):
-        raise FileTooLargeError(
-            f"The file unpacks to over {size(limits.PACKING_RATIO_FLOOR)} and over "
-            f"{limits.MAX_PACKING_RATIO} times its own size, which is the limit."
-        )
 
 
 def _seekable(source: Source, stack: ExitStack) -> IO[bytes]:

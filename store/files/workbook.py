@@ -12,9 +12,9 @@ import openpyxl
 
 from foldin.store.files.errors import FileError, FileTooLargeError, listed, shown, size
 from foldin.store.files.grid import STRUCTURED, Grid, Row, in_blocks
-from foldin.store.files.limits import MAX_WORKBOOK_BYTES
+from foldin.store.files.limits import MAX_WORKBOOK_BYTES, check_size
 from foldin.store.files.names import Role, find_named
-from foldin.store.files.unpacking import check_size, length
+from foldin.store.files.unpacking import length
 
 _EXACT_DIGITS = 15  # all that Excel keeps of a number
 _PADDED = re.compile("00+")

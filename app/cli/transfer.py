@@ -1,0 +1,140 @@
+"""`foldin import`, `import-items` and `export`."""
+
+import gzip
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from foldin.app.cli.file_options import STANDARD_STREAM, source_of, with_file_options
+from foldin.app.cli.progress import progress_bar
+from foldin.app.cli.summary import summarise
+from foldin.app.errors import UsageError
+from foldin.store.files.options import ExportFormat, ItemOptions, RatingOptions
+from foldin.store.files.report import ItemsReport, Progress, RatingsReport
+
+if TYPE_CHECKING:
+    from foldin.store.database import Database
+
+commands = typer.Typer()
+
+File = Annotated[Path, typer.Argument(help="The file to read, or - for standard input.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check and summarise, but store nothing.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
+
+_FORMATS: dict[str, ExportFormat] = {".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
+
+
+@commands.command("import")
+@with_file_options
+def import_(
+    file: File = STANDARD_STREAM,
+    *,
+    dry_run: DryRun = False,
+    as_json: AsJson = False,
+    options: RatingOptions,
+) -> None:
+    """Load ratings from CSV, JSON, Parquet, xlsx, or an archive of one."""
+    from foldin.app.settings import load_settings
+    from foldin.store.imports.loading import import_ratings
+
+    scale = load_settings().scale
+    with _importing(dry_run) as (database, progress):
+        report = import_ratings(database, source_of(file), options, scale=scale, progress=progress)
+    _print(report, as_json)
+
+
+@commands.command("import-items")
+@with_file_options
+def import_items(
+    file: File = STANDARD_STREAM,
+    *,
+    dry_run: DryRun = False,
+    as_json: AsJson = False,
+    options: ItemOptions,
+) -> None:
+    """Load the titles and categories of items."""
+    from foldin.store.imports import loading
+
+    with _importing(dry_run) as (database, progress):
+        report = loading.import_items(database, source_of(file), options, progress=progress)
+    _print(report, as_json)
+
+
+@commands.command()
+def export(
+    file: Annotated[
+        Path, typer.Argument(help="The file to write, or - for standard output.")
+    ] = STANDARD_STREAM,
+    form: Annotated[
+        ExportFormat | None, typer.Option("--format", help="By default, as the file's name says.")
+    ] = None,
+) -> None:
+    """Write every rating as CSV or JSON Lines."""
+    from foldin.store.export import export_ratings
+
+    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
+    if not form and suffix in (".xlsx", ".xls", ".parquet", ".zip", ".tsv"):
+        raise UsageError(f"Cannot export {suffix}. Name the file .csv or .jsonl, with .gz to pack.")
+    with _database() as database, _output(file) as write, ExitStack() as stack:
+        # A bar would mix with ratings that go to the same terminal.
+        to_screen = file == STANDARD_STREAM and sys.stdout.isatty()
+        bar = () if to_screen else (stack.enter_context(progress_bar()),)
+        pieces = export_ratings(database, form or _FORMATS.get(suffix, "csv"), *bar)
+        for piece in stack.enter_context(closing(pieces)):
+            write(piece)
+
+
+@contextmanager
+def _database() -> Iterator["Database"]:
+    from foldin.app.services import open_services
+    from foldin.app.settings import load_settings
+
+    with open_services(load_settings()) as services:
+        yield services.database
+
+
+@contextmanager
+def _importing(dry_run: bool) -> Iterator[tuple["Database | None", Progress]]:
+    from foldin.store.imports.loading import STORING, UNFINISHED
+
+    stages = set()
+
+    def progress(share: float, stage: str) -> None:
+        stages.add(stage)
+        bar(share, stage)
+
+    try:
+        with ExitStack() as stack, progress_bar() as bar:
+            yield None if dry_run else stack.enter_context(_database()), progress
+    except KeyboardInterrupt:
+        if STORING in stages:
+            print(f"Interrupted. {UNFINISHED}", file=sys.stderr)
+        raise
+
+
+def _print(report: RatingsReport | ItemsReport, as_json: bool) -> None:
+    text = report.model_dump_json() if as_json else summarise(report)
+    encoding = "utf-8" if as_json else sys.stdout.encoding
+    typer.echo(text.encode(encoding, "backslashreplace"))
+
+
+@contextmanager
+def _output(file: Path) -> Iterator[Callable[[bytes], Any]]:
+    """A file gets its name only once it is whole, so a failed export spoils no earlier one."""
+    if file == STANDARD_STREAM:
+        yield sys.stdout.buffer.write
+        sys.stdout.buffer.flush()
+        return
+    special = file.is_symlink() or (file.exists() and not file.is_file())
+    draft = file if special else file.with_name(f"{file.name}.partial")
+    with ExitStack() as stack:
+        if not special:
+            stack.callback(draft.unlink, missing_ok=True)
+        with gzip.open(draft, "wb", 6) if file.suffix == ".gz" else draft.open("wb") as stream:
+            yield stream.write
+        if not special:
+            draft.replace(file)

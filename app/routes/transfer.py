@@ -1,0 +1,116 @@
+"""Importing a file, and exporting the ratings."""
+
+import tempfile
+from collections.abc import AsyncIterator, Generator
+from typing import IO, Annotated, Literal
+
+from anyio import CancelScope
+from fastapi import APIRouter, Query, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+from pydantic import Field
+
+from foldin.app.dependencies import ServicesDep
+from foldin.app.errors import Problem
+from foldin.app.services import Services
+from foldin.store.files.errors import FileTooLargeError
+from foldin.store.files.limits import check_size
+from foldin.store.files.options import ExportFormat, ItemOptions, RatingOptions
+from foldin.store.files.report import ItemsReport, RatingsReport
+
+router = APIRouter(prefix="/admin", tags=["admin"])
+
+_MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
+_FILE_BODY = {
+    "required": True,
+    "description": "The file itself, in any format that `foldin import` reads.",
+    "content": {
+        "text/csv": {"schema": {"type": "string"}, "example": "user,item,rating\nada,50,4\n"},
+        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+    },
+}
+
+
+class ImportQuery(ItemOptions, RatingOptions):
+    kind: Literal["ratings", "items"] = Field(
+        default="ratings", description="`items` loads titles."
+    )
+    dry_run: bool = Field(default=False, description="Check and summarise, but store nothing.")
+
+
+@router.post("/import", openapi_extra={"requestBody": _FILE_BODY})
+async def import_file(
+    request: Request, query: Annotated[ImportQuery, Query()], services: ServicesDep
+) -> RatingsReport | ItemsReport:
+    """Load a file of ratings or of titles, all or nothing. Options are the commands' flags."""
+    options = _options(query)
+    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+        raise Problem(415, "Send the file itself as the body: curl --data-binary @FILE.")
+    try:
+        with tempfile.TemporaryFile() as file:
+            await _receive(request, file)
+            return await run_in_threadpool(_import, services, file, options, query.dry_run)
+    except FileTooLargeError as error:
+        raise Problem(413, str(error)) from error
+    except OSError as error:
+        raise Problem(507, f"The server has no room for the file: {error.strerror}.") from error
+
+
+@router.get(
+    "/export",
+    response_class=StreamingResponse,
+    responses={200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
+)
+async def export_file(
+    services: ServicesDep, form: Annotated[ExportFormat, Query(alias="format")] = "csv"
+) -> StreamingResponse:
+    """Every rating, as CSV or JSON Lines."""
+    pieces = await run_in_threadpool(_export, services, form)
+    # Taken now, while a failure can still set the status.
+    first = await run_in_threadpool(next, pieces, b"")
+    headers = {"Content-Disposition": f'attachment; filename="ratings.{form}"'}
+    return StreamingResponse(_stream(first, pieces), 200, headers, _MEDIA_TYPES[form])
+
+
+def _options(query: ImportQuery) -> RatingOptions | ItemOptions:
+    model = RatingOptions if query.kind == "ratings" else ItemOptions
+    given = query.model_dump(exclude={"kind", "dry_run"}, exclude_defaults=True)
+    if stray := sorted(given.keys() - model.model_fields.keys()):
+        raise Problem(422, f"does not apply to a file of {query.kind}", field=stray[0])
+    return model(**given)
+
+
+async def _receive(request: Request, file: IO[bytes]) -> None:
+    check_size(int(request.headers.get("content-length", 0)))
+    async for piece in request.stream():
+        check_size(file.tell() + len(piece))
+        await run_in_threadpool(file.write, piece)
+
+
+def _import(
+    services: Services, file: IO[bytes], options: RatingOptions | ItemOptions, dry_run: bool
+) -> RatingsReport | ItemsReport:
+    # Arrow is large and slow to load, so an API process does without it until a file comes.
+    from foldin.store.imports.loading import import_items, import_ratings
+
+    database = None if dry_run else services.database
+    if isinstance(options, ItemOptions):
+        return import_items(database, file, options)
+    return import_ratings(database, file, options, scale=services.settings.scale)
+
+
+def _export(services: Services, form: ExportFormat) -> Generator[bytes]:
+    from foldin.store.export import export_ratings
+
+    return export_ratings(services.database, form)
+
+
+async def _stream(first: bytes, pieces: Generator[bytes]) -> AsyncIterator[bytes]:
+    try:
+        yield first
+        while piece := await run_in_threadpool(next, pieces, b""):
+            yield piece
+    finally:
+        # A client that leaves must not keep its snapshot open.
+        with CancelScope(shield=True):
+            await run_in_threadpool(pieces.close)

@@ -1,0 +1,114 @@
+"""Cuts a file's ratings into chunks, and stores one. A chunk is an Arrow stream."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from foldin.store.files.ratings import RatingsFile
+from foldin.store.files.spool import Records
+from foldin.store.imports import bulk
+from foldin.store.revisions import Change
+from foldin.store.schema import items, ratings, users
+
+CHUNK_RATINGS = 50_000
+# Each commit rewrites the index pages that it touched. In a large file, chunks that share their
+# users and divide the items touch far fewer than chunks that range over every item.
+_RATINGS_PER_DIVISION = 1_500_000
+_MOST_DIVISIONS = 16
+
+Array = NDArray[Any]
+
+
+def cut(file: RatingsFile) -> Iterator[bytes]:
+    ids = {"user": pa.array(file.users.ids()), "item": pa.array(file.items.ids())}
+    divisions = min(len(file) // _RATINGS_PER_DIVISION + 1, _MOST_DIVISIONS)
+    for band in file.bands():
+        for run in _parts(band, "user", CHUNK_RATINGS * divisions):
+            for records in _parts(run, "item", CHUNK_RATINGS):
+                yield _pack(records, ids)
+
+
+def store(change: Change, chunk: bytes) -> int:
+    """Returns how many ratings are new or have a new value."""
+    rows = pa.ipc.open_stream(chunk).read_next_batch()
+    raters, rated = _Side(change, users, rows["user"]), _Side(change, items, rows["item"])
+    keys = pa.table({"user_key": raters.keys, "item_key": rated.keys})
+    values, times = rows["value"].to_numpy(), rows["time"].to_numpy()
+    old_values, old_times = _saved(change.connection, keys, raters.have_some & rated.have_some)
+
+    # The rule of `store_ratings`. A row with no time is as old as the import.
+    began = float(rows.schema.metadata[b"began"])
+    overtaken = np.isnan(times) & (began < old_times) & (old_times <= time.time())
+    wins = ~(times < old_times) & ~overtaken
+    added, changed = np.isnan(old_values), wins & (values != old_values)
+    rewritten = ~added & (changed | (wins & ~np.isnan(times) & (times != old_times)))
+
+    table = keys.append_column("value", [values])
+    table = table.append_column("time", pa.array(times, from_pandas=True))
+    in_order = [("user_key", "ascending"), ("item_key", "ascending")]
+    bulk.insert(change.connection, ratings, table.filter(added).sort_by(in_order))
+    bulk.update(change.connection, ratings, table.filter(rewritten))
+    raters.advance(added, changed, revision=change.revision)
+    rated.advance(added, changed, revision=change.revision, touched=change.revision, deferred=0)
+    change.ratings = int(changed.sum())
+    return change.ratings
+
+
+def _parts(records: Records, side: str, most: int) -> list[Records]:
+    ordered = records[np.argsort(records[side], kind="stable")]
+    return np.array_split(ordered, -(-len(records) // most))
+
+
+def _pack(records: Records, ids: dict[str, pa.Array]) -> bytes:
+    columns = {name: records[name].copy() for name in ("value", "time")}
+    for side in ids:
+        numbers, places = np.unique(records[side], return_inverse=True)
+        columns[side] = pa.DictionaryArray.from_arrays(places.astype("i4"), ids[side].take(numbers))
+    rows = pa.record_batch(columns, metadata={"began": repr(time.time())})
+    packed, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression="zstd")
+    with pa.ipc.new_stream(packed, rows.schema, options=options) as stream:
+        stream.write(rows)
+    return bytes(packed.getvalue())
+
+
+def _saved(connection: sa.Connection, keys: pa.Table, possible: Array) -> tuple[Array, Array]:
+    """Each pair's stored value and time, or NaN."""
+    saved = np.full((len(keys), 2), np.nan)
+    if found := bulk.look_up(connection, ratings, keys.filter(possible), ("value", "time")):
+        places, *columns = zip(*found, strict=True)
+        saved[np.flatnonzero(possible)[list(places)]] = np.array(columns, float).T
+    return saved[:, 0], saved[:, 1]
+
+
+class _Side:
+    """A chunk's users, or its items. Those that are new are created."""
+
+    def __init__(self, change: Change, table: sa.Table, ids: pa.DictionaryArray) -> None:
+        self._connection, self._table = change.connection, table
+        self._places = ids.indices.to_numpy()
+        distinct = pa.table({"id": ids.dictionary})
+        self._keys, self._counts = self._find(distinct)
+        if (new := self._keys < 0).any():
+            bulk.insert(self._connection, table, distinct.filter(new))
+            self._keys[new], self._counts[new] = self._find(distinct.filter(new))
+        self.keys, self.have_some = self._keys[self._places], self._counts[self._places] > 0
+
+    def advance(self, added: Array, changed: Array, **marks: int) -> None:
+        """Count the added ratings, and set `marks` on every id with a changed one."""
+        counts = self._counts + np.bincount(self._places[added], minlength=len(self._keys))
+        touched = np.unique(self._places[changed])
+        columns = {"key": self._keys[touched], "ratings": counts[touched]}
+        columns |= {name: np.full(len(touched), mark) for name, mark in marks.items()}
+        bulk.update(self._connection, self._table, pa.table(columns))
+
+    def _find(self, ids: pa.Table) -> tuple[Array, Array]:
+        known = np.full((len(ids), 2), -1, np.int64)
+        if found := bulk.look_up(self._connection, self._table, ids, ("key", "ratings")):
+            places, *columns = zip(*found, strict=True)
+            known[list(places)] = np.transpose(columns)
+        return known[:, 0], known[:, 1]
