@@ -36,13 +36,13 @@ class LocalCache:
         return value
 
     def put(self, key: str, value: bytes) -> None:
-        self._drop(key)
+        self.drop(key)
         self._values[key] = value
         self._room -= len(value) + self.OVERHEAD
         while self._room < 0:
-            self._drop(next(iter(self._values)))
+            self.drop(next(iter(self._values)))
 
-    def _drop(self, key: str) -> None:
+    def drop(self, key: str) -> None:
         if (value := self._values.pop(key, None)) is not None:
             self._room += len(value) + self.OVERHEAD
 
@@ -91,6 +91,9 @@ class SharedCache:
             return pipeline.execute()
 
         return self.attempt(put) is not None
+
+    def drop_many(self, keys: Sequence[str]) -> None:
+        self.attempt(lambda client: client.delete(*(self.prefix + key for key in keys)))
 
     def close(self) -> None:
         self._client.close()

@@ -74,7 +74,7 @@ class Database:
 
     @contextmanager
     def cursor(self) -> Iterator[DBAPICursor]:
-        """The driver's own cursor, for reads that cannot afford SQLAlchemy's tenth of a millisecond.
+        """The driver's own cursor, for reads that cannot afford SQLAlchemy's overhead.
 
         Each statement sees the latest commit.
         """

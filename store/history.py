@@ -17,7 +17,8 @@ _QUERIES = {
     """,
     "item": """
         SELECT 0, revision FROM items WHERE key = {key}
-        UNION ALL SELECT user_key, CASE WHEN deferred_at > revision THEN deferred_from ELSE value END
+        UNION ALL
+        SELECT user_key, CASE WHEN deferred_at > revision THEN deferred_from ELSE value END
         FROM items, ratings WHERE key = {key} AND item_key = {key}
         AND (deferred_at IS NULL OR deferred_at <= revision OR deferred_from IS NOT NULL)
     """,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from foldin.store.database import Database
+from foldin.store.lookup import Entry
 from foldin.store.ratings import find_or_create
 from foldin.store.revisions import Change, changing
 from foldin.store.schema import deleted_items, deployment, item_categories, items
@@ -31,6 +32,10 @@ class Item(NamedTuple):
     title: str | None
     hidden: bool
     categories: tuple[str, ...]
+
+    @property
+    def entry(self) -> Entry:
+        return Entry(self.key, self.revision, self.ratings)
 
 
 class ItemChanges(NamedTuple):

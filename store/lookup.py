@@ -13,10 +13,12 @@ from typing import Any, NamedTuple, Protocol
 
 import orjson
 
+from foldin.store.batching import Batcher
 from foldin.store.database import Database
 from foldin.store.errors import UnavailableError
 
 INLINE_IDS = 200
+SHARED_IDS = 5000
 POSTGRES_PATIENCE_SECONDS = 5
 
 _QUERY = """
@@ -86,50 +88,23 @@ class _SqliteLookup:
         self._connection.close()
 
 
-class _Batch:
-    def __init__(self) -> None:
-        self.users: set[str] = set()
-        self.items: set[str] = set()
-        self.waiters: list[asyncio.Future[Found]] = []
-
-
 class _PostgresLookup:
     """One connection. The requests that arrive during a query share the next one."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
         self._cursor: Any = None
-        self._next = _Batch()
-        self._task: asyncio.Task[None] | None = None
+        self._batcher = Batcher(self._ask, SHARED_IDS)
 
     async def find(self, users: Collection[str] = (), items: Collection[str] = ()) -> Found:
-        waiter = asyncio.get_running_loop().create_future()
-        self._next.users.update(users)
-        self._next.items.update(items)
-        self._next.waiters.append(waiter)
-        if self._task is None or self._task.done():
-            self._task = asyncio.create_task(self._drain())
-        found: Found = await waiter
-        return found
+        return await self._batcher.submit((users, items), len(users) + len(items))
 
     async def close(self) -> None:
-        if self._task:
-            await self._task
+        await self._batcher.finish()
         await self._disconnect()
 
-    async def _drain(self) -> None:
-        while self._next.waiters:
-            batch, self._next = self._next, _Batch()
-            try:
-                found = await self._ask(_parameters(batch.users, batch.items))
-            except Exception as error:
-                for waiter in (waiter for waiter in batch.waiters if not waiter.done()):
-                    waiter.set_exception(error)
-            else:
-                for waiter in (waiter for waiter in batch.waiters if not waiter.done()):
-                    waiter.set_result(found)
-
-    async def _ask(self, parameters: tuple[str, str]) -> Found:
+    async def _ask(self, wanted: list[tuple[Collection[str], Collection[str]]]) -> Found:
+        parameters = _parameters(*(set().union(*side) for side in zip(*wanted, strict=True)))
         if self._cursor is not None:
             # The server may have restarted since this connection was last used.
             with suppress(UnavailableError):

@@ -1,0 +1,55 @@
+"""Lets concurrent requests share one trip to the database."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable
+from typing import Generic, TypeVar
+
+Part = TypeVar("Part")
+Result = TypeVar("Result")
+
+
+class Batcher(Generic[Part, Result]):
+    """Does one piece of work at a time. What is submitted meanwhile goes into the next one.
+
+    Nothing waits for a batch to fill, and no part joins work that began before it arrived.
+    """
+
+    def __init__(self, work: Callable[[list[Part]], Awaitable[Result]], capacity: int) -> None:
+        self._work, self._capacity = work, capacity
+        self._queue: deque[tuple[Part, int, asyncio.Future[Result]]] = deque()
+        self._task: asyncio.Task[None] | None = None
+
+    def submit(self, part: Part, size: int) -> Awaitable[Result]:
+        """The result, or the failure, of the whole batch that `part` goes into."""
+        waiter: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
+        self._queue.append((part, size, waiter))
+        if self._task is None or self._task.done():
+            self._task = asyncio.create_task(self._run())
+        return waiter
+
+    async def finish(self) -> None:
+        if self._task:
+            await self._task
+
+    async def _run(self) -> None:
+        while self._queue:
+            parts, waiters = self._take()
+            try:
+                result = await self._work(parts)
+            except Exception as error:
+                for waiter in (waiter for waiter in waiters if not waiter.cancelled()):
+                    waiter.set_exception(error)
+            else:
+                for waiter in (waiter for waiter in waiters if not waiter.cancelled()):
+                    waiter.set_result(result)
+
+    def _take(self) -> tuple[list[Part], list[asyncio.Future[Result]]]:
+        parts: list[Part] = []
+        waiters, room = [], self._capacity
+        while self._queue and (not parts or self._queue[0][1] <= room):
+            part, size, waiter = self._queue.popleft()
+            parts.append(part)
+            waiters.append(waiter)
+            room -= size
+        return parts, waiters
