@@ -1,0 +1,184 @@
+"""Trained states and the fold-in, for one model or for a blend of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from foldin.engine.model import Foldable, Model
+from foldin.engine.scale import Scale
+from foldin.engine.types import SIDES, Floats, Ints, Mask, Side, opposite
+
+Kind = TypeVar("Kind", bound=Foldable, covariant=True)
+Fitted = TypeVar("Fitted", bound=Foldable)
+# Pairs fall into three groups: both sides established, a new user, a new item.
+GROUPS = 3
+NORMAL_90 = 1.6448536
+BATCH = 4096
+
+
+@dataclass(frozen=True)
+class Member(Generic[Kind]):
+    """A model with its tables of states. The last row is the prior, so row -1 is a stranger."""
+
+    model: Kind
+    tables: dict[Side, Floats]
+
+    @staticmethod
+    def of(model: Fitted, states: dict[Side, Floats]) -> Member[Fitted]:
+        tables: dict[Side, Floats] = {
+            side: np.concatenate([states[side], model.prior(side)[None]], dtype=np.float32)
+            for side in SIDES
+        }
+        return Member(model, tables)
+
+
+@dataclass(frozen=True)
+class Blend:
+    """What held-out ratings decided. Each field but `members` has one entry per group."""
+
+    members: tuple[str, ...]
+    weights: tuple[tuple[float, ...], ...]
+    # Multiplies the models' own deviation.
+    inflation: tuple[float, ...] = (1.0,) * GROUPS
+    # The half-width of the 90% interval, in deviations.
+    width: tuple[float, ...] = (NORMAL_90,) * GROUPS
+
+    @classmethod
+    def evenly(cls, *members: str) -> Blend:
+        return cls(members, ((1 / len(members),) * len(members),) * GROUPS)
+
+
+class Predictions(NamedTuple):
+    mean: Floats
+    std: Floats
+    low: Floats
+    high: Floats
+
+
+class Folder:
+    """States for some members, end to end, followed by a flag that marks a newcomer."""
+
+    def __init__(
+        self, key: str, members: Sequence[Member[Foldable]], young: dict[Side, Mask], scale: Scale
+    ) -> None:
+        self.key = key
+        self.scale = scale
+        self._members = members
+        self._flags = {
+            side: np.append(young[side], True).astype(np.float32)[:, None] for side in SIDES
+        }
+
+    def trained(self, side: Side, rows: int | Ints) -> Floats:
+        """The trained states of some rows. Row -1 gives the prior."""
+        parts = [member.tables[side][rows] for member in self._members]
+        return np.concatenate([*parts, self._flags[side][rows]], axis=-1)
+
+    def fold_in(self, side: Side, other_rows: Ints, values: Floats, own_row: int = -1) -> Floats:
+        """A state from all of an id's ratings, each against its counterpart's trained row."""
+        if not len(values):
+            return self.trained(side, -1)
+        scores = self.scale.standardise(np.asarray(values, dtype=np.float64))
+        flag = self._flags[side][own_row]
+        parts = [
+            member.model.fold_in(
+                side,
+                member.tables[opposite(side)][other_rows],
+                scores,
+                None if flag[0] else member.tables[side][own_row],
+            )
+            for member in self._members
+        ]
+        return np.concatenate([*parts, flag], dtype=np.float32)
+
+
+class Predictor(Folder):
+    """Calibrated predictions in rating units."""
+
+    def __init__(
+        self,
+        name: str,
+        members: Sequence[Member[Model]],
+        blend: Blend,
+        young: dict[Side, Mask],
+        scale: Scale,
+    ) -> None:
+        super().__init__("+".join(blend.members), members, young, scale)
+        self.name = name
+        self.models = [member.model for member in members]
+        self._blend = blend
+        self._weights = np.array(blend.weights).T
+        self._inflation, self._width = np.array(blend.inflation), np.array(blend.width)
+        self._parts = list(zip(self.models, *(_slices(members, s) for s in SIDES), strict=True))
+
+    def moments(self, users: Floats, items: Floats) -> tuple[Floats, Floats, Ints]:
+        """The mean before clipping, the deviation, and each pair's group."""
+        groups = np.maximum(users[..., -1], 2 * items[..., -1]).astype(np.intp)
+        mean = variance = np.zeros(groups.shape)
+        for weights, (model, user, item) in zip(self._weights, self._parts, strict=True):
+            own_mean, own_variance = model.predict(users[..., user], items[..., item])
+            weight = weights[groups]
+            mean, variance = mean + weight * own_mean, variance + weight * own_variance
+        std = np.sqrt(np.maximum(variance, 0)) * self._inflation[groups] * self.scale.spread
+        return self.scale.restore(mean), std, groups
+
+    def predict(self, users: Floats, items: Floats) -> Predictions:
+        return self.bounded(*self.moments(users, items))
+
+    def bounded(self, mean: Floats, std: Floats, groups: Ints) -> Predictions:
+        """From `moments` to predictions and intervals inside the scale."""
+        low, high = self.scale.low, self.scale.high
+        mean, reach = mean.clip(low, high), std * self._width[groups]
+        return Predictions(mean, std, np.maximum(mean - reach, low), np.minimum(mean + reach, high))
+
+    def predict_one(self, user: Floats, item: Floats) -> tuple[float, float, float, float]:
+        """`predict` for one pair, in Python floats: array calls would double a request's cost."""
+        blend, scale = self._blend, self.scale
+        group = 2 if item[-1] else 1 if user[-1] else 0
+        mean = variance = 0.0
+        for weight, (model, of_user, of_item) in zip(
+            blend.weights[group], self._parts, strict=True
+        ):
+            if weight:
+                own_mean, own_variance = model.predict(user[of_user], item[of_item])
+                mean += weight * float(own_mean)
+                variance += weight * float(own_variance)
+        mean = min(max(mean * scale.spread + scale.center, scale.low), scale.high)
+        std = math.sqrt(max(variance, 0)) * blend.inflation[group] * scale.spread
+        reach = std * blend.width[group]
+        return mean, std, max(mean - reach, scale.low), min(mean + reach, scale.high)
+
+    def predict_rows(self, users: Ints, items: Ints) -> Predictions:
+        """`predict` for any number of pairs of trained rows, in bounded memory."""
+        batches = [
+            self.predict(
+                self.trained("user", users[start : start + BATCH]),
+                self.trained("item", items[start : start + BATCH]),
+            )
+            for start in range(0, max(len(users), 1), BATCH)
+        ]
+        return Predictions(*map(np.concatenate, zip(*batches, strict=True)))
+
+    def imagine(self, item: Floats, value: float) -> Floats:
+        """The state of a newcomer who gave one rating, to an item with this state."""
+        score = self.scale.standardise(np.array([value]))
+        parts = [
+            model.fold_in("user", item[None, own], score, None) for model, _, own in self._parts
+        ]
+        return np.concatenate([*parts, [1]], dtype=np.float32)
+
+    def probabilities(self, users: Floats, items: Floats) -> tuple[Floats, Floats] | None:
+        """For a discrete model: the rating values (v,) and their chances (n, v)."""
+        if len(self.models) > 1:
+            return None
+        return self.models[0].probabilities(users[..., :-1], items[..., :-1])
+
+
+def _slices(members: Sequence[Member[Model]], side: Side) -> list[slice]:
+    ends = accumulate((member.tables[side].shape[1] for member in members), initial=0)
+    return [slice(start, stop) for start, stop in pairwise(ends)]

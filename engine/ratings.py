@@ -1,0 +1,128 @@
+"""Ratings as arrays, with one vocabulary per side from ids to rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from foldin.engine.errors import DataError
+from foldin.engine.types import Floats, Ints, Mask
+
+Id = str | int
+Ids = Sequence[str] | Sequence[int] | Sequence[Id] | NDArray[Any]
+
+LARGEST_RATING = 1e15
+
+
+class Vocabulary:
+    """Ids and their rows. Integer ids and text ids are both kept as they are."""
+
+    def __init__(self, ids: Ids) -> None:
+        listed = _plain(ids)
+        self._rows: dict[Id, int] = {id_: row for row, id_ in enumerate(listed)}
+        if len(self._rows) < len(listed):
+            raise DataError("a vocabulary cannot hold the same id twice")
+        whole = all(type(id_) is int and abs(id_) < 2**63 for id_ in listed)
+        self.ids: NDArray[Any] = np.array(listed, dtype=np.int64 if whole else object)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def row(self, id_: Id) -> int | None:
+        return self._rows.get(id_)
+
+    def rows(self, ids: Iterable[Id] | NDArray[Any]) -> NDArray[np.int32]:
+        """The row of each id, or -1 for an unknown one."""
+        find = self._rows.get
+        return np.array([find(id_, -1) for id_ in _plain(ids)], dtype=np.int32)
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """One rating per pair, in any order. `users` and `items` are rows of the vocabularies."""
+
+    users: NDArray[np.int32]
+    items: NDArray[np.int32]
+    values: NDArray[np.float64]
+    user_ids: Vocabulary
+    item_ids: Vocabulary
+    times: NDArray[np.float64] | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @classmethod
+    def from_ids(
+        cls, users: Ids, items: Ids, values: ArrayLike, times: ArrayLike | None = None
+    ) -> Ratings:
+        """Number the ids. Of repeated pairs the last one counts."""
+        numbers = checked_values(values)
+        seconds = None if times is None else np.asarray(times, dtype=np.float64)
+        lengths = [len(column) for column in (users, items, numbers, seconds) if column is not None]
+        if len(set(lengths)) > 1:
+            raise DataError(f"the columns must be equally long, but have {lengths} entries")
+        user_ids, user_rows = _number(users, "user")
+        item_ids, item_rows = _number(items, "item")
+        ratings = cls(user_rows, item_rows, numbers, user_ids, item_ids, seconds)
+        pairs = user_rows.astype(np.int64) * len(item_ids) + item_rows
+        from_end = np.unique(pairs[::-1], return_index=True)[1]
+        if len(from_end) == len(pairs):
+            return ratings
+        return ratings.take(np.sort(len(pairs) - 1 - from_end))
+
+    def take(self, chosen: Ints | Mask) -> Ratings:
+        """Some of the ratings. Ids left with none leave the vocabularies."""
+        kept_users, users = _compact(self.users[chosen])
+        kept_items, items = _compact(self.items[chosen])
+        return Ratings(
+            users,
+            items,
+            self.values[chosen],
+            Vocabulary(self.user_ids.ids[kept_users]),
+            Vocabulary(self.item_ids.ids[kept_items]),
+            None if self.times is None else self.times[chosen],
+        )
+
+
+def checked_values(values: ArrayLike) -> NDArray[np.float64]:
+    try:
+        numbers: Floats = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"ratings must be numbers: {error}") from error
+    if numbers.ndim != 1:
+        raise DataError(f"ratings must be one column, not an array of shape {numbers.shape}")
+    bad = np.flatnonzero(~(np.abs(numbers) <= LARGEST_RATING))
+    if len(bad):
+        raise DataError(
+            f"the rating at position {bad[0]} is {numbers[bad[0]]}; "
+            f"ratings must be finite and within ±{LARGEST_RATING:g}"
+        )
+    return numbers.astype(np.float64, copy=False)
+
+
+def _plain(ids: Iterable[Id] | NDArray[Any]) -> list[Any]:
+    if isinstance(ids, np.ndarray) and ids.dtype != object:
+        return list(ids.tolist())
+    return [id_.item() if isinstance(id_, np.generic) else id_ for id_ in ids]
+
+
+def _number(ids: Ids, side: str) -> tuple[Vocabulary, NDArray[np.int32]]:
+    if isinstance(ids, np.ndarray) and ids.dtype.kind in "iu":
+        distinct, rows = np.unique(ids, return_inverse=True)
+        return Vocabulary(distinct), rows.astype(np.int32)
+    # Whole floats are what a numeric table makes of integer ids.
+    listed = [int(id_) if isinstance(id_, float) and id_ % 1 == 0 else id_ for id_ in _plain(ids)]
+    for position, id_ in enumerate(listed):
+        if not isinstance(id_, str | int):
+            raise DataError(f"the {side} at position {position} is {id_!r}, not text or an integer")
+    vocabulary = Vocabulary(list(dict.fromkeys(listed)))
+    return vocabulary, vocabulary.rows(listed)
+
+
+def _compact(rows: NDArray[np.int32]) -> tuple[Ints, NDArray[np.int32]]:
+    present = np.bincount(rows) > 0
+    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[rows]

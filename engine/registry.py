@@ -1,0 +1,81 @@
+"""The models by name. Solvers load only when training asks, so serving compiles nothing."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
+
+from foldin.engine import params
+from foldin.engine.errors import ParameterError
+
+if TYPE_CHECKING:
+    from foldin.engine.model import Model
+    from foldin.engine.sweeps import Schedule, Step
+
+
+@dataclass(frozen=True)
+class Family:
+    params: type[params.SolverParams]
+    # "module:Class" under engine.models.
+    model_path: str
+    # A module under engine.models, with a `SCHEDULE` and `solve(data, params, start)`, which
+    # yields a `Step` per sweep. `start` is None unless the schedule has warm sweeps.
+    solver_path: str
+
+    @property
+    def model(self) -> "type[Model]":
+        module, name = self.model_path.split(":")
+        model: type[Model] = getattr(_module(module), name)
+        return model
+
+    @property
+    def solve(self) -> "Callable[..., Iterator[Step]]":
+        solve: Callable[..., Iterator[Step]] = _module(self.solver_path).solve
+        return solve
+
+    @property
+    def schedule(self) -> "Schedule":
+        schedule: Schedule = _module(self.solver_path).SCHEDULE
+        return schedule
+
+
+FAMILIES = {
+    "baseline": Family(params.BaselineParams, "baseline:Biases", "baseline_solver"),
+    "rbc": Family(params.RbcParams, "rbc:ResidualCoClustering", "rbc_solver"),
+    "eb": Family(params.EbParams, "eb:EmpiricalBayes", "eb_solver"),
+    "fa": Family(params.FaParams, "fa:Factors", "fa_solver"),
+}
+AUTO_MEMBERS = ("baseline", "rbc", "eb", "fa")
+MODEL_NAMES = ("auto", *FAMILIES)
+
+
+def parse_params(model: str, given: Mapping[str, object] | None = None) -> params.Params:
+    """Check a model's parameters. `auto` takes its members' nested, or as in `fa.rank`."""
+    if model not in MODEL_NAMES:
+        raise ParameterError(f"there is no model {model!r}; choose from {', '.join(MODEL_NAMES)}")
+    kind = params.AutoParams if model == "auto" else FAMILIES[model].params
+    try:
+        return kind.model_validate(_nested(given or {}))
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(map(str, first["loc"]))
+        if first["type"] == "extra_forbidden":
+            known = ", ".join(kind.model_fields)
+            raise ParameterError(f"{model} has no parameter {key!r}; it takes {known}") from None
+        raise ParameterError(f"parameter {key!r} of {model}: {first['msg']}") from None
+
+
+def _nested(given: Mapping[str, object]) -> dict[str, Any]:
+    nested: dict[str, Any] = {key: value for key, value in given.items() if "." not in key}
+    for key, value in given.items():
+        member, dot, name = key.partition(".")
+        if dot:
+            others = nested.get(member, {})
+            nested[member] = {**others, name: value} if isinstance(others, Mapping) else others
+    return nested
+
+
+def _module(name: str) -> Any:
+    return import_module(f"foldin.engine.models.{name}")

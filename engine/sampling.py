@@ -1,0 +1,48 @@
+"""Random choices that depend on the rating alone, not on the shard or the order it is in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from foldin.engine.shards import Shard, Stacked
+from foldin.engine.types import Floats, Ints, Mask, Side
+
+
+def uniform(keys: Ints, seed: int) -> Floats:
+    """A fixed number in [0, 1) for each key, by the SplitMix64 mixing function."""
+    mixed = keys.astype(np.uint64)
+    mixed += np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        mixed ^= mixed >> np.uint64(shift)
+        mixed *= np.uint64(factor)
+    mixed >>= np.uint64(40)
+    return mixed.astype(np.float32) / np.float32(2**24)
+
+
+def lots(shard: Shard, seed: int) -> Floats:
+    """Each rating's number in [0, 1)."""
+    return uniform(((shard.users.astype(np.int64) + shard.first_user) << 32) | shard.items, seed)
+
+
+class Sample(NamedTuple):
+    """A bounded number of ratings, brought together from the shards."""
+
+    users: Ints
+    items: Ints
+    values: Floats
+
+    def rows(self, side: Side) -> Ints:
+        return self.users if side == "user" else self.items
+
+    def where(self, kept: Mask | Ints | slice) -> "Sample":
+        return Sample(self.users[kept], self.items[kept], self.values[kept])
+
+
+def picked(shard: Shard, chosen: Mask) -> tuple[Stacked, ...]:
+    """A shard's part of a `Sample`."""
+    columns = shard.users[chosen] + shard.first_user, shard.items[chosen], shard.values[chosen]
+    return tuple(map(Stacked, columns))
+
+
+def gathered(parts: tuple[Stacked, ...]) -> Sample:
+    return Sample(*(part.array for part in parts))
