@@ -1,0 +1,150 @@
+"""Sixteen float32 lanes as one value inside a Numba kernel.
+
+The kernels' inner loops are too short for the compiler to vectorise well by itself. LLVM maps
+these operations to whatever vector instructions the processor has. Nothing checks bounds: an
+array that they touch is C-contiguous, and its rows are `padded`.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, register_model
+
+from foldin.engine.types import Floats
+
+LANES = 16
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INDEX = ir.IntType(32)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, keep the result on disk, and run without the interpreter's lock."""
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder can be written to
+        return cast(Function, numba.njit(**options)(function))
+
+
+def padded(width: int) -> int:
+    return -(-width // LANES) * LANES
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Float32 zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    spare = np.zeros(size + LANES, dtype=np.float32)
+    skip = -spare.ctypes.data % (4 * LANES) // 4
+    return spare[skip : skip + size].reshape(shape)
+
+
+def pad(table: Floats) -> Floats:
+    """An aligned float32 copy whose last axis is filled up with zeros."""
+    copy = aligned_zeros(*table.shape[:-1], padded(table.shape[-1]))
+    copy[..., : table.shape[-1]] = table
+    return copy
+
+
+class _LanesType(types.Type):  # type: ignore[misc, unused-ignore]
+    def __init__(self) -> None:
+        super().__init__("float32x16")
+
+
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc, unused-ignore]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+register_model(_LanesType)(_LanesModel)
+_lanes = _LanesType()
+
+
+def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(typer))
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+
+
+def _is_table(kind: Any) -> bool:
+    return bool(kind.dtype == types.float32 and kind.layout == "C")
+
+
+@_operation
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """The lanes that start at a flat offset."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.load(_address(context, builder, array, *given), align=4, typ=_VECTOR)
+
+    return (_lanes(array, types.intp), emit) if _is_table(array) else None
+
+
+@_operation
+def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        builder.store(given[2], _address(context, builder, array, *given[:2]), align=4)
+        return context.get_dummy_value()
+
+    return (types.void(array, types.intp, _lanes), emit) if _is_table(array) else None
+
+
+@_operation
+def splat(_: Any, number: Any) -> Any:
+    """One number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), given[0], _INDEX(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
+
+    return _lanes(types.float32), emit
+
+
+@_operation
+def add(_: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.fadd(*given)
+
+    return _lanes(_lanes, _lanes), emit
+
+
+@_operation
+def multiply(_: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.fmul(*given)
+
+    return _lanes(_lanes, _lanes), emit
+
+
+@_operation
+def fused(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    """left * right + addend."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        name = f"llvm.fmuladd.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), given)
+
+    return _lanes(_lanes, _lanes, _lanes), emit
+
+
+@_operation
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        lanes, width = given[0], LANES
+        while width := width // 2:
+            order = ir.VectorType(_INDEX, LANES)([(lane + width) % LANES for lane in range(LANES)])
+            lanes = builder.fadd(lanes, builder.shuffle_vector(lanes, lanes, order))
+        return builder.extract_element(lanes, _INDEX(0))
+
+    return types.float32(_lanes), emit

@@ -1,0 +1,50 @@
+"""Spreads a kernel's rows over the cores. The result never depends on how many there are."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import pairwise
+from typing import TypeVar
+
+import numba
+import numpy as np
+
+from foldin.engine.shards import Rows
+
+Value = TypeVar("Value")
+# Costs are in ratings. A piece must be worth a thread's start-up.
+SMALLEST_PIECE = 10_000
+ROW_COST = 10
+INVERSION_COST = 100
+
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+@contextmanager
+def limited_to(threads: int) -> Iterator[None]:
+    token = _threads.set(threads)
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+def spread(
+    work: Callable[[int, int], Value], rows: Rows | int, most_pieces: int = 64
+) -> list[Value]:
+    """Call `work(start, stop)` on runs of rows of like cost, and return the results in order.
+
+    `rows` is the ratings by row, or a count of rows that each cost a small matrix inversion.
+    """
+    if isinstance(rows, int):
+        cost = INVERSION_COST * np.arange(rows + 1)
+    else:
+        cost = rows.starts + ROW_COST * np.arange(len(rows.starts))
+    pieces = int(np.clip(cost[-1] // SMALLEST_PIECE, 1, most_pieces))
+    runs = list(pairwise(np.searchsorted(cost, np.linspace(0, cost[-1], pieces + 1)).tolist()))
+    threads = min(_threads.get() or numba.config.NUMBA_NUM_THREADS, pieces)
+    if threads == 1:
+        return [work(*run) for run in runs]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(lambda run: work(*run), runs))
