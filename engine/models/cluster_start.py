@@ -1,0 +1,43 @@
+"""First memberships for the co-clustering models."""
+
+import numpy as np
+from scipy.special import softmax
+
+from foldin.engine.numerics.spectral import damped_svd
+from foldin.engine.shards import Shards
+from foldin.engine.types import SIDES, Floats, Ints, Side
+
+DIRECTIONS = 8
+SHARPNESS = 3.0
+
+
+def random_memberships(
+    counts: dict[Side, Ints], clusters: dict[Side, int], seed: int
+) -> dict[Side, Floats]:
+    rng = np.random.default_rng(seed)
+    return {side: rng.dirichlet(np.ones(clusters[side]), len(counts[side])) for side in SIDES}
+
+
+def spectral_memberships(
+    shards: Shards, counts: dict[Side, Ints], clusters: dict[Side, int], seed: int
+) -> dict[Side, Floats]:
+    """Soft k-means on the leading singular vectors of the shards' values."""
+    points, values = damped_svd(shards, counts, DIRECTIONS, seed)
+    # Most of what the weakest direction holds is taken for noise.
+    strengths = np.sqrt(values**2 - 0.9 * values[-1] ** 2)
+    rng = np.random.default_rng(seed)
+    return {
+        side: _soft_k_means(points[side] * strengths, counts[side], clusters[side], rng)
+        for side in SIDES
+    }
+
+
+def _soft_k_means(points: Floats, weights: Ints, clusters: int, rng: np.random.Generator) -> Floats:
+    """By direction, so that an id near the origin belongs to every cluster alike."""
+    points = points / (np.sqrt(np.average((points**2).sum(axis=1), weights=weights)) + 1e-30)
+    centers = rng.standard_normal((clusters, points.shape[1]))
+    for _ in range(5):
+        centers /= np.linalg.norm(centers, axis=1, keepdims=True) + 1e-30
+        shares: Floats = softmax(SHARPNESS * points @ centers.T, axis=1)
+        centers = (shares * weights[:, None]).T @ points
+    return np.maximum(shares, 1e-9)

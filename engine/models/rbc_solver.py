@@ -1,0 +1,132 @@
+"""Variational EM for RBC, in the client-server shape of the paper's section 5.3."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from foldin.engine.dataset import Dataset
+from foldin.engine.models import dirichlet
+from foldin.engine.models.baseline import Biases
+from foldin.engine.models.baseline_solver import fit_biases, residuals
+from foldin.engine.models.cluster_start import random_memberships, spectral_memberships
+from foldin.engine.models.rbc import ResidualCoClustering
+from foldin.engine.models.rbc_kernel import Blocks, Sums, e_step, side_table
+from foldin.engine.params import RbcParams
+from foldin.engine.shards import Least, Shard, Stacked
+from foldin.engine.sweeps import Fit, Schedule, Step
+from foldin.engine.types import SIDES, Floats, Ints, Side
+
+SCHEDULE = Schedule(usual=20, most=60, patience=4)
+# In standard units. Without a floor a block collapses onto one value of a discrete scale.
+SMALLEST_VARIANCE = 0.1
+
+
+def solve(data: Dataset, params: RbcParams, start: None = None) -> Iterator[Step]:
+    """One E-step and one M-step per sweep; each raises the bound, so no inner loop is needed."""
+    baseline, biases, shares = starting_point(data, params)
+    alpha = {side: np.full(shares[side].shape[1], params.alpha) for side in SIDES}
+    gamma = {side: alpha[side] + data.counts[side][:, None] * shares[side] for side in SIDES}
+    largest_rating = -float(data.shards.reduce(_negated_largest)[0].array)
+    largest_bias = sum(float(np.abs(biases[side][:, 0]).max()) for side in SIDES)
+
+    def expect(logs: dict[Side, Floats], blocks: Blocks) -> Sums:
+        users, items = (side_table(biases[side][:, 0], logs[side]) for side in SIDES)
+        reach = largest_rating + abs(blocks.slope) * largest_bias + 1e-3
+        return data.shards.reduce(e_step, Stacked(users), items, blocks, reach)
+
+    # Under equal blocks Φ is the product of the starting memberships.
+    shape = params.user_clusters, params.item_clusters
+    blocks = Blocks(np.zeros(shape), np.ones(shape), 1.0)
+    blocks = m_step(expect({side: np.log(shares[side]) for side in SIDES}, blocks).blocks, blocks)
+    logs = {side: dirichlet.expected_logs(gamma[side]) for side in SIDES}
+    while True:
+        sums = expect(logs, blocks)
+        penalty = sum(dirichlet.divergence(gamma[side], alpha[side], logs[side]) for side in SIDES)
+        gamma = {"user": alpha["user"] + sums.users.array, "item": alpha["item"] + sums.items}
+        blocks = m_step(sums.blocks, blocks)
+        model = assemble(ResidualCoClustering, blocks, alpha, baseline, params)
+        finish = partial(finished, model, data.counts, biases, gamma)
+        yield Step((sums.log_evidence - penalty) / data.size, finish)
+        logs = {side: dirichlet.expected_logs(gamma[side]) for side in SIDES}
+        if params.learn_alpha:
+            alpha = {
+                s: dirichlet.newton_alpha(alpha[s], logs[s], largest_alpha(params)) for s in SIDES
+            }
+
+
+def largest_alpha(params: RbcParams) -> float:
+    """On real ratings a free α grows until all memberships are alike, and the clusters are lost."""
+    return dirichlet.LARGEST_ALPHA if params.form == "paper" else params.alpha
+
+
+def m_step(sums: Floats, previous: Blocks) -> Blocks:
+    """μ, b and σ² from the six sums (5.33 to 5.35).
+
+    μ and b are solved together rather than in turns. Departing from (5.35), b weights each block
+    by 1/σ², as the bound requires; and (5.34) gives σ², not σ.
+    """
+    x, m, count, xx, mm, xm = sums
+    count = np.maximum(count, 1e-10)
+    leverage = ((mm - m * m / count) / previous.variances).sum()
+    slope = previous.slope
+    if leverage > 1e-4 * count.sum():
+        slope = float(((xm - x * m / count) / previous.variances).sum() / leverage)
+    means = (x - slope * m) / count
+    variances = (xx - 2 * slope * xm + slope**2 * mm) / count - means**2
+    return Blocks(means, np.maximum(variances, SMALLEST_VARIANCE), slope)
+
+
+def starting_point(
+    data: Dataset, params: RbcParams
+) -> tuple[Biases, dict[Side, Floats], dict[Side, Floats]]:
+    """The baseline, each id's bias (mean, variance), and its first memberships."""
+    baseline, biases = fit_biases(data)
+    clusters: dict[Side, int] = {"user": params.user_clusters, "item": params.item_clusters}
+    if params.form == "paper":
+        users, items = data.shards.reduce(_totals)
+        for side, totals in zip(SIDES, (users.array, items), strict=True):
+            biases[side][:, 0] = totals / np.maximum(data.counts[side], 1)
+        return baseline, biases, random_memberships(data.counts, clusters, params.seed)
+    left = residuals(data, biases["user"][:, 0], baseline.mean + biases["item"][:, 0])
+    return baseline, biases, spectral_memberships(left, data.counts, clusters, params.seed)
+
+
+def assemble(
+    kind: Callable[..., ResidualCoClustering],
+    blocks: Blocks,
+    alpha: dict[Side, Floats],
+    baseline: Biases,
+    params: RbcParams,
+) -> ResidualCoClustering:
+    return kind(
+        *blocks,
+        alpha["user"],
+        alpha["item"],
+        params.form == "paper",
+        baseline.mean,
+        baseline.noise,
+        baseline.trained_priors,
+        baseline.newcomer_priors,
+    )
+
+
+def finished(
+    model: ResidualCoClustering,
+    counts: dict[Side, Ints],
+    biases: dict[Side, Floats],
+    gamma: dict[Side, Floats],
+) -> Fit:
+    states = {side: model.states(side, biases[side], gamma[side]) for side in SIDES}
+    for side in SIDES:
+        states[side][counts[side] == 0] = model.prior(side)
+    return Fit(model, states)
+
+
+def _negated_largest(shard: Shard) -> tuple[Least]:
+    return (Least(-np.abs(shard.values).max(initial=0)),)
+
+
+def _totals(shard: Shard) -> tuple[Stacked, Floats]:
+    users = np.bincount(shard.users, shard.values, shard.n_users)
+    return Stacked(users), np.bincount(shard.items, shard.values, shard.n_items).astype(np.float64)
