@@ -1,0 +1,79 @@
+"""The public rating sets, their splits, and generated ratings of any size."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from foldin.engine.ratings import Ratings, Vocabulary
+
+FILES = {
+    "ml-100k": "ml-100k/u.data",
+    "ml-1m": "ml-1m/ratings.csv.gz",
+    "ml-latest-small": "ml-latest-small/ratings.csv",
+    "filmtrust": "filmtrust/ratings.txt",
+    "foodmart": "foodmart/sales.csv.gz",
+    "jester": "jester/ratings.csv.gz",
+}
+
+
+def path(name: str) -> Path:
+    folder = os.environ.get("FOLDIN_DATASETS")
+    if not folder or not (Path(folder) / name).exists():
+        raise SystemExit(f"Set FOLDIN_DATASETS to a folder that holds {name}.")
+    return Path(folder) / name
+
+
+def load(name: str) -> Ratings:
+    """A set by its name in FILES, or a file such as `ml-100k/u1.base`. Ids are integers."""
+    file = path(FILES.get(name, name))
+    frame = pd.read_csv(file) if ".csv" in file.name else pd.read_csv(file, sep=r"\s+", header=None)
+    if name == "foodmart":
+        # Repeated pairs are repeated purchases.
+        frame = frame.groupby(["customer_id", "product_id"], as_index=False)["unit_sales"].sum()
+    return Ratings.from_ids(
+        *(frame.iloc[:, column].to_numpy() for column in range(min(frame.shape[1], 4)))
+    )
+
+
+def splits(name: str) -> list[tuple[Ratings, Ratings]]:
+    """(training, test) pairs: ML-100K's five folds, 90/10 on ML-1M, and 80/20 on the others."""
+    if name == "ml-100k":
+        return [(load(f"{name}/u{n}.base"), load(f"{name}/u{n}.test")) for n in range(1, 6)]
+    return [split(load(name), 0.1 if name == "ml-1m" else 0.2)]
+
+
+def split(ratings: Ratings, share: float, seed: int = 0) -> tuple[Ratings, Ratings]:
+    test = np.random.default_rng(seed).permutation(len(ratings)) < share * len(ratings)
+    return ratings.take(~test), ratings.take(test)
+
+
+def generate(size: int, n_users: int, n_items: int, seed: int = 0) -> Ratings:
+    """Exactly `size` ratings of 1 to 5, long-tailed on both sides, with eight factors of taste."""
+    rng = np.random.default_rng(seed)
+    activity = np.minimum(rng.lognormal(0, 1, n_users), 30)
+    popularity = 1 / (np.arange(n_items) + n_items / 1000 + 10)
+    pairs = np.zeros(0, dtype=np.int64)
+    while len(pairs) < size:
+        batch = min(size // 2 + 1000, 2_000_000)
+        users = rng.choice(n_users, batch, p=activity / activity.sum())
+        items = rng.choice(n_items, batch, p=popularity / popularity.sum())
+        pairs = np.concatenate([pairs, users * n_items + items])
+        if len(pairs) >= size:
+            pairs.sort()
+            pairs = pairs[np.append(True, pairs[1:] != pairs[:-1])]
+    pairs = pairs[rng.permutation(len(pairs))[:size]]
+    users, items = (part.astype(np.int32) for part in np.divmod(pairs, n_items))
+    values = 3.5 + rng.normal(0, 0.8, size)
+    values += rng.normal(0, 0.4, n_users)[users] + rng.normal(0, 0.45, n_items)[items]
+    for strength in np.linspace(0.35, 0.1, 8):
+        values += rng.normal(0, strength, n_users)[users] * rng.normal(0, 1, n_items)[items]
+    everyone = Ratings(
+        users,
+        items,
+        np.clip(np.rint(values), 1, 5),
+        Vocabulary(np.arange(n_users)),
+        Vocabulary(np.arange(n_items)),
+    )
+    return everyone.take(np.ones(size, dtype=bool))
