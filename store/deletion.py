@@ -38,7 +38,8 @@ def delete_item(database: Database, item_id: str) -> int | None:
 
 
 def _key(change: Change, table: sa.Table, name: str) -> int | None:
-    return change.connection.scalar(sa.select(table.c.key).filter_by(id=name))
+    key: int | None = change.connection.scalar(sa.select(table.c.key).filter_by(id=name))
+    return key
 
 
 def _delete_ratings(change: Change, chosen: sa.ColumnElement[bool]) -> None:

@@ -1,11 +1,26 @@
 """Probes for whatever supervises the service."""
 
-from fastapi import APIRouter
+import asyncio
 
-router = APIRouter(tags=["Service"])
+from foldin.app.dependencies import ServingDep
+from foldin.app.routing import lean_router
+from foldin.app.schemas import replies
+from foldin.app.serving.predictions import Reply
+
+router = lean_router("Service")
 
 
 @router.get("/health")
-async def health() -> dict[str, str]:
-    """The process is alive."""
+async def health(serving: ServingDep) -> dict[str, str]:
+    """The process is alive. This asks nothing of the database."""
     return {"status": "ok"}
+
+
+@router.get("/ready", response_model=replies.Readiness)
+async def ready(serving: ServingDep) -> Reply:
+    """The database answers and the model is loaded. `warnings` lists what is being done without."""
+    version = await serving.active.get((await serving.lookup.find()).head)
+    warnings = [serving.active.fault] if serving.active.fault else []
+    if serving.cache and not await asyncio.to_thread(serving.cache.attempt, lambda it: it.ping()):
+        warnings.append("Redis does not answer.")
+    return {"status": "ready", "version": version.number if version else 0, "warnings": warnings}

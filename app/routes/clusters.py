@@ -1,0 +1,92 @@
+"""The co-clusters that the model found."""
+
+import asyncio
+from typing import Annotated
+
+from fastapi import Query
+
+from foldin.app.dependencies import ServingDep
+from foldin.app.errors import Problem
+from foldin.app.routing import lean_router
+from foldin.app.schemas import replies
+from foldin.app.serving.context import Serving
+from foldin.app.serving.predictions import Reply
+from foldin.app.serving.shelf import Shelf
+from foldin.engine.clusters import describe, embed
+from foldin.engine.trained import TrainedModel
+from foldin.engine.types import Ints, Side
+from foldin.store.users import read_user_ids
+
+router = lean_router("Clusters")
+
+TYPICAL_ITEMS = 8
+# Enough that hiding or deleting some still leaves a full list.
+TYPICAL_CANDIDATES = 50
+
+Sample = Annotated[int, Query(ge=1, le=5000, description="The most points on each side.")]
+
+
+@router.get("/clusters", response_model=replies.Clusters)
+async def get_clusters(serving: ServingDep) -> Reply:
+    """The mean and deviation of each co-cluster, the clusters' sizes, and their typical items."""
+    shelf = await _clustered_shelf(serving)
+    clusters = await asyncio.to_thread(describe, shelf.version.model, TYPICAL_CANDIDATES)
+    return {
+        "version": shelf.version.number,
+        "block_means": clusters.block_means.tolist(),
+        "block_stds": clusters.block_stds.tolist(),
+        "user_clusters": [{"size": size} for size in clusters.sizes["user"].tolist()],
+        "item_clusters": [
+            {"size": size, "typical_items": _typical(shelf, rows)}
+            for size, rows in zip(
+                clusters.sizes["item"].tolist(), clusters.typical_items, strict=True
+            )
+        ],
+        "user_order": clusters.order["user"].tolist(),
+        "item_order": clusters.order["item"].tolist(),
+    }
+
+
+@router.get("/clusters/embedding", response_model=replies.Embedding)
+async def get_embedding(serving: ServingDep, n: Sample = 500) -> Reply:
+    """A sample of the trained users and items, placed in a plane by their memberships."""
+    shelf = await _clustered_shelf(serving)
+    users = await asyncio.to_thread(_points, shelf.version.model, "user", n)
+    items = await asyncio.to_thread(_points, shelf.version.model, "item", n)
+    ids = await asyncio.to_thread(read_user_ids, serving.database, users)
+    return {
+        "version": shelf.version.number,
+        "users": [{"user": ids[key], **point} for key, point in users.items() if key in ids],
+        "items": [_name(shelf, key) | point for key, point in items.items() if key in shelf.items],
+    }
+
+
+async def _clustered_shelf(serving: Serving) -> Shelf:
+    version, found = await serving.begin()
+    if version.model.clusterer is None:
+        raise Problem(
+            409,
+            f"The {version.model.name} model has no clusters. Train `auto` or `rbc`, "
+            "with POST /admin/retrain or `foldin train`.",
+        )
+    return await serving.shelf(version, found.head)
+
+
+def _typical(shelf: Shelf, rows: Ints) -> list[Reply]:
+    keys = shelf.keys[rows[shelf.visible[rows]]][:TYPICAL_ITEMS]
+    return [_name(shelf, key) for key in keys.tolist()]
+
+
+def _name(shelf: Shelf, key: int) -> Reply:
+    return {"item": shelf.items[key].id, "title": shelf.items[key].title}
+
+
+def _points(model: TrainedModel, side: Side, limit: int) -> dict[int, Reply]:
+    assert model.clusterer
+    rows, places = embed(model, side, limit)
+    shares = model.memberships(side, model.clusterer.trained(side, rows))
+    columns = model.ids[side].ids[rows].tolist(), places.tolist(), shares.tolist()
+    return {
+        key: {"x": x, "y": y, "memberships": memberships}
+        for key, (x, y), memberships in zip(*columns, strict=True)
+    }

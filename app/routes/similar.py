@@ -1,0 +1,75 @@
+"""Items that are like an item, and users who are like a user."""
+
+import asyncio
+
+import numpy as np
+
+from foldin.app.dependencies import ServingDep
+from foldin.app.routing import lean_router
+from foldin.app.schemas import replies
+from foldin.app.schemas.fields import Count, PathId
+from foldin.app.serving.context import Serving
+from foldin.app.serving.predictions import Reply
+from foldin.app.serving.version import Version
+from foldin.engine.similarity import neighbours
+from foldin.engine.types import Mask, Side
+from foldin.store.lookup import Entry
+from foldin.store.users import read_user_ids
+
+router = lean_router("Recommendations")
+
+
+@router.get("/similar/items/{item}", response_model=replies.SimilarItems)
+async def similar_items(serving: ServingDep, item: PathId, n: Count = 10) -> Reply:
+    """Items that the same people pick and like. An unknown item has none."""
+    version, found = await serving.begin(items=[item])
+    shelf, entry = await serving.shelf(version, found.head), found.items.get(item)
+    nearest = await _nearest(serving, version, "item", entry, n, shelf.visible)
+    return {
+        "item": item,
+        "items": [
+            {"item": shelf.items[key].id, "title": shelf.items[key].title, "score": score}
+            for key, score in nearest.items()
+        ],
+        "version": version.number,
+        "basis": {"item": version.locate("item", entry)[0]},
+    }
+
+
+@router.get("/similar/users/{user}", response_model=replies.SimilarUsers)
+async def similar_users(serving: ServingDep, user: PathId, n: Count = 10) -> Reply:
+    """Users who pick and like the same items. An unknown user has none."""
+    version, found = await serving.begin(users=[user])
+    entry, vocabulary = found.users.get(user), version.model.ids["user"]
+    allowed = np.ones(len(vocabulary), bool)
+    # The model still has those who were deleted since it was trained. Only SQL can tell them apart.
+    while True:
+        nearest = await _nearest(serving, version, "user", entry, 2 * n + 100, allowed)
+        ids = await asyncio.to_thread(read_user_ids, serving.database, nearest)
+        if len(ids) >= min(n, len(nearest)):
+            break
+        allowed[vocabulary.rows(nearest.keys() - ids.keys())] = False
+    users = [{"user": ids[key], "score": score} for key, score in nearest.items() if key in ids]
+    return {
+        "user": user,
+        "users": users[:n],
+        "version": version.number,
+        "basis": {"user": version.locate("user", entry)[0]},
+    }
+
+
+async def _nearest(
+    serving: Serving, version: Version, side: Side, entry: Entry | None, n: int, allowed: Mask
+) -> dict[int, float]:
+    """Scores by key, best first."""
+    model = version.model
+    basis, row = version.locate(side, entry)
+    if basis == "unknown" or not allowed.any():
+        return {}
+    _, state = await serving.states.one(version, version.predictor(), side, entry)
+    _, pick = await serving.states.one(version, model.picker, side, entry)
+    itself = np.array([row]) if row >= 0 else None
+    rows, scores = await asyncio.to_thread(
+        neighbours, model, side, state, pick, n, allowed=allowed, excluded=itself
+    )
+    return dict(zip(model.ids[side].ids[rows].tolist(), scores.tolist(), strict=True))

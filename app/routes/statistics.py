@@ -1,0 +1,23 @@
+"""A summary of what is stored."""
+
+from foldin.app.dependencies import ServingDep
+from foldin.app.routing import lean_router
+from foldin.app.schemas import replies
+from foldin.app.serving.predictions import Reply
+
+router = lean_router("Ratings")
+
+
+@router.get("/stats", response_model=replies.Statistics)
+async def get_statistics(serving: ServingDep) -> Reply:
+    """Counts, the spread of the ratings, and the categories."""
+    head = (await serving.lookup.find()).head
+    summary = await serving.summary(head)
+    version = await serving.active.get(head)
+    spread = summary["spread"]
+    seen = (spread[0]["low"], spread[-1]["high"]) if spread else None
+    return {
+        **summary,
+        "scale": serving.settings.scale or seen,
+        "version": version.number if version else 0,
+    }

@@ -1,0 +1,64 @@
+"""Users and their ratings."""
+
+import asyncio
+from typing import Annotated
+
+from fastapi import Query
+
+from foldin.app.dependencies import ServingDep
+from foldin.app.errors import Problem
+from foldin.app.routing import lean_router
+from foldin.app.schemas import replies
+from foldin.app.schemas.fields import Count, PathId
+from foldin.app.serving.explanations import memberships
+from foldin.app.serving.predictions import Reply
+from foldin.store import deletion
+from foldin.store.lookup import Entry, Found
+from foldin.store.users import read_user_ratings
+
+router = lean_router("Users")
+
+Cursor = Annotated[
+    str, Query(pattern=r"^[0-9]{1,18}$", description="The `next_cursor` of the page before.")
+]
+
+
+@router.get("/users/{user}", response_model=replies.User)
+async def get_user(serving: ServingDep, user: PathId) -> Reply:
+    """How many ratings a user has, and the user's share in each cluster."""
+    found = await serving.lookup.find(users=[user])
+    entry = _existing(found, user)
+    shares = await memberships(serving, await serving.active.get(found.head), "user", entry)
+    return {"user": user, "ratings": entry.ratings, "memberships": shares}
+
+
+@router.delete("/users/{user}", status_code=204)
+async def delete_user(serving: ServingDep, user: PathId) -> None:
+    """Delete a user and all of the user's ratings, if there is such a user."""
+    key = await serving.write(deletion.delete_user, serving.database, user)
+    await serving.forget("user", key)
+
+
+@router.get("/users/{user}/ratings", response_model=replies.UserRatings)
+async def list_ratings(
+    serving: ServingDep, user: PathId, n: Count = 100, cursor: Cursor = "0"
+) -> Reply:
+    """A page of a user's ratings. The order does not change as ratings come and go."""
+    entry = _existing(await serving.lookup.find(users=[user]), user)
+    rated = await asyncio.to_thread(
+        read_user_ratings, serving.database, entry.key, int(cursor), n + 1
+    )
+    return {
+        "user": user,
+        "ratings": [
+            {"item": one.id, "title": one.title, "rating": one.value, "timestamp": one.time}
+            for one in rated[:n]
+        ],
+        "next_cursor": str(rated[n - 1].key) if len(rated) > n else None,
+    }
+
+
+def _existing(found: Found, user: str) -> Entry:
+    if user not in found.users:
+        raise Problem(404, "there is no user with this id", field="user")
+    return found.users[user]

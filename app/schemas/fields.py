@@ -1,0 +1,87 @@
+"""Single values in a request, checked by the rules that files are checked by."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Annotated
+from urllib.parse import unquote
+
+from fastapi import Path, Query
+from pydantic import AfterValidator, PlainValidator, WithJsonSchema
+
+from foldin.app.errors import Problem
+from foldin.store import values
+from foldin.store.errors import InvalidValueError
+
+MAX_RESULTS = 1000
+MAX_OFFSET = 100_000
+# A query parameter may hold several ids with commas between.
+MAX_QUERY_LENGTH = 10_000
+
+
+def check_scale(ratings: Iterable[float], scale: values.Scale | None, field: str) -> None:
+    """`field` has `{}` where the index of the rating at fault goes."""
+    for index, rating in enumerate(ratings if scale else ()):
+        try:
+            values.check_rating(rating, scale)
+        except InvalidValueError as error:
+            raise Problem(422, str(error), field=field.format(index)) from None
+
+
+def _id(value: object) -> str:
+    if type(value) is str:
+        return values.check_id(value)
+    if type(value) is int:
+        return values.check_id(str(value))
+    raise ValueError("must be text or a whole number")
+
+
+def _path_id(segment: str) -> str:
+    try:
+        return values.check_id(unquote(segment, errors="strict"))
+    except UnicodeDecodeError:
+        raise ValueError("must be percent-encoded UTF-8") from None
+
+
+def _rating(value: object) -> float:
+    if type(value) is int or type(value) is float:
+        return values.check_rating(value)
+    raise ValueError("must be a number")
+
+
+def _time(value: object) -> float:
+    if type(value) is int or type(value) is float:
+        return values.epoch_seconds(value)
+    try:
+        moment = datetime.fromisoformat(value if isinstance(value, str) else "")
+    except ValueError:
+        raise ValueError("must be a number of epoch seconds, or ISO 8601 text") from None
+    return values.check_time(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
+
+
+def _title(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError("must be text")
+    return values.check_text(value, values.MAX_TITLE_LENGTH)
+
+
+_ID = {"type": "string", "minLength": 1, "maxLength": values.MAX_ID_LENGTH}
+_RATING = {"type": "number", "minimum": -values.MAX_MAGNITUDE, "maximum": values.MAX_MAGNITUDE}
+_TIME = {
+    "anyOf": [{"type": "number"}, {"type": "string", "format": "date-time"}],
+    "description": "Epoch seconds or milliseconds, or ISO 8601. UTC unless it has a zone.",
+}
+
+Id = Annotated[str, PlainValidator(_id), WithJsonSchema({"anyOf": [_ID, {"type": "integer"}]})]
+PathId = Annotated[
+    str, Path(description="Percent-encoded."), AfterValidator(_path_id), WithJsonSchema(_ID)
+]
+QueryText = Annotated[str, AfterValidator(lambda text: values.check_text(text, MAX_QUERY_LENGTH))]
+RatingValue = Annotated[float, PlainValidator(_rating), WithJsonSchema(_RATING)]
+Time = Annotated[float, PlainValidator(_time), WithJsonSchema(_TIME)]
+Title = Annotated[
+    str,
+    PlainValidator(_title),
+    WithJsonSchema({"type": "string", "maxLength": values.MAX_TITLE_LENGTH}),
+]
+Count = Annotated[int, Query(ge=1, le=MAX_RESULTS, description="How many to return.")]
+Offset = Annotated[int, Query(ge=0, le=MAX_OFFSET, description="How many to skip.")]

@@ -1,0 +1,214 @@
+"""Replies, for OpenAPI. The routes write plain dicts, which the tests hold to these shapes."""
+
+from pydantic import BaseModel, Field
+
+from foldin.app.serving.version import Basis
+
+
+class Stored(BaseModel):
+    stored: int = Field(description="How many ratings the request had.", examples=[3])
+
+
+class Estimate(BaseModel):
+    prediction: float = Field(examples=[4.31])
+    std: float = Field(examples=[0.82])
+    interval: tuple[float, float] = Field(
+        description="Holds the actual rating nine times in ten.", examples=[[2.96, 5.0]]
+    )
+
+
+class Versioned(BaseModel):
+    version: int = Field(description="The model's version; 0 before any training.", examples=[7])
+
+
+class UserBasis(BaseModel):
+    user: Basis
+
+
+class ItemBasis(BaseModel):
+    item: Basis
+
+
+class PairBasis(ItemBasis, UserBasis):
+    pass
+
+
+class Prediction(Versioned, Estimate):
+    user: str = Field(examples=["ada"])
+    item: str = Field(examples=["50"])
+    model: str = Field(examples=["auto"])
+    basis: PairBasis
+    probabilities: dict[str, float] | None = Field(
+        None, description="Only from a discrete model: the chance of each rating value."
+    )
+
+
+class Predictions(BaseModel):
+    predictions: list[Prediction]
+
+
+class NamedItem(BaseModel):
+    item: str = Field(examples=["50"])
+    title: str | None = Field(examples=["Star Wars (1977)"])
+
+
+class Influence(NamedItem):
+    rating: float = Field(examples=[5])
+    effect: float = Field(description="How far this rating moved the prediction.", examples=[0.12])
+
+
+class RecommendedItem(Estimate, NamedItem):
+    categories: list[str]
+    score: float = Field(description="What the list is sorted by.", examples=[0.43])
+    because: list[Influence] | None = Field(None, description="Only with `explain`.")
+
+
+class Recommendations(Versioned):
+    items: list[RecommendedItem]
+    basis: UserBasis
+    memberships: list[float] | None = Field(None, description="Only with `explain`.")
+
+
+class SimilarItem(NamedItem):
+    score: float
+
+
+class SimilarItems(Versioned):
+    item: str
+    items: list[SimilarItem]
+    basis: ItemBasis
+
+
+class SimilarUser(BaseModel):
+    user: str
+    score: float
+
+
+class SimilarUsers(Versioned):
+    user: str
+    users: list[SimilarUser]
+    basis: UserBasis
+
+
+class Parts(BaseModel):
+    """These add up to the prediction."""
+
+    mean: float
+    user_bias: float
+    item_bias: float
+    taste: float
+    clipping: float
+
+
+class PairMemberships(BaseModel):
+    user: list[float]
+    item: list[float]
+
+
+class CoCluster(BaseModel):
+    user_cluster: int
+    item_cluster: int
+    mean: float
+    std: float
+
+
+class Explanation(Prediction):
+    parts: Parts
+    because: list[Influence]
+    memberships: PairMemberships | None
+    co_cluster: CoCluster | None
+
+
+class Member(BaseModel):
+    ratings: int = Field(description="How many are stored.", examples=[20])
+    memberships: list[float] | None = Field(description="Null if the model has no clusters.")
+
+
+class User(Member):
+    user: str = Field(examples=["ada"])
+
+
+class UserRating(NamedItem):
+    rating: float
+    timestamp: float | None = Field(description="Epoch seconds.")
+
+
+class UserRatings(BaseModel):
+    user: str
+    ratings: list[UserRating]
+    next_cursor: str | None = Field(description="Null on the last page.")
+
+
+class CatalogueItem(NamedItem):
+    categories: list[str]
+    hidden: bool
+    ratings: int
+
+
+class Item(Member, CatalogueItem):
+    pass
+
+
+class Items(BaseModel):
+    items: list[CatalogueItem]
+
+
+class UserCluster(BaseModel):
+    size: float
+
+
+class ItemCluster(UserCluster):
+    typical_items: list[NamedItem]
+
+
+class Clusters(Versioned):
+    block_means: list[list[float]] = Field(description="μ_ij: user clusters by item clusters.")
+    block_stds: list[list[float]] = Field(description="σ_ij.")
+    user_clusters: list[UserCluster]
+    item_clusters: list[ItemCluster]
+    user_order: list[int] = Field(description="An order of the rows in which structure shows.")
+    item_order: list[int] = Field(description="The same for the columns.")
+
+
+class Point(BaseModel):
+    x: float
+    y: float
+    memberships: list[float]
+
+
+class UserPoint(Point):
+    user: str
+
+
+class ItemPoint(Point, NamedItem):
+    pass
+
+
+class Embedding(Versioned):
+    users: list[UserPoint]
+    items: list[ItemPoint]
+
+
+class Bar(BaseModel):
+    low: float
+    high: float
+    count: int
+
+
+class CategorySize(BaseModel):
+    category: str
+    items: int
+
+
+class Statistics(Versioned):
+    ratings: int
+    users: int
+    items: int
+    scale: tuple[float, float] | None
+    spread: list[Bar]
+    categories: list[CategorySize]
+
+
+class Readiness(Versioned):
+    status: str = Field(examples=["ready"])
+    warnings: list[str]

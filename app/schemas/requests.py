@@ -1,0 +1,106 @@
+"""Request bodies. An unknown field is refused, since it is most often a misspelt one."""
+
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    with_config,
+)
+from typing_extensions import TypedDict
+
+from foldin.app.bodies import MAX_BATCH
+from foldin.app.schemas.fields import MAX_OFFSET, MAX_RESULTS, Id, RatingValue, Time, Title
+from foldin.engine.ranking import Rank
+from foldin.store.values import MAX_CATEGORIES
+
+Ids = Annotated[list[Id], Field(max_length=MAX_BATCH)]
+Categories = Annotated[list[Id], Field(max_length=MAX_CATEGORIES)]
+
+
+def _closed(*examples: Any) -> ConfigDict:
+    return ConfigDict(extra="forbid", json_schema_extra={"examples": list(examples)})
+
+
+class NewRating(BaseModel):
+    model_config = _closed({"user": "ada", "item": "50", "rating": 5})
+
+    user: Id
+    item: Id
+    rating: RatingValue
+    timestamp: Time | None = None
+
+
+def _one_or_many(value: object, validate_list: ValidatorFunctionWrapHandler) -> object:
+    # A union would report each mistake twice, once for either form.
+    return validate_list(value) if isinstance(value, list) else NewRating.model_validate(value)
+
+
+_RatingList = Annotated[list[NewRating], Field(max_length=MAX_BATCH)]
+NewRatings = Annotated[
+    _RatingList, WrapValidator(_one_or_many, json_schema_input_type=NewRating | _RatingList)
+]
+
+
+# Not a model, since a dict is several times quicker to make.
+@with_config(ConfigDict(extra="forbid"))
+class Pair(TypedDict):
+    user: Id
+    item: Id
+
+
+class PredictRequest(BaseModel):
+    model_config = _closed({"pairs": [{"user": "ada", "item": "50"}, {"user": "bo", "item": "1"}]})
+
+    pairs: list[Pair] = Field(max_length=MAX_BATCH)
+    model: str | None = Field(
+        default=None, max_length=100, description="One member of the active model."
+    )
+
+
+class UnsavedRating(BaseModel):
+    model_config = _closed({"item": "50", "rating": 5})
+
+    item: Id
+    rating: RatingValue
+
+
+def _listed(value: object) -> object:
+    return [] if value is None else value if isinstance(value, list) else [value]
+
+
+class RecommendRequest(BaseModel):
+    model_config = _closed({"ratings": [{"item": "50", "rating": 5}], "n": 5, "explain": True})
+
+    user: Id | None = None
+    ratings: list[UnsavedRating] | None = Field(
+        default=None,
+        max_length=MAX_BATCH,
+        description="Counted on top of the user's own, and not stored.",
+    )
+    candidates: Ids | None = Field(default=None, description="List only these items.")
+    n: int = Field(default=10, ge=1, le=MAX_RESULTS, strict=True)
+    offset: int = Field(default=0, ge=0, le=MAX_OFFSET, strict=True)
+    category: Annotated[
+        Categories, BeforeValidator(_listed, json_schema_input_type=Id | Categories | None)
+    ] = Field(default=[], description="List only items in one of these.")
+    exclude: Annotated[Ids, BeforeValidator(_listed, json_schema_input_type=Id | Ids | None)] = []
+    rank: Rank = "relevance"
+    explain: StrictBool = Field(
+        default=False, description="Add `memberships`, and each item's `because`."
+    )
+
+
+class ItemRequest(BaseModel):
+    """A field that is left out stays as it is. A null one is cleared."""
+
+    model_config = _closed({"title": "Star Wars (1977)", "categories": ["Action", "Sci-Fi"]})
+
+    title: Title | None = None
+    categories: Categories | None = None
+    hidden: StrictBool | None = None

@@ -1,0 +1,1 @@
+"""What an API process keeps in memory, and how it answers from it."""

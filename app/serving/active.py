@@ -1,0 +1,126 @@
+"""Keeps the active model in memory, and swaps it when the pointer in SQL moves."""
+
+import asyncio
+import logging
+import math
+import time
+
+import sqlalchemy as sa
+
+from foldin.app.services import Services
+from foldin.app.serving.version import Version
+from foldin.engine.errors import ModelFileError
+from foldin.engine.trained import untrained
+from foldin.store.errors import StoreError, UnavailableError
+from foldin.store.lookup import Head
+from foldin.store.models import load_model
+from foldin.store.schema import active_model, deployment, models
+from foldin.store.statistics import sample_moments
+
+# Requests wait this long for a new version. After that the old one answers until it is loaded.
+PATIENCE_SECONDS = 2.0
+RETRY_DAMAGED_SECONDS = 60.0
+
+log = logging.getLogger(__name__)
+
+
+class ActiveModel:
+    def __init__(self, services: Services) -> None:
+        self._services = services
+        self.loaded: Version | None = None
+        # The pointer and the revision for which `loaded` was chosen.
+        self._pointer: int | None = None
+        self._revision = -1
+        self._loading: asyncio.Task[None] | None = None
+        self._started_at = 0.0
+        self.fault: str | None = None
+
+    async def get(self, head: Head) -> Version | None:
+        """The version to answer from. None if there is neither a model nor a rating."""
+        while self._is_behind(head):
+            joined = self._loading is not None
+            loading = self._loading or self._start_loading()
+            left = self._started_at + PATIENCE_SECONDS - time.monotonic()
+            if not (self.loaded and self.loaded.number):
+                await asyncio.wait([loading])
+            elif left <= 0 or not (await asyncio.wait([loading], timeout=left))[0]:
+                break
+            loading.result()
+            # A load that began after `head` was read has seen something at least as recent.
+            if not joined:
+                break
+        return self.loaded
+
+    def retry_if_damaged(self) -> None:
+        due = time.monotonic() > self._started_at + RETRY_DAMAGED_SECONDS
+        if self.fault and due and not self._loading:
+            self._start_loading()
+
+    async def close(self) -> None:
+        if self._loading:
+            await asyncio.wait([self._loading])
+
+    def _is_behind(self, head: Head) -> bool:
+        if head.version != self._pointer:
+            return True
+        return not (self.loaded and self.loaded.number) and head.revision > self._revision
+
+    def _start_loading(self) -> asyncio.Task[None]:
+        self._started_at = time.monotonic()
+        self._loading = asyncio.create_task(self._load())
+        # Nobody may be waiting when it fails. The next request tries again, and reports.
+        self._loading.add_done_callback(lambda task: task.cancelled() or task.exception())
+        return self._loading
+
+    async def _load(self) -> None:
+        try:
+            chosen = await asyncio.to_thread(self._choose)
+            self._pointer, self._revision, self.loaded, self.fault = chosen
+        finally:
+            self._loading = None
+
+    def _choose(self) -> tuple[int | None, int, Version | None, str | None]:
+        """The active version, or else the newest sound one before it, or else the baseline."""
+        with self._services.database.read() as connection:
+            pointer = connection.scalar(sa.select(active_model.c.version))
+            revision = connection.execute(sa.select(deployment.c.revision)).scalar_one()
+            candidates = connection.execute(_candidates(pointer or 0)).all()
+        fault = None
+        for number, trained_at, checksum in candidates:
+            try:
+                return pointer, revision, self._open(number, trained_at, checksum), fault
+            except UnavailableError:
+                raise
+            except (ModelFileError, StoreError) as error:
+                log.error("Model version %d cannot be loaded: %s", number, error)
+                fault = fault or f"Version {number} cannot be loaded: {error}"
+        return pointer, revision, self._baseline(), fault
+
+    def _open(self, number: int, revision: int, checksum: str) -> Version:
+        tag = f"{number}-{checksum[:12]}"
+        if self.loaded and self.loaded.tag == tag:
+            return self.loaded
+        model = load_model(self._services.database, self._services.cache, number)
+        return Version(number, revision, tag, model)
+
+    def _baseline(self) -> Version | None:
+        moments = sample_moments(self._services.database)
+        if moments is None:
+            return None
+        # Rounded, so that most writes leave the model and its cached states as they are.
+        digits = 2 - math.floor(math.log10(moments.variance or 1e-12) / 2)
+        mean, variance = round(moments.mean, digits), float(f"{moments.variance:.2g}")
+        low, high = self._services.settings.scale or (moments.low, moments.high)
+        tag = f"0-{mean}-{variance}-{low}-{high}"
+        if self.loaded and self.loaded.tag == tag:
+            return self.loaded
+        return Version(0, -1, tag, untrained(mean, variance, (low, high)))
+
+
+def _candidates(pointer: int) -> sa.Select[int, int, str]:
+    sound_and_older = models.c.defect.is_(None) & (models.c.version < pointer)
+    return (
+        sa.select(models.c.version, models.c.revision, models.c.checksum)
+        .where((models.c.version == pointer) | sound_and_older)
+        .order_by(models.c.version.desc())
+    )

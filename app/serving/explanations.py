@@ -1,0 +1,99 @@
+"""What made a prediction: its parts, the ratings behind it, and the clusters."""
+
+import asyncio
+from collections.abc import Sequence
+
+from foldin.app.serving.context import Serving
+from foldin.app.serving.predictions import Reply, describe
+from foldin.app.serving.version import Version
+from foldin.engine.explanation import explain, influences
+from foldin.engine.folder import Predictor
+from foldin.engine.types import Floats, Side
+from foldin.store.database import Database
+from foldin.store.history import History
+from foldin.store.items import read_items
+from foldin.store.lookup import Entry
+
+REASONS = 5
+
+
+async def explain_pair(serving: Serving, user: str, item: str, model: str | None) -> Reply:
+    version, found = await serving.begin([user], [item])
+    predictor = version.predictor(model)
+    user_entry, item_entry = found.users.get(user), found.items.get(item)
+    of_user = await serving.states.one(version, predictor, "user", user_entry)
+    of_item = await serving.states.one(version, predictor, "item", item_entry)
+    parts = explain(predictor, of_user[1], of_item[1])
+    history = await serving.states.history(user_entry)
+    _, row = version.locate("user", user_entry)
+    (because,) = await asyncio.to_thread(
+        reasons, serving.database, version, predictor, history, row, [of_item[1]]
+    )
+    shares = (
+        await memberships(serving, version, "user", user_entry),
+        await memberships(serving, version, "item", item_entry),
+    )
+    return {
+        **describe(version, predictor, (user, item), of_user, of_item),
+        "parts": parts._asdict(),
+        "because": because,
+        **_clusters(version, *shares),
+    }
+
+
+async def memberships(
+    serving: Serving, version: Version | None, side: Side, entry: Entry | None
+) -> list[float] | None:
+    if version is None or version.model.clusterer is None:
+        return None
+    _, state = await serving.states.one(version, version.model.clusterer, side, entry)
+    return shares_of(version, side, state)
+
+
+def shares_of(version: Version, side: Side, state: Floats) -> list[float]:
+    shares: list[float] = version.model.memberships(side, state[None])[0].tolist()
+    return shares
+
+
+def reasons(
+    database: Database,
+    version: Version,
+    predictor: Predictor,
+    history: History,
+    user_row: int,
+    item_states: Sequence[Floats],
+) -> list[list[Reply]]:
+    """For each item, the user's ratings that moved its prediction most."""
+    if not len(history.values):
+        return [[] for _ in item_states]
+    rows = version.model.ids["item"].rows(history.others)
+    keys, values = history.others.tolist(), history.values.tolist()
+    moved = [
+        influences(predictor, state, rows, history.values, user_row, REASONS)
+        for state in item_states
+    ]
+    named = read_items(database, {keys[index] for indices, _ in moved for index in indices})
+    return [
+        [
+            {"item": item.id, "title": item.title, "rating": values[index], "effect": float(effect)}
+            for index, effect in zip(indices, effects, strict=True)
+            if (item := named.get(keys[index]))
+        ]
+        for indices, effects in moved
+    ]
+
+
+def _clusters(version: Version, user: list[float] | None, item: list[float] | None) -> Reply:
+    if user is None or item is None:
+        return {"memberships": None, "co_cluster": None}
+    block = user.index(max(user)), item.index(max(item))
+    means, stds = version.model.blocks()
+    return {
+        "memberships": {"user": user, "item": item},
+        "co_cluster": {
+            "user_cluster": block[0],
+            "item_cluster": block[1],
+            "mean": float(means[block]),
+            "std": float(stds[block]),
+        },
+    }

@@ -1,0 +1,130 @@
+"""A list for a stored user, for a visitor with unsaved ratings, or for a stranger."""
+
+import asyncio
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from foldin.app.schemas.requests import RecommendRequest, UnsavedRating
+from foldin.app.serving.context import Serving
+from foldin.app.serving.explanations import reasons, shares_of
+from foldin.app.serving.listing import Listed, Wish, rank_items
+from foldin.app.serving.predictions import Reply
+from foldin.app.serving.shelf import Shelf
+from foldin.app.serving.states import fold_in
+from foldin.app.serving.version import Basis, Version
+from foldin.engine.folder import Folder
+from foldin.engine.types import Floats
+from foldin.store.history import History
+from foldin.store.lookup import Entry, Found
+
+# Past either of these, ranking takes over a millisecond and leaves the event loop.
+INLINE_ITEMS = 20_000
+INLINE_RESULTS = 100
+
+
+@dataclass(frozen=True)
+class _Person:
+    serving: Serving
+    version: Version
+    entry: Entry | None
+    history: History
+    has_unsaved: bool
+
+    async def state(self, folder: Folder) -> tuple[Basis, Floats]:
+        if not self.has_unsaved:
+            return await self.serving.states.one(self.version, folder, "user", self.entry)
+        key = self.entry.key if self.entry else 0
+        state = await asyncio.to_thread(fold_in, self.version, folder, "user", self.history, key)
+        return "folded", state
+
+
+async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool = False) -> Reply:
+    """With `commas`, an unknown item or category that has commas is read as a list."""
+    unsaved = request.ratings or []
+    named = {*request.exclude, *(request.candidates or ()), *(rating.item for rating in unsaved)}
+    if commas:
+        named |= _split(request.exclude, ())
+    version, found = await serving.begin([request.user] if request.user else [], named)
+    shelf = await serving.shelf(version, found.head)
+    entry = found.users.get(request.user or "")
+    history = _with_unsaved(await serving.states.history(entry), unsaved, found)
+    person = _Person(serving, version, entry, history, bool(unsaved))
+    basis, state = await person.state(version.predictor())
+    _, pick = await person.state(version.model.picker)
+    wish = _wish(request, commas, shelf, found, history)
+    if len(shelf.keys) <= INLINE_ITEMS and request.offset + request.n <= INLINE_RESULTS:
+        listed = rank_items(shelf, state, pick, wish)
+    else:
+        listed = await asyncio.to_thread(rank_items, shelf, state, pick, wish)
+    items = [_describe(shelf, one) for one in listed]
+    reply = {"items": items, "version": version.number, "basis": {"user": basis}}
+    if request.explain:
+        await _add_explanation(reply, person, shelf, listed)
+    return reply
+
+
+def _split(names: Collection[str], known: Collection[str]) -> set[str]:
+    return {part for name in names for part in ([name] if name in known else name.split(","))}
+
+
+def _wish(
+    request: RecommendRequest, commas: bool, shelf: Shelf, found: Found, history: History
+) -> Wish:
+    excluded, only = history.others, None
+    if request.exclude:
+        names = _split(request.exclude, found.items) if commas else request.exclude
+        excluded = np.concatenate([excluded, np.fromiter(_keys(names, found), np.int64)])
+    if request.category:
+        names = _split(request.category, shelf.categories) if commas else request.category
+        only = frozenset[int]().union(*(shelf.categories.get(name, ()) for name in names))
+    if request.candidates is not None:
+        candidates = _keys(request.candidates, found)
+        only = candidates if only is None else candidates & only
+    return Wish(request.n, request.offset, request.rank, excluded, only)
+
+
+def _keys(ids: Collection[str], found: Found) -> frozenset[int]:
+    return frozenset(found.items[name].key for name in ids if name in found.items)
+
+
+def _with_unsaved(history: History, unsaved: list[UnsavedRating], found: Found) -> History:
+    if not unsaved:
+        return history
+    values = dict(zip(history.others.tolist(), history.values.tolist(), strict=True))
+    for index, (item, value) in enumerate({new.item: new.rating for new in unsaved}.items()):
+        # A rating of an unknown item still says how generous the rater is. No key is negative.
+        values[found.items[item].key if item in found.items else -1 - index] = value
+    keys = sorted(values)
+    return History(history.revision, np.array(keys), np.array([values[key] for key in keys]))
+
+
+def _describe(shelf: Shelf, listed: Listed) -> Reply:
+    item = shelf.items[listed.key]
+    return {
+        "item": item.id,
+        "title": item.title,
+        "categories": item.categories,
+        "score": listed.score,
+        "prediction": listed.mean,
+        "std": listed.std,
+        "interval": (listed.low, listed.high),
+    }
+
+
+async def _add_explanation(
+    reply: Reply, person: _Person, shelf: Shelf, listed: list[Listed]
+) -> None:
+    serving, version, predictor = person.serving, person.version, person.version.predictor()
+    states = [
+        (await serving.states.one(version, predictor, "item", shelf.items[one.key].entry))[1]
+        for one in listed
+    ]
+    _, row = version.locate("user", person.entry)
+    arguments = serving.database, version, predictor, person.history, row, states
+    for item, why in zip(reply["items"], await asyncio.to_thread(reasons, *arguments), strict=True):
+        item["because"] = why
+    reply["memberships"] = None
+    if clusterer := version.model.clusterer:
+        reply["memberships"] = shares_of(version, "user", (await person.state(clusterer))[1])

@@ -1,0 +1,138 @@
+"""The states of users and items: trained, cached, or folded in from their ratings now.
+
+A cached value begins with the revision that it was computed at, and counts only at that revision.
+So it cannot go stale, and each id takes one entry however often it changes.
+"""
+
+import asyncio
+from collections.abc import Sequence
+
+import numpy as np
+
+from foldin.app.metrics import Metrics
+from foldin.app.services import Services
+from foldin.app.serving.version import Basis, Version
+from foldin.engine.folder import Folder
+from foldin.engine.types import Floats, Side, opposite
+from foldin.store.cache import LocalCache
+from foldin.store.history import History, read_histories
+from foldin.store.lookup import Entry
+
+LOCAL_BYTES = 64 * 2**20
+SHARED_SECONDS = 3600
+# Up to this many ratings, a fold-in from SQLite is quicker than handing it to a thread.
+INLINE_RATINGS = 1000
+STAMP = 8
+
+
+class States:
+    def __init__(self, services: Services, metrics: Metrics) -> None:
+        self._database, self._shared, self._metrics = services.database, services.cache, metrics
+        self._local = LocalCache(LOCAL_BYTES)
+        self._running: dict[tuple[str, int], asyncio.Future[list[bytes]]] = {}
+
+    async def one(
+        self, version: Version, folder: Folder, side: Side, entry: Entry | None
+    ) -> tuple[Basis, Floats]:
+        basis, row = version.locate(side, entry)
+        if entry is None or basis != "folded":
+            return basis, folder.trained(side, row)
+        return basis, (await self.folded(version, folder, side, [entry]))[0]
+
+    async def folded(
+        self, version: Version, folder: Folder, side: Side, entries: Sequence[Entry]
+    ) -> list[Floats]:
+        names = [_name(version, folder, side, entry.key) for entry in entries]
+        values = [_current(self._local.get(n), e) for n, e in zip(names, entries, strict=True)]
+        missing = [index for index, value in enumerate(values) if not value]
+        self._metrics.count_cache(hits=len(entries) - len(missing), misses=0)
+        if missing:
+            fetched = await self._fetch(version, folder, side, [entries[i] for i in missing])
+            for index, value in zip(missing, fetched, strict=True):
+                self._local.put(names[index], value)
+                values[index] = value
+        return [np.frombuffer(value, np.float32, offset=STAMP) for value in values]
+
+    async def history(self, user: Entry | None) -> History:
+        """A user's current ratings."""
+        if user is None:
+            return History(0, np.zeros(0, np.int64), np.zeros(0))
+        name = f"history:{user.key}"
+        if value := _current(self._local.get(name), user):
+            keys, values = np.frombuffer(value, np.int64, offset=STAMP).reshape(2, -1)
+            return History(user.revision, keys, values.view(np.float64))
+        reading = read_histories(self._database, "user", [user.key])
+        (found,) = reading if self._is_quick([user]) else await asyncio.to_thread(list, reading)
+        self._local.put(
+            name, _stamp(found.revision) + found.others.tobytes() + found.values.tobytes()
+        )
+        return found
+
+    async def forget(self, version: Version, side: Side, key: int) -> None:
+        """Drop what is cached of a deleted id. Its key can no longer be asked for in any case."""
+        model = version.model
+        folders = [model.picker, model.predictor(), *map(model.predictor, model.member_names)]
+        names = [_name(version, folder, side, key) for folder in folders]
+        for name in [*names, f"history:{key}"] if side == "user" else names:
+            self._local.drop(name)
+        if self._shared:
+            await asyncio.to_thread(self._shared.drop_many, names)
+
+    def _is_quick(self, entries: Sequence[Entry]) -> bool:
+        return (
+            self._database.is_sqlite and len(entries) == 1 and entries[0].ratings <= INLINE_RATINGS
+        )
+
+    async def _fetch(
+        self, version: Version, folder: Folder, side: Side, entries: list[Entry]
+    ) -> list[bytes]:
+        if self._is_quick(entries) and (self._shared is None or self._shared.resting):
+            return self._compute(version, folder, side, entries)
+        if len(entries) > 1:
+            return await asyncio.to_thread(self._compute, version, folder, side, entries)
+        # Requests for a popular item that has just changed share one fold-in.
+        wanted = _name(version, folder, side, entries[0].key), entries[0].revision
+        if wanted not in self._running:
+            self._running[wanted] = asyncio.get_running_loop().run_in_executor(
+                None, self._compute, version, folder, side, entries
+            )
+            self._running[wanted].add_done_callback(lambda _: self._running.pop(wanted))
+        return await asyncio.shield(self._running[wanted])
+
+    def _compute(
+        self, version: Version, folder: Folder, side: Side, entries: list[Entry]
+    ) -> list[bytes]:
+        names = [_name(version, folder, side, entry.key) for entry in entries]
+        stored = self._shared.get_many(names) if self._shared else [None] * len(names)
+        values = {n: _current(v, e) for n, v, e in zip(names, stored, entries, strict=True)}
+        missing = {n: entry.key for n, entry in zip(names, entries, strict=True) if not values[n]}
+        histories = read_histories(self._database, side, missing.values())
+        for (name, key), history in zip(missing.items(), histories, strict=True):
+            state = fold_in(version, folder, side, history, key)
+            values[name] = _stamp(history.revision) + state.tobytes()
+            self._metrics.count_fold_in(side)
+        self._metrics.count_cache(hits=len(names) - len(missing), misses=len(missing))
+        if self._shared and missing:
+            self._shared.put_many({name: values[name] for name in missing}, SHARED_SECONDS)
+        return [values[name] for name in names]
+
+
+def fold_in(version: Version, folder: Folder, side: Side, history: History, key: int) -> Floats:
+    """The E-step. A key that the model does not have is a newcomer's."""
+    ids = version.model.ids
+    row = ids[side].row(key)
+    others = ids[opposite(side)].rows(history.others)
+    return folder.fold_in(side, others, history.values, -1 if row is None else row)
+
+
+def _name(version: Version, folder: Folder, side: Side, key: int) -> str:
+    return f"state:{version.tag}:{folder.key}:{side}:{key}"
+
+
+def _stamp(revision: int) -> bytes:
+    return revision.to_bytes(STAMP)
+
+
+def _current(value: bytes | None, entry: Entry) -> bytes:
+    """The value if it is of the entry's revision, or else an empty one."""
+    return value if value and value.startswith(_stamp(entry.revision)) else b""
