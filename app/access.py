@@ -15,6 +15,8 @@ from foldin.app.settings import Settings
 PROBES = frozenset({"/health", "/ready"})
 PUBLIC_PATHS = PROBES | {"/", "/metrics", "/docs", "/openapi.json", "/favicon.ico"}
 PUBLIC_FOLDERS = ("/static/", "/docs/")
+# This route checks a secret of its own.
+SIGN_IN_PATH = "/sign-in"
 
 Headers = dict[bytes, bytes]
 
@@ -62,7 +64,7 @@ class AccessGuard:
 
     def _refusal(self, scope: Scope) -> Problem | None:
         path, headers = scope["path"], dict(scope["headers"])
-        if is_public_path(path):
+        if is_public_path(path) or path == SIGN_IN_PATH:
             return None
         offered = _bearer(headers)
         if offered and hmac.compare_digest(offered, self._admin):

@@ -15,13 +15,16 @@ from foldin.app.openapi import DESCRIPTION, complete_openapi
 from foldin.app.problems import handle_problems
 from foldin.app.routes import (
     clusters,
+    dashboard,
     health,
     items,
+    metrics,
     predictions,
     ratings,
     recommendations,
     similar,
     statistics,
+    training,
     transfer,
     users,
 )
@@ -42,6 +45,9 @@ ROUTERS = (
     statistics.router,
     health.router,
     transfer.router,
+    training.router,
+    metrics.router,
+    dashboard.router,
 )
 
 

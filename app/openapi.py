@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from foldin.app.access import is_admin_path, is_public_path
+from foldin.app.access import SIGN_IN_PATH, is_admin_path, is_public_path
 from foldin.app.problems import MEDIA_TYPE, ProblemDocument
 
 DESCRIPTION = """Post ratings, and ask for predictions and recommendations. A user or item that
@@ -13,6 +13,7 @@ arrived a second ago is folded in at once, and every prediction says how sure it
 SECURITY_SCHEMES = {
     "adminToken": {"type": "http", "scheme": "bearer", "description": "FOLDIN_ADMIN_TOKEN"},
     "apiKey": {"type": "http", "scheme": "bearer", "description": "FOLDIN_API_KEY"},
+    "signInCode": {"type": "http", "scheme": "bearer", "description": "From a sign-in link"},
 }
 
 
@@ -49,6 +50,8 @@ def _add_problems(responses: dict[str, Any]) -> None:
 
 
 def _security(path: str, has_key: bool) -> list[dict[str, list[str]]]:
+    if path == SIGN_IN_PATH:
+        return [{"signInCode": []}]
     if is_admin_path(path):
         return [{"adminToken": []}]
     return [{"apiKey": []}, {"adminToken": []}] if has_key and not is_public_path(path) else []
