@@ -5,9 +5,9 @@ import secrets
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import SecretStr, ValidationError, field_validator
+from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from foldin.app.errors import UsageError
@@ -29,6 +29,10 @@ class Settings(BaseSettings):
     scale: Annotated[Scale | None, NoDecode] = None
     auto_retrain: bool = True
     dask_scheduler: str | None = None
+    retrain_seconds: float = Field(default=600, ge=0, le=365 * 86400)
+    lease_seconds: float = Field(default=15, ge=1, le=3600)
+    training_niceness: int = Field(default=19, ge=0, le=19)
+    log_level: Annotated[Literal["debug", "info", "warning"], BeforeValidator(str.lower)] = "info"
 
     @field_validator("home")
     @classmethod

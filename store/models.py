@@ -64,6 +64,10 @@ def load_model(database: Database, cache: SharedCache | None, version: int) -> T
     with suppress(ModelFileError):
         if cached and (data := cached.fetch()):
             return TrainedModel.from_bytes(data)
+    return load_from_sql(database, cached, version)
+
+
+def load_from_sql(database: Database, cached: CachedModel | None, version: int) -> TrainedModel:
     with database.read() as connection:
         read_version(connection, version)
         data = b"".join(_chunks(connection, version))
@@ -71,6 +75,17 @@ def load_model(database: Database, cache: SharedCache | None, version: int) -> T
     if cached:
         cached.fill(model, data)
     return model
+
+
+def evict_inactive(database: Database, cache: SharedCache) -> None:
+    """Redis holds one version, beside any that is being published."""
+    with database.read() as connection:
+        active = connection.scalar(sa.select(active_model.c.version))
+        others = (models.c.version != active) & models.c.defect.is_distinct_from(DRAFT)
+        query = sa.select(*models.c["version", "checksum", "size"]).where(others)
+        rows = connection.execute(query).all()
+    for row in rows:
+        CachedModel(cache, *row).drop()
 
 
 def is_intact(database: Database, version: int) -> bool:

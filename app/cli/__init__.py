@@ -6,12 +6,18 @@ from typing import Annotated
 
 import typer
 
-from foldin.app.cli import transfer
+from foldin.app.cli import demo, evaluate, running, train, transfer
 from foldin.app.errors import UsageError
 from foldin.store.errors import StoreError
 
 # One `typer.Typer()` from each module of commands, in the order of the help page.
-GROUPS: tuple[typer.Typer, ...] = (transfer.commands,)
+GROUPS: tuple[typer.Typer, ...] = (
+    demo.commands,
+    running.commands,
+    train.commands,
+    transfer.commands,
+    evaluate.commands,
+)
 
 
 def build_cli() -> typer.Typer:

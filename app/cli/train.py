@@ -1,0 +1,66 @@
+"""`foldin train`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from foldin.app.cli.assignments import Assignments, parse_assignments
+from foldin.app.cli.progress import progress_bar
+from foldin.app.processes.children import leave_if_training, stop_on_signals
+
+if TYPE_CHECKING:
+    from foldin.store.database import Database
+
+commands = typer.Typer()
+
+INTERRUPTED = 130
+
+
+@commands.command()
+def train(
+    model: Annotated[str, typer.Option(help="The model to train.")] = "auto",
+    assignments: Assignments = None,
+) -> None:
+    """Train a model on the stored ratings, and publish it."""
+    try:
+        stop_on_signals()
+        print(_train(model, parse_assignments(assignments)))
+    except KeyboardInterrupt:
+        typer.echo("Cancelled.", err=True)
+        leave_if_training(INTERRUPTED)
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def _train(model: str, params: dict[str, Any]) -> str:
+    from foldin.app.logs import configure_logs
+    from foldin.app.services import open_services
+    from foldin.app.settings import load_settings
+    from foldin.workers.options import WorkerOptions
+    from foldin.workers.worker import train_now
+
+    settings = load_settings()
+    configure_logs(settings, quiet=True)
+    options = WorkerOptions.of(settings)
+    with open_services(settings) as services, progress_bar() as progress:
+        database, cache = services.database, services.cache
+        job = train_now(database, cache, model, params, options=options, progress=progress)
+        return _summary(database, job.version)
+
+
+def _summary(database: "Database", version: int | None) -> str:
+    from foldin.store.models import list_versions
+
+    row = next(row for row in list_versions(database) if row["version"] == version)
+    report = row["report"]
+    lines = [
+        f"Trained version {version} ({row['name']}) on {report['ratings']:,} ratings "
+        f"in {report['fit_seconds']:.1f} s."
+    ]
+    if scores := report["held_out"]:
+        lines.append(
+            f"Held-out RMSE {scores['rmse']:.4g}, against the baseline's "
+            f"{scores['baseline_rmse']:.4g}; 90% intervals held {scores['coverage']:.0%}."
+        )
+    if not row["active"]:
+        lines.append("It is not active, since a rollback holds. DELETE /admin/models/pin lifts it.")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""What `foldin demo` loads and prints."""

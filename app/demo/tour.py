@@ -1,0 +1,54 @@
+"""The requests that `foldin demo` suggests, made from what the database holds."""
+
+import json
+import shlex
+from itertools import count
+from urllib.parse import quote
+
+import sqlalchemy as sa
+
+from foldin.app.settings import Settings
+from foldin.store.database import Database
+from foldin.store.items import Item, search_items
+from foldin.store.schema import users
+from foldin.store.statistics import sample_moments
+
+CANDIDATES = 100
+
+
+def suggest_requests(database: Database, settings: Settings, address: str) -> str:
+    """Shell commands in which a newcomer rates three items and is served at once."""
+    moments = sample_moments(database)
+    popular = [item for item in search_items(database, "", None, CANDIDATES, 0) if not item.hidden]
+    if not (moments and popular):
+        return f"There are no ratings yet. Send some to POST /ratings: see {address}/docs"
+    first, second, unlike, asked = _choose(popular)
+    user = _unused_name(database)
+    opinions = {unlike.id: moments.low, first.id: moments.high, second.id: moments.high}
+    ratings = [{"user": user, "item": item, "rating": value} for item, value in opinions.items()]
+    curl = 'curl -H "Authorization: Bearer $FOLDIN_API_KEY"' if settings.api_key else "curl"
+    body = shlex.quote(json.dumps(ratings))
+    return "\n".join(
+        [
+            "A new user rates a few items, and is served at once, with no retraining:",
+            "",
+            f"  {curl} {address}/ratings -H 'Content-Type: application/json' -d {body}",
+            f"  {curl} {address}/predict/{user}/{quote(asked.id, safe='')}",
+            f"  {curl} '{address}/recommend/{user}?n=5'",
+        ]
+    )
+
+
+def _choose(popular: list[Item]) -> tuple[Item, Item, Item, Item]:
+    """Two items to like, one of another kind to dislike, and one more of the first kind."""
+    alike = [item for item in popular if item.categories[:1] == popular[0].categories[:1]]
+    first, second, asked, fourth = ((alike + popular) * 4)[:4]
+    return first, second, next((item for item in popular if item not in alike), fourth), asked
+
+
+def _unused_name(database: Database) -> str:
+    """The suggested ratings must not overwrite anyone's."""
+    with database.read() as connection:
+        taken = set(connection.scalars(sa.select(users.c.id).where(users.c.id.like("newcomer%"))))
+    names = (f"newcomer-{number}" if number > 1 else "newcomer" for number in count(1))
+    return next(name for name in names if name not in taken)

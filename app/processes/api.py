@@ -1,0 +1,42 @@
+"""An API process. `serve --workers N` runs this module N times on a socket that they share."""
+
+import socket
+import sys
+from contextlib import suppress
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from foldin.app.factory import create_app
+from foldin.app.logs import configure_logs
+from foldin.app.processes.children import DRAIN_SECONDS, stop_on_signals
+from foldin.app.settings import load_settings
+
+# Longer than the minute for which load balancers keep an idle connection, so that they close it.
+KEEP_ALIVE_SECONDS = 75
+
+
+def run_api(app: ASGIApp, listener: socket.socket) -> None:
+    """Serve until a signal comes, and then finish the requests that are under way."""
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        lifespan="on",
+        ws="none",
+        timeout_keep_alive=KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=DRAIN_SECONDS,
+    )
+    uvicorn.Server(config).run([listener])
+
+
+def main() -> None:
+    with suppress(KeyboardInterrupt):
+        stop_on_signals()
+        settings = load_settings()
+        configure_logs(settings)
+        run_api(create_app(settings), socket.socket(fileno=int(sys.argv[1])))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,71 @@
+"""`foldin serve`: one socket, the API processes on it, and a worker."""
+
+import signal
+import socket
+import tempfile
+from collections.abc import Sequence
+
+from starlette.types import ASGIApp
+
+from foldin.app.access import check_binding
+from foldin.app.errors import UsageError
+from foldin.app.logs import configure_logs
+from foldin.app.metrics import SHARED_FOLDER_VARIABLE
+from foldin.app.processes.api import run_api
+from foldin.app.processes.children import Child, supervising
+from foldin.app.services import open_services
+from foldin.app.settings import Settings
+
+
+def bind(settings: Settings, host: str, port: int) -> socket.socket:
+    """A socket that does not listen yet, so that clients are refused until one can be served."""
+    check_binding(settings, host)
+    listener = socket.socket(
+        socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP
+    )
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except OSError as error:
+        listener.close()
+        advice = "Choose another with --host or --port."
+        raise UsageError(f"Cannot listen on {host}:{port}: {error.strerror}. {advice}") from None
+    return listener
+
+
+def prepare(settings: Settings) -> None:
+    """Make the token and the schema. A wrong setting then fails once, before any child starts."""
+    settings.resolve_admin_token()
+    with open_services(settings):
+        configure_logs(settings)
+
+
+def address_of(listener: socket.socket) -> str:
+    """A URL that works on this machine."""
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def token_place(settings: Settings) -> str:
+    return "FOLDIN_ADMIN_TOKEN" if settings.admin_token else str(settings.admin_token_file)
+
+
+def serve_here(app: ASGIApp, listener: socket.socket, *, worker: bool) -> None:
+    with supervising(_workers(worker)):
+        run_api(app, listener)
+
+
+def serve_from_children(count: int, listener: socket.socket, *, worker: bool) -> None:
+    descriptor = listener.fileno()
+    with tempfile.TemporaryDirectory(prefix="foldin-metrics-") as folder:
+        arguments = ["foldin.app.processes.api", str(descriptor)]
+        api = Child("API process", arguments, {SHARED_FOLDER_VARIABLE: folder}, [descriptor])
+        # The socket closes first, or new clients would queue on it while the children drain.
+        with supervising([*[api] * count, *_workers(worker)]), listener:
+            while True:
+                signal.pause()
+
+
+def _workers(wanted: bool) -> Sequence[Child]:
+    return [Child("worker", ["foldin.app", "worker"])] if wanted else []

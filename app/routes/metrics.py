@@ -1,0 +1,65 @@
+"""`/metrics`: the processes' own counts, and readings from SQL that all of them share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import generate_latest
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
+from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from foldin.app.dependencies import ServicesDep
+from foldin.app.metrics import Metrics
+from foldin.store.database import Database
+from foldin.store.errors import UnavailableError
+from foldin.store.standing import Readings, take_readings
+
+router = APIRouter(tags=["Service"])
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(request: Request, services: ServicesDep) -> Response:
+    """Metrics in Prometheus's text format."""
+    scrape = _Scrape(request.app.state.metrics, services.database)
+    return Response(generate_latest(scrape), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+@dataclass(frozen=True)
+class _Scrape(Collector):
+    counted: Metrics
+    database: Database
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self.counted.collect()
+        try:
+            readings = take_readings(self.database)
+        except UnavailableError:
+            readings = None
+        yield _gauge("database_up", "Whether the database answers.", readings is not None)
+        if readings:
+            yield from _of_the_model(readings)
+            yield from _of_the_jobs(readings.jobs)
+
+
+def _of_the_model(readings: Readings) -> Iterator[Metric]:
+    yield _gauge("model_version", "The active version; 0 before the first.", readings.version)
+    yield _gauge("model_pinned", "Whether a rollback holds.", readings.pinned)
+    changes = "Ratings added, changed or deleted since the active version was trained."
+    yield _gauge("ratings_since_training", changes, readings.changes_since)
+    if readings.age is not None:
+        yield _gauge("model_age_seconds", "The active version's age.", readings.age)
+
+
+def _of_the_jobs(counts: dict[str, int]) -> Iterator[Metric]:
+    ended = CounterMetricFamily("foldin_jobs", "Training jobs that ended.", labels=["status"])
+    for status in ("succeeded", "failed", "cancelled"):
+        ended.add_metric([status], counts.get(status, 0))
+    yield ended
+    for status in ("queued", "running"):
+        yield _gauge(f"jobs_{status}", f"Training jobs now {status}.", counts.get(status, 0))
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"foldin_{name}", meaning, value)

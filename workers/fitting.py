@@ -1,0 +1,60 @@
+"""Fits a job's model to the ratings as they are now."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from foldin.engine.errors import DataError, ModelFileError
+from foldin.engine.shards import LocalShards, Shards
+from foldin.engine.sweeps import Progress
+from foldin.engine.trained import TrainedModel
+from foldin.engine.training import train
+from foldin.store.database import Database
+from foldin.store.jobs import Job
+from foldin.store.models import NoSuchVersionError, active_version, load_model
+from foldin.store.snapshot import Mark, open_snapshot
+from foldin.workers.options import WorkerOptions
+
+NO_RATINGS = "There are no ratings to train on. Send some to POST /ratings, or import a file."
+
+log = logging.getLogger(__name__)
+
+
+def fit(
+    database: Database, job: Job, options: WorkerOptions, progress: Progress
+) -> tuple[TrainedModel, Mark]:
+    reading, training = progress.part(0, 0.05, "reading the ratings"), progress.part(0.05, 0.95)
+    reading(0)
+    with _open_shards(database, options, reading) as (shards, mark):
+        model = train(
+            shards,
+            job.model,
+            job.params,
+            scale=options.scale,
+            previous=_previous(database),
+            warm=job.automatic,
+            progress=lambda share, stage: training.part(0, 1, stage)(share),
+        )
+    return model, mark
+
+
+@contextmanager
+def _open_shards(
+    database: Database, options: WorkerOptions, progress: Progress
+) -> Iterator[tuple[Shards, Mark]]:
+    """The ratings where they will be trained on, for as long as the block lasts."""
+    with open_snapshot(database) as snapshot:
+        if not len(snapshot.user_keys):
+            raise DataError(NO_RATINGS)
+        shards = LocalShards.of(snapshot.read(progress))
+    yield shards, snapshot.mark
+
+
+def _previous(database: Database) -> TrainedModel | None:
+    if (version := active_version(database)) is None:
+        return None
+    try:
+        return load_model(database, None, version)
+    except (ModelFileError, NoSuchVersionError) as error:
+        log.warning("Training without version %d: %s", version, error)
+        return None

@@ -1,0 +1,22 @@
+"""How a worker is set up."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+from foldin.store.values import Scale
+
+
+@dataclass(frozen=True)
+class WorkerOptions:
+    """The settings of the same names. These defaults suit a caller that waits for the result."""
+
+    scale: Scale | None = None
+    dask_scheduler: str | None = None
+    auto_retrain: bool = False
+    retrain_seconds: float = 0
+    lease_seconds: float = 60
+    training_niceness: int = 0
+
+    @classmethod
+    def of(cls, settings: object) -> Self:
+        return cls(**{field.name: getattr(settings, field.name) for field in fields(cls)})

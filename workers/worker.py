@@ -1,0 +1,115 @@
+"""The worker's loop, and training on the spot."""
+
+import logging
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NoReturn
+
+from foldin.engine.errors import ModelFileError
+from foldin.engine.sweeps import Report
+from foldin.store import jobs
+from foldin.store.cache import SharedCache
+from foldin.store.database import Database
+from foldin.store.errors import StoreError, UnavailableError
+from foldin.store.imports.journal import finish_imports
+from foldin.store.leases import claim
+from foldin.store.models import NoSuchVersionError, active_version, cached_model, load_from_sql
+from foldin.store.publishing import tidy
+from foldin.store.standing import read_standing
+from foldin.workers.attempt import attempt
+from foldin.workers.options import WorkerOptions
+from foldin.workers.policy import RetrainPolicy
+
+POLL_SECONDS = 0.25
+CHORE_SECONDS = 1.0
+LONGEST_REFILL_WAIT_SECONDS = 600.0
+
+log = logging.getLogger(__name__)
+
+
+class Worker:
+    def __init__(
+        self, database: Database, cache: SharedCache | None, options: WorkerOptions
+    ) -> None:
+        self._database, self._cache, self._options = database, cache, options
+        self._policy = RetrainPolicy(options.retrain_seconds)
+        self._chores_at = self._refill_at = 0.0
+        self._refill_wait = CHORE_SECONDS
+
+    def run(self) -> NoReturn:
+        """Work until interrupted, through any outage of the database."""
+        log.info("Worker started")
+        outage = False
+        while True:
+            try:
+                self._turn()
+                outage = False
+            except UnavailableError as error:
+                if not outage:
+                    log.warning("%s", error)
+                outage = True
+            time.sleep(POLL_SECONDS)
+
+    def _turn(self) -> None:
+        finish_imports(self._database)
+        if time.monotonic() >= self._chores_at:
+            self._chores_at = time.monotonic() + CHORE_SECONDS
+            self._retrain_if_due()
+            self._refill_cache()
+        if lease := claim(self._database, self._options.lease_seconds):
+            attempt(lease, self._cache, self._options)
+
+    def _retrain_if_due(self) -> None:
+        if not self._options.auto_retrain:
+            return
+        standing = read_standing(self._database)
+        if self._policy.is_due(standing):
+            # An operator's choice of model outlives the job that made it.
+            like = standing.active_job
+            model, params = (like.model, like.params) if like else ("auto", {})
+            last = max((job.id for job in standing.recent_jobs), default=0)
+            jobs.submit_automatic(self._database, model, params, after=last)
+
+    def _refill_cache(self) -> None:
+        """Put the active model back into a Redis that lost it, ever more seldom if that recurs."""
+        database, cache = self._database, self._cache
+        if not cache or time.monotonic() < self._refill_at:
+            return
+        with suppress(ModelFileError, NoSuchVersionError):
+            version = active_version(database)
+            cached = cached_model(database, cache, version) if version else None
+            if not cached or cached.is_present() is not False:
+                self._refill_wait = CHORE_SECONDS
+                return
+            self._refill_wait = min(2 * self._refill_wait, LONGEST_REFILL_WAIT_SECONDS)
+            self._refill_at = time.monotonic() + self._refill_wait
+            tidy(database, cache)
+            load_from_sql(database, cached, cached.version)
+
+
+def train_now(
+    database: Database,
+    cache: SharedCache | None,
+    model: str = "auto",
+    params: Mapping[str, object] | None = None,
+    *,
+    options: WorkerOptions | None = None,
+    progress: Report = lambda share, stage: None,
+) -> jobs.Job:
+    """Queue a job and see it through, here unless a worker is quicker. Raises if it fails."""
+    options, job = options or WorkerOptions(), jobs.submit(database, model, params)
+    try:
+        while job.is_open:
+            if lease := claim(database, options.lease_seconds, only=job.id):
+                attempt(lease, cache, options, progress)
+            else:
+                progress(job.progress, job.stage or "waiting for another job to end")
+                time.sleep(POLL_SECONDS)
+            job = jobs.read_job(database, job.id) or job
+    except KeyboardInterrupt:
+        jobs.cancel(database, job.id)
+        raise
+    if job.status != "succeeded":
+        raise StoreError(job.error or f"Job {job.id} was cancelled.")
+    return job
