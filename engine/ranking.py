@@ -13,7 +13,7 @@ from foldin.engine.types import Floats, Ints, Mask
 
 Rank = Literal["relevance", "rating"]
 # Floors on both chances, so that either one still orders the items where the other is nil.
-LEAST_PICK, LEAST_LIKING = 1e-4, 0.02
+LEAST_PICK, LEAST_LIKING = 1e-7, 1e-3
 # `rating` ranks by the mean less this many deviations.
 CAUTION = 1.0
 
@@ -109,7 +109,8 @@ class _Scorer:
         if self._rank == "rating":
             return mean - CAUTION * std
         liking = LEAST_LIKING + (1 - LEAST_LIKING) * ndtr((mean - self._units.liked) / std)
-        scores: Floats = self._picks[positions] * liking
+        # The root, because a pick's graded target already holds part of the liking.
+        scores: Floats = self._picks[positions] * np.sqrt(liking)
         return scores
 
     def nth_score(self, n: int) -> float:

@@ -28,7 +28,7 @@ def neighbours(
     if not len(counts):
         return np.zeros(0, dtype=np.intp), np.zeros(0)
     trust = counts / (counts + min(HALF_TRUST, counts.mean()))
-    company = _cosines(model.picks.tables[side][:-1], pick[:-1]) * trust
+    company = _cosines(model.picks.tables[side][:-1, :-2], pick[:-3]) * trust
     rule_out(company, allowed, excluded)
     rows = highest(company, max(SHORTLIST, n))
     scores = company[rows]
