@@ -29,10 +29,13 @@ _WANTED = Wanted(("rating*", "*[-_]ratings.*", "u.data"), ("user", "item"))
 
 
 def read_ratings(
-    source: Source, options: RatingOptions | None = None, progress: Progress = no_progress
+    source: Source,
+    options: RatingOptions | None = None,
+    progress: Progress = no_progress,
+    scale: Scale | None = None,
 ) -> tuple[Ratings, RatingsReport]:
     """A whole file in memory, in its own order. Where only some rows have a time, NaN fills in."""
-    with open_ratings(source, options or RatingOptions(), None, progress) as file:
+    with open_ratings(source, options or RatingOptions(), scale, progress) as file:
         records = np.concatenate(list(file.bands()))
     records = records[np.argsort(records["line"], kind="stable")]
     users, items, values, times = (
@@ -107,7 +110,7 @@ class RatingsFile:
             report.duplicates += len(band) - len(merged)
             if len(merged := self._on_scale(merged)):
                 report.ratings += len(merged)
-                report.users += len(np.unique(merged["user"]))
+                report.users += int(np.count_nonzero(np.bincount(merged["user"])))
                 rated[merged["item"]] = True
                 extremes.append([_extremes(merged[name]) for name in ("value", "time")])
                 yield merged

@@ -1,0 +1,41 @@
+"""Lays out an evaluation's results for a terminal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+# Each score's heading and format.
+COLUMNS = {
+    "rmse": ("RMSE", "#.4g"),
+    "mae": ("MAE", "#.4g"),
+    "coverage": ("In interval", ".1%"),
+    "perplexity": ("Perplexity", ".3f"),
+    "ndcg_at_10": ("NDCG@10", ".3f"),
+    "recall_at_10": ("Recall@10", ".3f"),
+    "catalogue_coverage": ("Catalogue", ".1%"),
+    "fit_seconds": ("Fit (s)", ".2f"),
+}
+
+
+def tabulate(results: Sequence[Mapping[str, Any]]) -> str:
+    keys = [key for key in COLUMNS if any(key in result for result in results)]
+    rows = [[result["model"], *(_cell(result, key) for key in keys)] for result in results]
+    tables = [_aligned([["Model", *(COLUMNS[key][0] for key in keys)], *rows])]
+    for side, steps in results[0].get("newcomers", {}).items():
+        header = [f"RMSE of new {side}s, given", *(str(step["given"]) for step in steps)]
+        rows = [
+            [result["model"], *(_cell(step, "rmse") for step in result["newcomers"][side])]
+            for result in results
+        ]
+        tables.append(_aligned([header, *rows]))
+    return "\n\n".join(tables)
+
+
+def _cell(scores: Mapping[str, Any], key: str) -> str:
+    return format(scores[key], COLUMNS[key][1]) if key in scores else "-"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join(
+        "  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in rows
+    )

@@ -1,0 +1,1 @@
+"""Offline evaluation: ways to split ratings, measures that fit any recommender, and our scores."""

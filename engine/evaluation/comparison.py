@@ -1,0 +1,95 @@
+"""Trains several models on the same splits, and averages their scores."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from foldin.engine.dataset import Dataset, standardised
+from foldin.engine.errors import EngineError
+from foldin.engine.evaluation import scoring
+from foldin.engine.evaluation.splits import GIVEN, NewcomerSplit, Split
+from foldin.engine.folder import Member
+from foldin.engine.models.picks import Picks
+from foldin.engine.models.picks_solver import fit_picks
+from foldin.engine.ratings import Ratings
+from foldin.engine.shards import LocalShards
+from foldin.engine.sweeps import Progress, Report
+from foldin.engine.trained import TrainedModel
+from foldin.engine.training import train
+
+WARM_UP_RATINGS = 40
+
+
+@dataclass(frozen=True)
+class Comparison:
+    # Each model's name and parameters.
+    models: Mapping[str, Mapping[str, object]]
+    scale: tuple[float, float] | None = None
+    ranking: bool = True
+    # How many splits there are in all, so that progress can be told.
+    rounds: int = 1
+    progress: Report | None = None
+
+    def run(
+        self, splits: Iterable[Split], newcomers: Sequence[NewcomerSplit] = ()
+    ) -> list[dict[str, Any]]:
+        """One result per model, fit for JSON."""
+        scores = [self._score(split, number) for number, split in enumerate(splits)]
+        results = [
+            {"model": name, **_averaged([split[name] for split in scores]), "splits": len(scores)}
+            for name in self.models
+        ]
+        for number, split in enumerate(newcomers, len(scores)):
+            for result in results:
+                model = self._train(result["model"], split.training, number)
+                result.setdefault("newcomers", {})[split.side] = [
+                    {"given": given, **scoring.newcomer_scores(model, split, given)}
+                    for given in GIVEN
+                ]
+        return results
+
+    def _score(self, split: Split, number: int) -> dict[str, scoring.Scores]:
+        scores, picks = {}, None
+        for name in self.models:
+            if not number:
+                self._warm_up(name, split.training)
+            model = self._train(name, split.training, number)
+            scores[name] = scoring.rating_scores(model, split.test)
+            if self.ranking:
+                # Who picks what is the same for every model, and is no part of its time.
+                picks = picks or self._fit_picks(model, split.training)
+                scores[name] |= scoring.list_scores(replace(model, picks=picks), *split)
+            scores[name]["fit_seconds"] = model.report["fit_seconds"]
+        return scores
+
+    def _train(self, name: str, ratings: Ratings, number: int) -> TrainedModel:
+        share = 1 / (self.rounds * len(self.models))
+        start = (number * len(self.models) + list(self.models).index(name)) * share
+
+        def report(done: float, stage: str) -> None:
+            Progress(self.progress, start, share, stage)(done)
+
+        params = self.models[name]
+        return train(ratings, name, params, scale=self.scale, ranking=False, progress=report)
+
+    def _warm_up(self, name: str, ratings: Ratings) -> None:
+        """Compile or load the kernels off the clock. The real fit reports any refusal."""
+        few = ratings.take(np.arange(min(len(ratings), WARM_UP_RATINGS)))
+        with suppress(EngineError):
+            train(few, name, self.models[name], ranking=False)
+
+    def _fit_picks(self, model: TrainedModel, ratings: Ratings) -> Member[Picks]:
+        shards, units = standardised(LocalShards.of(ratings), len(ratings), self.scale)
+        with threadpool_limits(1):
+            seed = model.report["params"]["seed"]
+            return fit_picks(Dataset(shards, units, model.young), seed, Progress())
+
+
+def _averaged(splits: Sequence[scoring.Scores]) -> scoring.Scores:
+    keys = dict.fromkeys(key for scores in splits for key in scores)
+    return {key: fmean(scores[key] for scores in splits if key in scores) for key in keys}

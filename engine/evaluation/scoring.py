@@ -1,0 +1,118 @@
+"""Asks a trained model about ratings that it never saw, the way the service would."""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from foldin.engine.evaluation import metrics
+from foldin.engine.evaluation.splits import NewcomerSplit
+from foldin.engine.folder import BATCH, Folder, Predictions, Predictor
+from foldin.engine.ranking import top_items
+from foldin.engine.ratings import Id, Ratings, Vocabulary
+from foldin.engine.trained import TrainedModel
+from foldin.engine.types import SIDES, Floats, Ints, Side, opposite
+
+Scores = dict[str, float]
+MOST_LISTS = 10_000
+
+
+def rating_scores(model: TrainedModel, test: Ratings, member: str | None = None) -> Scores:
+    """`rmse`, `mae`, `coverage`, and for a discrete model `perplexity`. Strangers get the prior."""
+    return _scores(model, model.predictor(member), test, {})
+
+
+def newcomer_scores(
+    model: TrainedModel, split: NewcomerSplit, given: int, member: str | None = None
+) -> Scores:
+    """`rating_scores` on the hidden ratings, once each newcomer has folded in from `given`."""
+    predictor, side = model.predictor(member), split.side
+    newcomers = _vocabulary(split.hidden, side).ids.tolist()
+    states = _folded(model, predictor, side, newcomers, split.shown(given))
+    return _scores(model, predictor, split.hidden, {side: states})
+
+
+def top_lists(
+    model: TrainedModel, known: Ratings, users: Iterable[Id], fold_in: bool = False
+) -> dict[Id, list[Id]]:
+    """Each user's top ten, without what they rated in `known`. `fold_in` treats them as new."""
+    users, lists = list(users), {}
+    rated = _by_owner(model, known, "user", users)
+    for user, row, (items, values) in zip(users, model.ids["user"].rows(users), rated, strict=True):
+        state, pick = (
+            folder.fold_in("user", items, values) if fold_in else folder.trained("user", row)
+            for folder in (model.predictor(), model.picker)
+        )
+        top = top_items(model, state, pick, metrics.LIST_LENGTH, excluded=items[items >= 0])
+        lists[user] = model.ids["item"].ids[top.positions].tolist()
+    return lists
+
+
+def list_scores(model: TrainedModel, training: Ratings, test: Ratings) -> Scores:
+    """The ranking measures, over an even sample of the users with a hit; empty if there is none."""
+    # Where every rating is the same, each one is a hit.
+    liked = -np.inf if len(model.units.levels) == 1 else model.units.liked
+    hits = metrics.hits_by_user(test, liked)
+    if not hits:
+        return {}
+    lists = top_lists(model, training, list(hits)[:: -(-len(hits) // MOST_LISTS)])
+    return metrics.ranking_scores(lists, hits, len(training.item_ids))._asdict()
+
+
+def _scores(
+    model: TrainedModel, predictor: Predictor, test: Ratings, folded: dict[Side, Floats]
+) -> Scores:
+    """`folded` holds, for a side that is new, a state per row of the test's vocabulary."""
+    rows = {s: _rows(test, s) if s in folded else _trained_rows(model, test, s) for s in SIDES}
+    batches, chances = [], []
+    for start in range(0, len(test), BATCH):
+        part = slice(start, start + BATCH)
+        users, items = (
+            folded[s][rows[s][part]] if s in folded else predictor.trained(s, rows[s][part])
+            for s in SIDES
+        )
+        batches.append(predictor.predict(users, items))
+        if discrete := predictor.probabilities(users, items):
+            chances.append(_chances_of(test.values[part], *discrete, model.report["ratings"]))
+    predicted = Predictions(*map(np.concatenate, zip(*batches, strict=True)))
+    scores = {
+        "rmse": metrics.rmse(predicted.mean, test.values),
+        "mae": metrics.mae(predicted.mean, test.values),
+        "coverage": metrics.coverage(predicted.low, predicted.high, test.values),
+    }
+    return scores | ({"perplexity": metrics.perplexity(np.concatenate(chances))} if chances else {})
+
+
+def _chances_of(actual: Floats, values: Floats, chances: Floats, trained_on: int) -> Floats:
+    """A value to which the model gives no chance counts as one more among the training ratings."""
+    own = np.where(actual[:, None] == values, chances, 0).sum(axis=1, dtype=np.float64)
+    return np.where(own > 0, own, 1 / (trained_on + 1))
+
+
+def _folded(
+    model: TrainedModel, folder: Folder, side: Side, ids: list[Id], shown: Ratings
+) -> Floats:
+    return np.array([folder.fold_in(side, *own) for own in _by_owner(model, shown, side, ids)])
+
+
+def _by_owner(
+    model: TrainedModel, ratings: Ratings, side: Side, ids: list[Id]
+) -> Iterator[tuple[Ints, Floats]]:
+    """Each id's ratings, as its counterparts' trained rows and the values."""
+    owners = Vocabulary(ids).rows(_vocabulary(ratings, side).ids)[_rows(ratings, side)]
+    order = np.argsort(owners, kind="stable")
+    others, values = _trained_rows(model, ratings, opposite(side))[order], ratings.values[order]
+    for start, stop in pairwise(np.searchsorted(owners[order], np.arange(len(ids) + 1))):
+        yield others[start:stop], values[start:stop]
+
+
+def _trained_rows(model: TrainedModel, ratings: Ratings, side: Side) -> Ints:
+    return model.ids[side].rows(_vocabulary(ratings, side).ids)[_rows(ratings, side)]
+
+
+def _vocabulary(ratings: Ratings, side: Side) -> Vocabulary:
+    return ratings.user_ids if side == "user" else ratings.item_ids
+
+
+def _rows(ratings: Ratings, side: Side) -> Ints:
+    return ratings.users if side == "user" else ratings.items
