@@ -1,1 +1,37 @@
-"""The mathematics."""
+"""Foldin's models as a library. The names in `__all__` are public; the submodules are not.
+
+>>> model = fit(["ada", "ada", "bo"], ["tea", "jam", "tea"], [5, 2, 4])
+>>> prediction = model.predict("bo", "jam")
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from foldin.engine.errors import DataError, EngineError, ModelFileError, ParameterError
+
+if TYPE_CHECKING:
+    from foldin.engine.library import Folded, Prediction, Recommender, fit, load
+    from foldin.engine.registry import MODEL_NAMES
+    from foldin.engine.shrinkage import efron_morris
+
+__all__ = [
+    "MODEL_NAMES",
+    "DataError",
+    "EngineError",
+    "Folded",
+    "ModelFileError",
+    "ParameterError",
+    "Prediction",
+    "Recommender",
+    "efron_morris",
+    "fit",
+    "load",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Load on first use, so that `foldin --help` needs no numerical library."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = {"MODEL_NAMES": "registry", "efron_morris": "shrinkage"}.get(name, "library")
+    return getattr(import_module(f"{__name__}.{module}"), name)

@@ -46,9 +46,8 @@ def young(shards: Shards, counts: dict[Side, Ints], arrived: dict[Side, Ints]) -
 
 def _first_times(shard: Shard, share: float) -> tuple[Stacked, Stacked, Least]:
     users, items = np.full(shard.n_users, np.inf), np.full(shard.n_items, np.inf)
-    if shard.times is None:
-        return Stacked(np.zeros(0)), Stacked(users), Least(items)
-    times = np.nan_to_num(shard.times)
+    # A rating with no time counts as the oldest.
+    times = np.zeros(len(shard.values)) if shard.times is None else np.nan_to_num(shard.times)
     np.minimum.at(users, shard.users, times)
     np.minimum.at(items, shard.items, times)
     return Stacked(times[lots(shard, seed=-1) < share]), Stacked(users), Least(items)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foldin.engine.errors import ParameterError
 from foldin.engine.trained import TrainedModel
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
@@ -53,6 +52,5 @@ def embed(model: TrainedModel, side: Side, limit: int) -> tuple[Ints, Floats]:
 
 def trained_memberships(model: TrainedModel, side: Side) -> Floats:
     """(ids, clusters)"""
-    if model.clusterer is None:
-        raise ParameterError(f"this {model.name} model has no clusters")
-    return model.memberships(side, model.clusterer.trained(side, np.arange(len(model.ids[side]))))
+    states = model.require_clusterer().trained(side, np.arange(len(model.ids[side])))
+    return model.memberships(side, states)

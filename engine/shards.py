@@ -80,7 +80,8 @@ class Shard:
     def by_item(self) -> Rows:
         starts, columns, values = self.by_user
         flipped = sparse.csr_array((values, columns, starts), (self.n_users, self.n_items)).tocsc()
-        return Rows(flipped.indptr.astype(np.int64), flipped.indices.astype(np.int32), flipped.data)
+        values = cast(Floats, flipped.data)
+        return Rows(flipped.indptr.astype(np.int64), flipped.indices.astype(np.int32), values)
 
     def with_values(self, values: Floats) -> Shard:
         rows = self.by_user._replace(values=values.astype(np.float32, copy=False))

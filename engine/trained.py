@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -78,11 +78,13 @@ class TrainedModel:
         means, deviations = self._co_clustering().blocks()
         return self.units.restore(means), deviations * self.units.spread
 
-    def _co_clustering(self) -> CoClustering:
-        model = self.clusterer.models[0] if self.clusterer else None
-        if not isinstance(model, CoClustering):
+    def require_clusterer(self) -> Predictor:
+        if self.clusterer is None:
             raise ParameterError(f"this {self.name} model has no clusters")
-        return model
+        return self.clusterer
+
+    def _co_clustering(self) -> CoClustering:
+        return cast(CoClustering, self.require_clusterer().models[0])
 
     def defect(self) -> str | None:
         """Why this model must not serve, if there is a reason."""

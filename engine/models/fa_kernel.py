@@ -146,8 +146,8 @@ def exact_update(
     w = weights[rows.columns].astype(np.float64)
     plain = sparse.csr_array((w, rows.columns, rows.starts), shape)
     rated = sparse.csr_array((w * rows.values, rows.columns, rows.starts), shape)
-    gram = (plain @ moments)[:, layout.ordered_places[side]] * layout.unpacking[side]
-    linear = (rated @ moments)[:, mean_at(layout) + order]
+    gram = np.asarray(plain @ moments)[:, layout.ordered_places[side]] * layout.unpacking[side]
+    linear = np.asarray(rated @ moments)[:, mean_at(layout) + order]
     prior, trust = priors.precisions[priors.kinds.astype(int)], priors.trust[:, None]
     precision = prior + trust[..., None] * gram[:, :-1, :-1]
     target = np.einsum("nij,nj->ni", prior, priors.means) + trust * (linear - gram[..., -1])[:, :-1]

@@ -1,0 +1,189 @@
+"""The engine for Python programs, which speak in their own ids rather than in rows."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from foldin.engine.clusters import embed
+from foldin.engine.errors import DataError, ParameterError
+from foldin.engine.folder import BATCH, Folder
+from foldin.engine.inputs import as_ratings
+from foldin.engine.ranking import top_items
+from foldin.engine.ratings import Id, checked_values
+from foldin.engine.similarity import neighbours
+from foldin.engine.trained import TrainedModel
+from foldin.engine.types import SIDES, Floats, Side, opposite
+
+
+class Prediction(NamedTuple):
+    """Floats for one pair, arrays for many. `low` to `high` is a 90% interval."""
+
+    mean: Any
+    std: Any
+    low: Any
+    high: Any
+
+
+@dataclass(frozen=True)
+class Folded:
+    """A user or item given by its ratings. It goes wherever an id of that side does."""
+
+    side: Side
+    ratings: Mapping[Id, float]
+
+
+Subject = Id | Folded
+
+
+class Recommender:
+    """A trained model, from `fit` or `load`. An id that it never saw gets the prior."""
+
+    def __init__(self, trained: TrainedModel) -> None:
+        self._trained = trained
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """The parameters, the held-out scores and the training trace."""
+        return deepcopy(self._trained.report)
+
+    def fold_in_user(self, ratings: Mapping[Id, float]) -> Folded:
+        """A newcomer, from their ratings by item."""
+        return Folded("user", dict(ratings))
+
+    def fold_in_item(self, ratings: Mapping[Id, float]) -> Folded:
+        """A new item, from its ratings by user."""
+        return Folded("item", dict(ratings))
+
+    def predict(
+        self,
+        user: Subject | Iterable[Subject],
+        item: Subject | Iterable[Subject],
+        *,
+        model: str | None = None,
+    ) -> Prediction:
+        """For one pair, for lists of equal length, or for one against a list."""
+        predictor = self._trained.predictor(model)
+        users, items = _listed(user), _listed(item)
+        if len(users) != len(items) and 1 not in (len(users), len(items)):
+            raise DataError(f"cannot pair {len(users)} users with {len(items)} items")
+        batches = [np.zeros((4, 0))]
+        for start in range(0, max(len(users), len(items)) if users and items else 0, BATCH):
+            states = (
+                self._states(predictor, side, it if len(it) == 1 else it[start : start + BATCH])
+                for side, it in zip(SIDES, (users, items), strict=True)
+            )
+            batches.append(np.array(predictor.predict(*states)))
+        columns = np.hstack(batches)
+        return Prediction(*(columns[:, 0].tolist() if _single(user) and _single(item) else columns))
+
+    def probabilities(self, user: Subject, item: Subject) -> dict[float, float]:
+        """The chance of each rating value, from a discrete model."""
+        predictor = self._trained.predictor()
+        states = self._states(predictor, "user", [user]), self._states(predictor, "item", [item])
+        if (found := predictor.probabilities(*states)) is None:
+            raise ParameterError(f"this {predictor.name} model is not discrete; use bcc or ldcc-*")
+        return dict(zip(found[0].tolist(), found[1][0].tolist(), strict=True))
+
+    def recommend(
+        self, user: Subject, n: int = 10, *, exclude: Iterable[Id] = ()
+    ) -> list[tuple[Id, float]]:
+        """(item, score), best first. The model keeps no ratings, so `exclude` what was rated;
+        a folded user's own ratings are left out anyway."""
+        rated = user.ratings if isinstance(user, Folded) else ()
+        rows = self._trained.ids["item"].rows([*exclude, *rated])
+        top = top_items(self._trained, *self._for_lists("user", user), n, excluded=rows[rows >= 0])
+        return self._named(top.positions, top.scores)
+
+    def similar_items(self, item: Subject, n: int = 10) -> list[tuple[Id, float]]:
+        own = self._trained.ids["item"].rows([] if isinstance(item, Folded) else [item])
+        states = self._for_lists("item", item)
+        return self._named(*neighbours(self._trained, "item", *states, n, excluded=own[own >= 0]))
+
+    def memberships(self, side: Side, subject: Subject) -> Floats:
+        """Its shares in the clusters of its side, `"user"` or `"item"`."""
+        states = self._states(self._trained.require_clusterer(), _checked(side), [subject])
+        return self._trained.memberships(side, states).reshape(-1)
+
+    @property
+    def block_means(self) -> Floats:
+        """μ_ij, as (user clusters, item clusters)."""
+        return self._trained.blocks()[0]
+
+    def embedding(self, side: Side) -> dict[Id, tuple[float, float]]:
+        """The co-embedding: a point in the plane for every id of a side."""
+        ids = self._trained.ids[_checked(side)]
+        rows, points = embed(self._trained, side, len(ids))
+        return dict(zip(ids.ids[rows].tolist(), map(tuple, points.tolist()), strict=True))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """A crash while writing leaves an earlier file whole."""
+        unfinished = Path(f"{os.fspath(path)}.{os.getpid()}.part")
+        unfinished.write_bytes(self._trained.to_bytes())
+        unfinished.replace(path)
+
+    def _for_lists(self, side: Side, subject: Subject) -> tuple[Floats, Floats]:
+        predictor, picker = self._trained.predictor(), self._trained.picker
+        return self._states(predictor, side, [subject])[0], self._states(picker, side, [subject])[0]
+
+    def _named(self, rows: Any, scores: Floats) -> list[tuple[Id, float]]:
+        return list(zip(self._trained.ids["item"].ids[rows].tolist(), scores.tolist(), strict=True))
+
+    def _states(self, folder: Folder, side: Side, subjects: Sequence[Any]) -> Floats:
+        folded = {at: one for at, one in enumerate(subjects) if isinstance(one, Folded)}
+        ids = ["" if at in folded else one for at, one in enumerate(subjects)]
+        states = folder.trained(side, self._trained.ids[side].rows(ids))
+        for at, one in folded.items():
+            if one.side != side:
+                raise DataError(f"a folded {one.side} was given in place of the {side}")
+            others = self._trained.ids[opposite(side)].rows(one.ratings)
+            states[at] = folder.fold_in(side, others, checked_values(list(one.ratings.values())))
+        return states
+
+
+def fit(
+    *data: Any,
+    model: str = "auto",
+    columns: Sequence[Any] | None = None,
+    scale: tuple[float, float] | None = None,
+    start: Recommender | None = None,
+    progress: Callable[[float, str], None] | None = None,
+    **params: Any,
+) -> Recommender:
+    """Train on users, items, ratings and perhaps times; or on one data frame or matrix.
+
+    `columns` names a frame's columns, in that order. `start` is an earlier model to continue
+    from. `progress` is told the share done and the stage. The rest are the model's parameters.
+    """
+    from foldin.engine.training import train  # which loads the compiler
+
+    ratings, previous = as_ratings(data, columns), start._trained if start else None
+    if scale and not (scale[0] <= ratings.values).all() & (ratings.values <= scale[1]).all():
+        raise DataError(f"some ratings lie outside the scale {scale[0]} to {scale[1]}")
+    return Recommender(
+        train(ratings, model, params, scale=scale, previous=previous, warm=True, progress=progress)
+    )
+
+
+def load(path: str | os.PathLike[str]) -> Recommender:
+    return Recommender(TrainedModel.from_bytes(Path(path).read_bytes()))
+
+
+def _single(given: object) -> bool:
+    return isinstance(given, str) or not isinstance(given, Iterable)
+
+
+def _listed(given: Any) -> list[Any]:
+    return [given] if _single(given) else list(given)
+
+
+def _checked(side: Side) -> Side:
+    if side not in SIDES:
+        raise ParameterError(f"side must be 'user' or 'item', not {side!r}")
+    return side

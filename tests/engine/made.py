@@ -1,0 +1,30 @@
+"""Small generated ratings whose structure is known."""
+
+import numpy as np
+
+from foldin.engine.dataset import Dataset, standardised
+from foldin.engine.ratings import Ratings
+from foldin.engine.shards import LocalShards
+
+TASTES = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
+
+
+def camps(n_users=120, n_items=45, share=0.5, noise=0.5, seed=0):
+    """Stars from three camps of users for three genres of items. Each is its id modulo 3."""
+    rng = np.random.default_rng(seed)
+    users, items = np.nonzero(rng.random((n_users, n_items)) < share)
+    values = 3 + 1.3 * TASTES[users % 3, items % 3] + rng.normal(0, noise, len(users))
+    values += rng.normal(0, 0.25, n_users)[users] + rng.normal(0, 0.25, n_items)[items]
+    return Ratings.from_ids(users, items, np.clip(np.rint(values), 1, 5))
+
+
+def dataset(ratings, shards=1):
+    scores, scale = standardised(LocalShards.of(ratings, shards), len(ratings), None)
+    sizes = {"user": len(ratings.user_ids), "item": len(ratings.item_ids)}
+    return Dataset(scores, scale, {side: np.zeros(size, bool) for side, size in sizes.items()})
+
+
+def every_pair(model, member=None):
+    """Predictions for all trained pairs and for strangers."""
+    users, items = np.meshgrid(*(np.arange(-1, len(model.ids[s])) for s in ("user", "item")))
+    return model.predictor(member).predict_rows(users.ravel(), items.ravel())
