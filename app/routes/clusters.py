@@ -74,7 +74,9 @@ async def _clustered_shelf(serving: Serving) -> Shelf:
 
 def _typical(shelf: Shelf, rows: Ints) -> list[Reply]:
     keys = shelf.keys[rows[shelf.visible[rows]]][:TYPICAL_ITEMS]
-    return [_name(shelf, key) for key in keys.tolist()]
+    return [
+        _name(shelf, key) | {"categories": shelf.items[key].categories} for key in keys.tolist()
+    ]
 
 
 def _name(shelf: Shelf, key: int) -> Reply:

@@ -157,8 +157,12 @@ class UserCluster(BaseModel):
     size: float
 
 
+class TypicalItem(NamedItem):
+    categories: list[str]
+
+
 class ItemCluster(UserCluster):
-    typical_items: list[NamedItem]
+    typical_items: list[TypicalItem]
 
 
 class Clusters(Versioned):
