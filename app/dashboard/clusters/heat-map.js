@@ -1,0 +1,92 @@
+// The block means: how each group of users rates each set of items.
+
+import { fill, h } from "../lib/dom.js";
+import { nameOf, onScale, percent } from "../lib/format.js";
+import { rove } from "../lib/keys.js";
+import { indexOfMost, span, sum } from "../lib/numbers.js";
+import { card, lookUpLink, titleOf } from "../widgets/layout.js";
+import { swatch } from "../widgets/plot.js";
+
+export function heatMap(clusters, names, scale) {
+  const blocks = names.item.flatMap((set) =>
+    names.user.map((group) => ({
+      set,
+      group,
+      mean: clusters.block_means[group.index][set.index],
+      std: clusters.block_stds[group.index][set.index],
+    })),
+  );
+  const middle = sum(blocks.map(({ set, group, mean }) => set.share * group.share * mean));
+  const reach = Math.max(...blocks.map(({ mean }) => Math.abs(mean - middle))) || 1;
+  const detail = h("div.block", { "aria-live": "polite" });
+  const cells = blocks.map((block, index) =>
+    cell(block, (block.mean - middle) / reach, scale, () => pick(index)),
+  );
+
+  function pick(chosen) {
+    cells.forEach((button, index) => (button.ariaPressed = index === chosen));
+    fill(detail, describe(blocks[chosen], scale));
+  }
+
+  const first = indexOfMost(blocks.map(({ mean }) => mean));
+  rove(cells, { first, columns: names.user.length });
+  pick(first);
+  const lead = "Each square is the rating that one group of users tends to give one set of items.";
+  return h(
+    "div.columns.wide-first",
+    card("Who likes what", lead, grid(names, cells), legend(middle, reach, scale)),
+    card("The square you picked", null, detail),
+  );
+}
+
+function cell({ set, group, mean }, strength, scale, pick) {
+  const style = {
+    "--pole": strength < 0 ? "var(--below)" : "var(--above)",
+    "--strength": span(Math.abs(strength)),
+  };
+  const text = onScale(mean, scale);
+  const label = `${group.label} on ${set.label}: ${text}`;
+  return h("button", { style, "aria-label": label, onclick: pick, onfocus: pick }, h("span", text));
+}
+
+function grid({ user, item }, cells) {
+  const heads = user.map((group) =>
+    h("th", { scope: "col", title: group.detail }, swatch(group.colour), group.letter),
+  );
+  const rows = item.map((set, row) =>
+    h(
+      "tr",
+      h(
+        "th",
+        { scope: "row" },
+        h("span.muted.number", row + 1),
+        h("bdi", set.typical.slice(0, 3).map(nameOf).join(", ")),
+      ),
+      cells.slice(row * user.length, (row + 1) * user.length).map((button) => h("td", button)),
+    ),
+  );
+  const head = h("thead", h("tr", h("th", { scope: "col" }, "Sets, by their typical titles"), heads));
+  const style = { "--columns": user.length };
+  return h("div.scroller", h("table.heat", { style }, head, h("tbody", rows)));
+}
+
+const legend = (middle, reach, scale) =>
+  h(
+    "p.note.ramp",
+    `${onScale(middle - reach, scale)} cooler on it`,
+    h("span"),
+    `keener ${onScale(middle + reach, scale)}`,
+  );
+
+const describe = ({ set, group, mean, std }, scale) => [
+  h("p.figure", onScale(mean, scale), h("span.note", ` give or take ${onScale(std, scale)}`)),
+  h(
+    "p",
+    h("strong", group.label),
+    ` (${percent(group.share)} of users) gives about this to `,
+    h("strong", set.label),
+    ` (${percent(set.share)} of items), before allowing for generous raters and hit titles.`,
+  ),
+  h("h3", `Typical of ${set.label}`),
+  h("ul.rows.tight", set.typical.map((item) => h("li", lookUpLink("item", item.item, titleOf(item))))),
+];

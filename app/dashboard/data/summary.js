@@ -1,0 +1,48 @@
+// The counts, and the spread of the ratings.
+
+import { h } from "../lib/dom.js";
+import { compact, count, counted, onScale, percent, plain } from "../lib/format.js";
+import { span } from "../lib/numbers.js";
+import { shareBars } from "../widgets/bars.js";
+import { card, figures } from "../widgets/layout.js";
+
+const CATEGORIES = 6;
+const MOST_LABELS = 10;
+
+export function summary(stats) {
+  const { ratings, users, items, categories } = stats;
+  const counts = figures(
+    [count(ratings), "Ratings"],
+    [count(users), "Users"],
+    [count(items), "Items"],
+    [compact(ratings / users), "Ratings per user"],
+  );
+  const rows = categories
+    .slice(0, CATEGORIES)
+    .map(({ category, items }) => ({ label: category, share: items, text: count(items) }));
+  return h(
+    "div.columns.three",
+    card("Counts", null, counts),
+    card("Spread of ratings", null, histogram(stats)),
+    rows.length
+      ? card("Largest categories", null, shareBars(rows, rows[0].share))
+      : card("Categories", "None yet. Upload a file of titles and categories to see names in place of ids."),
+  );
+}
+
+function histogram({ spread, ratings, scale }) {
+  const most = Math.max(...spread.map((bar) => bar.count));
+  const crowded = spread.length > MOST_LABELS;
+  const columns = spread.map(({ low, high, count }, index) => {
+    const values = low === high ? plain(low) : `${plain(low)} to ${plain(high)}`;
+    const text = `${values}: ${counted(count, "rating")}`;
+    const tick = low === high ? plain(low) : onScale((low + high) / 2, scale, -1);
+    return h(
+      "li",
+      { title: text, "aria-label": text, style: { "--share": span(count / most) } },
+      h("span.column", h("span.note", !crowded && percent(count / ratings))),
+      h("span.tick", (!crowded || index % 3 === 0) && tick),
+    );
+  });
+  return h("ol.histogram", columns);
+}

@@ -1,0 +1,30 @@
+// Numbers, times and names as people read them.
+
+const LOCALE = "en";
+
+export const count = (number) => number.toLocaleString(LOCALE, { maximumFractionDigits: 0 });
+
+export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+export const percent = (share) => `${Math.round(100 * share)}%`;
+
+/** A value with no padding: 4, 3.5, 0.125. */
+export const plain = (number) => number.toLocaleString(LOCALE, { maximumSignificantDigits: 6 });
+
+export const compact = (number) =>
+  number.toLocaleString(LOCALE, { notation: "compact", maximumSignificantDigits: 3 });
+
+/** An estimate, with as many decimals as the scale's width deserves, and `extra` more. */
+export function onScale(number, [low, high], extra = 0) {
+  const decimals = Math.max(0, Math.ceil(1.5 - Math.log10(high - low || 1)) + extra);
+  return number.toLocaleString(LOCALE, {
+    minimumFractionDigits: Math.min(decimals, 12),
+    maximumFractionDigits: Math.min(decimals, 12),
+    signDisplay: "negative",
+  });
+}
+
+export const moment = (time) =>
+  new Date(time).toLocaleString(LOCALE, { dateStyle: "medium", timeStyle: "short" });
+
+export const nameOf = (item) => item.title || `Item ${item.item}`;

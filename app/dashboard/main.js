@@ -1,0 +1,108 @@
+// Shows the view that the address names, and keeps the page's frame in step with it.
+
+import { clustersView } from "./clusters/view.js";
+import { dataView } from "./data/view.js";
+import { welcome } from "./data/welcome.js";
+import { Api, ApiError } from "./lib/api.js";
+import { fill, h } from "./lib/dom.js";
+import { Session } from "./lib/session.js";
+import { offerThemes } from "./lib/theme.js";
+import { modelsView } from "./models/view.js";
+import { signInView } from "./sign-in.js";
+import { tryView } from "./try/view.js";
+
+const VIEWS = {
+  try: { title: "Try it", render: tryView, needsRatings: true },
+  clusters: { title: "Clusters", render: clustersView, needsRatings: true },
+  models: { title: "Models", render: modelsView, needsToken: true },
+  data: { title: "Data", render: dataView },
+};
+const GENERATED_PREFIX = "generated-";
+
+const byId = (id) => document.getElementById(id);
+const session = new Session();
+// The visitor's ratings outlive a change of view, and nothing more.
+const visitor = new Map();
+let leaving = new AbortController();
+
+function wanted() {
+  const [path, search] = location.hash.replace(/^#\//, "").split("?");
+  const query = new URLSearchParams(search);
+  const name = Object.hasOwn(VIEWS, path) ? path : "try";
+  return { name, query, needsSignIn: !session.token && (VIEWS[name].needsToken || query.has("sign-in")) };
+}
+
+async function show() {
+  leaving.abort();
+  const { signal } = (leaving = new AbortController());
+  await session.followLink();
+  const { name, query, needsSignIn } = wanted();
+  const context = { api: new Api(session, signal), session, visitor, query, signal, show };
+  markFrame(name);
+  try {
+    const content = needsSignIn ? signInView(context) : await render(VIEWS[name], context);
+    if (!signal.aborted) fill(byId("main"), content);
+  } catch (error) {
+    if (signal.aborted) return;
+    fill(byId("main"));
+    report(error);
+  }
+}
+
+async function render(view, context) {
+  const { api } = context;
+  const [stats, first] = await Promise.all([api.get("stats"), api.get("items", { n: 1 })]);
+  byId("generated").hidden = !first.items[0]?.item.startsWith(GENERATED_PREFIX);
+  if (view.needsRatings && !stats.ratings) return welcome(context);
+  return view.render({ ...context, stats });
+}
+
+function markFrame(name) {
+  document.title = `${VIEWS[name].title} · Foldin`;
+  byId("account").textContent = session.token ? "Sign out" : "Sign in";
+  fill(byId("alert"), session.notice && h("p", session.notice));
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.hash === `#/${name}` ? "page" : null;
+  }
+}
+
+function report(error) {
+  if (error.name === "AbortError") return;
+  if (error.status === 401) return askForToken();
+  if (!(error instanceof ApiError)) console.error(error);
+  fill(byId("alert"), h("p", error.message), h("button", { onclick: show }, "Try again"));
+}
+
+function askForToken() {
+  leaving.abort();
+  if (session.token) session.end("The admin token has changed. Sign in again.");
+  markFrame(wanted().name);
+  fill(byId("main"), signInView({ session, show }));
+}
+
+// So a view catches only the failures that it has something of its own to say about.
+addEventListener("unhandledrejection", (event) => {
+  event.preventDefault();
+  report(event.reason);
+});
+
+addEventListener("hashchange", async () => {
+  session.notice = null;
+  await show();
+  // Someone who is moving along the tabs keeps their place.
+  if (document.activeElement === document.body) byId("main").focus({ preventScroll: true });
+});
+
+byId("skip").addEventListener("click", (event) => {
+  event.preventDefault();
+  byId("main").focus();
+});
+
+byId("account").addEventListener("click", () => {
+  if (!session.token) return location.assign(`#/${wanted().name}?sign-in`);
+  session.end();
+  show();
+});
+
+offerThemes(byId("theme"));
+show();

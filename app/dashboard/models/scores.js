@@ -1,0 +1,54 @@
+// How well one version did on ratings that it was not shown.
+
+import { h } from "../lib/dom.js";
+import { count, onScale, percent } from "../lib/format.js";
+import { bar } from "../widgets/bars.js";
+import { card, figures, table } from "../widgets/layout.js";
+import { calibration, memberColour, trainingCurve } from "./curves.js";
+
+const MEMBERS = {
+  baseline: "Each user's and item's average",
+  rbc: "Groups of users and sets of items",
+  eb: "Which items go together",
+  fa: "Hidden traits of users and items",
+};
+
+export function scores(version, scale) {
+  const { held_out: held, trace } = version;
+  const title = `Version ${version.version}${version.active ? ", now serving" : ", not serving"}`;
+  if (!held) {
+    const lead = "It had too few ratings to set any aside for a test, so it has no scores.";
+    return h("div.columns", card(title, lead), trainingCurve(trace));
+  }
+  return [
+    card(title, method(version), headline(version, scale)),
+    h("div.columns.three", members(held, scale), calibration(held), trainingCurve(trace)),
+  ];
+}
+
+const method = ({ held_out: held, warm }) =>
+  `Tested on ${count(held.ratings)} ratings that were hidden from a trial fit. ` +
+  "The same ratings chose the weights and the intervals' width, so these scores lean a little to the kind side." +
+  (warm ? " This version is a quick update, and carries the scores of the last full training." : "");
+
+function headline({ held_out: held, ratings, fit_seconds: seconds }, scale) {
+  const gain = held.baseline_rmse > 0 ? 1 - held.rmse / held.baseline_rmse : 0;
+  const change = `${(100 * Math.abs(gain)).toFixed(1)}% ${gain < 0 ? "worse" : "better"}`;
+  return figures(
+    [onScale(held.rmse, scale, 2), "Typical miss", "In rating points (RMSE). Lower is better."],
+    [change, "Against plain averages", `They miss by ${onScale(held.baseline_rmse, scale, 2)}.`],
+    [percent(held.coverage), "Ratings inside their interval", "The aim is 90%."],
+    [count(ratings), "Ratings learned from", `In ${seconds.toFixed(1)} seconds.`],
+  );
+}
+
+function members(held, scale) {
+  const names = Object.keys(held.members);
+  const rows = Object.entries(held.members).map(([name, { rmse, weight }]) => [
+    h("span.caption", h("strong", name), h("span.note", MEMBERS[name])),
+    h("span.number", onScale(rmse, scale, 2)),
+    h("span.weight", h("span.number", percent(weight)), bar(weight, memberColour(name, names))),
+  ]);
+  const lead = "Several models each make a guess. The weights say how much each one counts.";
+  return card("Members", lead, table("Members' scores", ["Model", "Miss", "Weight"], rows));
+}

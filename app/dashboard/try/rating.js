@@ -1,0 +1,41 @@
+// The control that rates one item, on whatever scale the data has.
+
+import { h, svg } from "../lib/dom.js";
+import { nameOf, onScale, plain } from "../lib/format.js";
+import { rove } from "../lib/keys.js";
+
+const MOST_CHOICES = 6;
+const STAR = "M10 1.6l2.5 5.4 5.9.7-4.4 4.1 1.2 5.8-5.2-2.9-5.2 2.9 1.2-5.8L1.6 7.7l5.9-.7z";
+
+/** The values to offer, and whether they are stars. */
+export function ratingChoices({ scale, spread }) {
+  const [low, high] = scale;
+  if (high === 5 && low > 0 && low <= 1) return { values: [1, 2, 3, 4, 5], stars: true };
+  const seen = spread.map((bar) => bar.low);
+  if (seen.length <= MOST_CHOICES) return { values: [...new Set([low, ...seen, high])] };
+  const whole = seen.every(Number.isInteger);
+  const between = [0.25, 0.5, 0.75].map((share) => {
+    const value = low + share * (high - low);
+    return whole ? Math.round(value) : Number(onScale(value, scale).replaceAll(",", ""));
+  });
+  return { values: [low, ...between, high] };
+}
+
+/** Choosing the current value again takes the rating back: `rate` then gets null. */
+export function ratingControl(item, current, { values, stars }, rate) {
+  const buttons = values.map((value) =>
+    h(
+      stars && value <= current ? "button.lit" : "button",
+      {
+        "aria-label": stars ? `${value} of 5` : null,
+        "aria-pressed": value === current,
+        "data-key": `${value} ${item.item}`,
+        onclick: () => rate(item, value === current ? null : value),
+      },
+      stars ? svg("svg", { viewBox: "0 0 20 20" }, svg("path", { d: STAR })) : plain(value),
+    ),
+  );
+  rove(buttons, { first: Math.max(values.indexOf(current), 0) });
+  const attributes = { role: "toolbar", "aria-label": `Rate ${nameOf(item)}` };
+  return h(stars ? "div.rating.stars" : "div.rating", attributes, buttons);
+}

@@ -1,0 +1,36 @@
+// Bars that show a share, or an estimate with its interval.
+
+import { h } from "../lib/dom.js";
+import { onScale, percent } from "../lib/format.js";
+import { along, span } from "../lib/numbers.js";
+
+export const bar = (share, colour = "var(--accent)") =>
+  h("span.bar", { style: { "--share": span(share), "--colour": colour } });
+
+/** Rows of { label, detail, share, colour, text }. A bar is full at `most`. */
+export const shareBars = (rows, most = 1) =>
+  h(
+    "ul.shares",
+    rows.map(({ label, detail, share, colour, text }) =>
+      h(
+        "li",
+        h("span.label", h("bdi", label), detail && h("span.muted", " ", detail)),
+        h("span.number", text ?? percent(share)),
+        bar(share / most, colour),
+      ),
+    ),
+  );
+
+export const intervalText = ({ interval }, scale) =>
+  interval.map((end) => onScale(end, scale)).join(" to ");
+
+export function intervalBar(estimate, scale) {
+  const [low, high] = estimate.interval.map((end) => span(along(end, scale)));
+  const style = { "--low": low, "--high": high, "--at": span(along(estimate.prediction, scale)) };
+  return h(
+    "span.estimate",
+    h("strong.number", h("span.unseen", "predicted "), onScale(estimate.prediction, scale)),
+    h("span.interval", { style }),
+    h("span.range", h("span.unseen", "likely "), intervalText(estimate, scale)),
+  );
+}
