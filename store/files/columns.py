@@ -9,12 +9,12 @@ from foldin.store.files.names import Role, count_roles, find_named, simplified
 from foldin.store.files.options import NO_COLUMN, ItemOptions, RatingOptions
 from foldin.store.files.report import Report
 from foldin.store.files.table import Table, is_number
+from foldin.store.files.times import EPOCH_FROM
 
 Columns = dict[Role, int]
 Given = Mapping[Role, str | None]
 
 _WIDE_HINT = " If it has a row for each user and a column for each item, give --wide."
-_EPOCH_FROM = 1e8  # 1973
 
 
 def given_columns(options: RatingOptions | ItemOptions) -> Given:
@@ -113,6 +113,8 @@ def _check_order(table: Table, columns: Columns, given: Given) -> None:
     corner = table.sample[0][0]
     if "user" in guessed and (not corner or count_roles(corner.split("/")[:1])):
         raise _question(table, f"The first row starts with {shown(corner)}, not an id", flags)
+    if "item" in guessed and len(guessed["item"]) < 0.85 * len(table.sample) - 1:
+        raise _question(table, "Column 2 has too many empty cells to be the item", flags)
     if table.width > len(given) and guessed.keys() - {"time"}:
         raise _question(table, f"The file has {table.width} columns and no header", flags)
     for role, cells in guessed.items():
@@ -124,7 +126,7 @@ def _check_order(table: Table, columns: Columns, given: Given) -> None:
 def _could_be(role: Role, cells: list[str]) -> bool:
     numbers = [float(cell) for cell in cells if cell.replace(".", "", 1).isdecimal()]
     dates = sum(map(looks_like_date, cells)) > len(cells) / 2
-    epochs = len(numbers) > len(cells) / 2 and median(numbers) >= _EPOCH_FROM
+    epochs = len(numbers) > len(cells) / 2 and median(numbers) >= EPOCH_FROM
     if role == "time":
         return dates or epochs
     if role == "rating":

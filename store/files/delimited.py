@@ -15,7 +15,7 @@ from foldin.store.files import formulas
 from foldin.store.files.encoding import decoded
 from foldin.store.files.errors import FileTooLargeError
 from foldin.store.files.grid import Block, Grid, Row
-from foldin.store.files.limits import MAX_ROW_CHARACTERS
+from foldin.store.files.limits import MAX_ROW_CHARACTERS, check_count
 from foldin.store.files.names import count_roles
 from foldin.store.files.unpacking import length
 
@@ -23,6 +23,7 @@ from foldin.store.files.unpacking import length
 _SEPARATORS = {"::": "'::'", "\t": "tabs", ";": "semicolons", ",": "commas", "|": "'|'"}
 _SEPARATORS[" "] = "spaces"
 _BLOCK_CHARACTERS = 2**20
+_CLEAR_HEADER = 3  # known names; more prove nothing more
 
 
 def delimited_grid(file: IO[bytes], encoding: str) -> Grid:
@@ -72,10 +73,10 @@ def _fit(sample: str, separator: str) -> tuple[int, bool, bool, float]:
         return 0, False, False, 0.0
     width, count = widths.most_common(1)[0]
     share = count / len(rows)
-    roles = max((count_roles(row) for row in rows[:30] if len(row) == width), default=0)
+    roles = min(max(map(count_roles, rows[:30])), _CLEAR_HEADER)
     if separator == " ":  # titles and sentences have spaces too, so they must win clearly
-        return roles * (roles > 1 and share > 0.5), False, share >= 0.5, share
-    roles = max(map(count_roles, rows[:30]))
+        headed = share > 0.5 and any(len(row) == width and count_roles(row) > 1 for row in rows)
+        return roles * headed, False, share >= 0.5, share
     return roles * (roles > 1), share >= 0.5, width > 2, round(share, 1)
 
 
@@ -85,12 +86,12 @@ class _Splitter:
     def __init__(self, text: IO[str], separator: str) -> None:
         self._text, self._separator = text, separator
         self._lines: list[str] = []
-        self._first_line = 1
+        self._first_line, self._overrun = 1, 0
         csv.field_size_limit(MAX_ROW_CHARACTERS)
 
     def blocks(self) -> Generator[Block]:
         while lines := read_lines(self._text, self._first_line, _BLOCK_CHARACTERS):
-            self._lines, whole = lines, "".join(lines)
+            self._lines, self._overrun, whole = lines, 0, "".join(lines)
             quoted = '"' in whole and self._separator != "::"
             block = Block.of(self._quoted_rows()) if quoted else self._plain_block()
             if "'" in whole or quoted:
@@ -110,7 +111,7 @@ class _Splitter:
 
     def _quoted_rows(self) -> list[Row]:
         rows: list[Row] = []
-        start, end = 0, len(self._lines)
+        start = 0
         while start < len(self._lines):
             origin = start
             reader = csv.reader(
@@ -140,6 +141,8 @@ class _Splitter:
     def _read_on(self) -> bool:
         more = read_lines(self._text, self._first_line + len(self._lines), 0)
         self._lines += more
+        self._overrun += sum(map(len, more))
+        check_count(self._overrun, 2 * MAX_ROW_CHARACTERS, "characters in one row")
         return bool(more)
 
     def _trimmed(self, cells: list[str], start: int, end: int) -> list[str]:
@@ -156,8 +159,10 @@ class _Splitter:
     def _misquoted_row(self, position: int) -> Row:
         """Paired quotes that break CSV's rules are text, as in `"Heroes" (1977)`."""
         line, number = self._lines[position], self._first_line + position
-        separator = re.escape(self._separator)
-        fields = re.findall(f'( *"[^"]*" *|[^{separator}]*)(?:{separator}|$)', line.rstrip("\r\n"))
+        sign = re.escape(self._separator)
+        fields = re.findall(
+            f'( *"[^"]*" *|[^{sign}]*){sign}', line.rstrip("\r\n") + self._separator
+        )
         if any(field.count('"') % 2 for field in fields):
             return Row(number, (), "a quote is opened and not closed")
         cells = [re.sub(r'^"([^"]*)"$', r"\1", field.strip()) for field in fields]

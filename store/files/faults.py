@@ -25,7 +25,7 @@ class Faults:
         bad = [BadRow(line=line, cause=by_line[line]) for line in sorted(by_line)[:room]]
         if bad and not self._skip:
             raise FileError(
-                f"Bad row at {self._describe(bad[0])}. Nothing was stored. Mend the file, or give "
+                f"Stopped at {self._describe(bad[0])}. Nothing was stored. Mend the file, or give "
                 "--skip-bad to load the other rows."
             )
         self._report.bad_rows += bad

@@ -20,7 +20,8 @@ def bad_ids(subject: str, texts: Texts, floats: bool) -> Causes:
     """With `floats`, an id such as 1.23e+18 is a number that has lost digits."""
     lengths = pc.binary_length(texts).to_numpy()
     suspects = (lengths == 0) | (lengths > MAX_ID_LENGTH)
-    suspects |= matches(texts, rf"\x00|{_ROUNDED}" if floats else r"\x00")
+    if floats or b"\0" in texts.buffers()[-1].to_pybytes():
+        suspects |= matches(texts, rf"\x00|{_ROUNDED}" if floats else r"\x00")
     return refuse(subject, texts, suspects, lambda at: _check(texts[at].as_py()))
 
 

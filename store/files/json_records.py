@@ -16,7 +16,8 @@ from foldin.store.files.unpacking import length
 
 Records = Iterator[tuple[int, Any]]  # numbered; an exception stands for a line that is not JSON
 
-_STARTS_AS_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{"\d])')
+# JSON under a comment or a code fence is broken JSON, and must not be taken for CSV.
+_STARTS_AS_JSON = re.compile(r'\s*+(?:(?://|#|```).*\s*+)*+(?=\{\s*["}]|\[\s*[\[\]{"\d])')
 _SPACE = re.compile(r"\s*")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _PIECE = 2**18
@@ -26,9 +27,9 @@ def json_grid(file: IO[bytes], encoding: str) -> Grid | None:
     """None if the text is not JSON."""
     with decoded(file, encoding) as text:
         start = text.read(limits.MAX_ROW_CHARACTERS)
-    if not _STARTS_AS_JSON.match(start):
+    if not (found := _STARTS_AS_JSON.match(start)):
         return None
-    read, total = _reader_for(start.lstrip()), length(file)
+    read, total = _reader_for(start[found.end() :]), length(file)
 
     def records() -> Records:
         with decoded(file, encoding) as text:
@@ -84,7 +85,8 @@ def _lines(text: IO[str]) -> Records:
 
 def _array(text: IO[str]) -> Records:
     stream, number = _Stream(text), 0
-    stream.take("[")
+    if not stream.take("["):
+        raise stream.broken("Expecting '['")
     while not stream.take("]"):
         if number and not stream.take(","):
             raise stream.broken("Expecting ',' or ']'")

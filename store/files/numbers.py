@@ -1,6 +1,7 @@
 """Reads a column of ratings, with either decimal mark."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +25,9 @@ _POINT_GROUPS, _COMMA_GROUPS = (_GROUPED.replace("M", mark) for mark in (r"\.", 
 
 def plain_numbers(texts: Texts) -> Floats:
     """Numbers as programs write them, and NaN for anything else."""
+    with suppress(pa.ArrowInvalid):
+        if np.isfinite(every := np.array(texts.cast(pa.float64()))).all():
+            return every
     numbers = pc.if_else(matches(texts, _POINT), texts, pa.scalar(None, pa.string()))
     return np.array(numbers.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
@@ -71,9 +75,10 @@ class RatingReader:
             texts = pc.if_else(by_point, pc.replace_substring(texts, ".", ""), texts)
         if by_comma.any() and self._mark == "point":
             texts = pc.if_else(by_comma, pc.replace_substring(texts, ",", ""), texts)
-        if by_comma.any() and self._mark is None:
+        unusual = by_point if self._comma_is_likely else by_comma
+        if unusual.any() and self._mark is None:
             raise FileError(
-                f"The rating {shown(texts.filter(by_comma)[0].as_py())} is ambiguous: its comma "
+                f"The rating {shown(texts.filter(unusual)[0].as_py())} is ambiguous: its sign "
                 "may mark decimals or thousands. Give --decimal comma or --decimal point."
             )
         return pc.replace_substring(texts, ",", ".")

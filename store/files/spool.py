@@ -33,10 +33,10 @@ class Spool:
         counts = np.zeros(users, np.int64)
         for records in self._scan():
             counts += np.bincount(records["user"], minlength=users)
-        band_of = (np.cumsum(counts) - counts) // (250 * math.isqrt(self.count))
+        band_of = (np.cumsum(counts) - counts) // (390 * math.isqrt(self.count))
         for band in np.unique(band_of):
             chosen = band_of == band
-            yield np.concatenate([records[chosen[records["user"]]] for records in self._scan()])
+            yield np.concatenate([some.compress(chosen[some["user"]]) for some in self._scan()])
 
     def _scan(self) -> Iterator[Records]:
         self._file.seek(0)
@@ -47,10 +47,10 @@ class Spool:
 def merge_pairs(records: Records, rule: Duplicates) -> Records:
     """One record to a pair. It has the pair's latest time."""
     pairs = records["user"].astype(np.int64) << 32 | records["item"]
-    order = np.argsort(pairs, kind="stable")
-    starts = np.flatnonzero(np.diff(pairs[order], prepend=-1))
+    starts = np.flatnonzero(np.diff(np.sort(pairs), prepend=-1))
     if len(starts) == len(records):
         return records
+    order = np.argsort(pairs, kind="stable")
     sizes = np.diff(starts, append=len(records))
     times = records["time"][order]
     # Among equal times the later row wins, as it does when any of the pair's rows has no time.

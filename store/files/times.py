@@ -18,6 +18,8 @@ from foldin.store.files.numbers import Floats, plain_numbers
 from foldin.store.files.options import DateOrder
 from foldin.store.values import EARLIEST_TIME, LATEST_TIME, MILLISECONDS_FROM, check_time
 
+EPOCH_FROM = 1e8  # 1973: a smaller number is unlikely to be meant as epoch seconds
+
 _COMPACT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(\d{6})?$"
 _SERIAL_DAYS = (20_000, 80_000)  # how spreadsheets count the years 1954 to 2119
 _SERIAL_OF_1970 = 25_569
@@ -40,6 +42,8 @@ class TimeReader:
         self._serial = _mostly((_SERIAL_DAYS[0] < numbers) & (numbers < _SERIAL_DAYS[1]), 0.9)
         if self._serial:
             warnings.append(f"Times such as {shown(sample[0])} were read as a spreadsheet's days.")
+        elif not self._compact and _mostly(np.abs(numbers) < EPOCH_FROM):
+            warnings.append(f"Times such as {shown(sample[0])} were read as seconds since 1970.")
 
     def read(self, texts: Texts) -> tuple[Floats, Causes]:
         """NaN stands for an empty cell or a bad one."""

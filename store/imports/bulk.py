@@ -4,26 +4,32 @@ Names are put into the SQL as they are, so they must come from the code and neve
 """
 
 from collections.abc import Sequence
+from contextlib import closing
 from typing import Any
 
+import numpy as np
 import orjson
 import pyarrow as pa
-import pyarrow.csv
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 _SQLITE_ROWS_PER_STATEMENT = 500
+_COPY_START, _COPY_END = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 
 
 def insert(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
-    names = ", ".join(rows.column_names)
+    target = f"{table.name} ({', '.join(rows.column_names)})"
     if connection.dialect.name == "sqlite":
-        _with_values(connection, f"INSERT INTO {table.name} ({names}) VALUES {{}}", rows)
+        # OR FAIL spares SQLite a journal for each statement. Any error undoes the transaction.
+        _with_values(connection, f"INSERT OR FAIL INTO {target} VALUES {{}}", rows)
+    elif pa.string() in rows.schema.types:
+        source, arrays = _postgres_source(rows)
+        given = ", ".join(f"column{place + 1}" for place in range(rows.num_columns))
+        connection.exec_driver_sql(f"INSERT INTO {target} SELECT {given} FROM {source}", arrays)
     elif len(rows):
-        text = pa.BufferOutputStream()
-        pyarrow.csv.write_csv(rows, text, pyarrow.csv.WriteOptions(include_header=False))
         cursor: Any = connection.connection.cursor()
-        with cursor, cursor.copy(f"COPY {table.name} ({names}) FROM STDIN (FORMAT csv)") as copy:
-            copy.write(memoryview(text.getvalue()).cast("B"))
+        with cursor, cursor.copy(f"COPY {target} FROM STDIN (FORMAT binary)") as copy:
+            copy.write(_binary_copy(rows))
 
 
 def update(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
@@ -32,35 +38,40 @@ def update(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
     keys = [column.name for column in table.primary_key]
     changes = ", ".join(f"{name} = {given[name]}" for name in given if name not in keys)
     found = " AND ".join(f"{table.name}.{name} = {given[name]}" for name in keys)
-    statement = f"UPDATE {table.name} SET {changes} FROM {{}} WHERE {found}"
+    statement = f"{table.name} SET {changes} FROM {{}} WHERE {found}"
     if connection.dialect.name == "sqlite":
-        _with_values(connection, statement.format("(VALUES {}) AS given"), rows)
+        _with_values(connection, "UPDATE OR FAIL " + statement.format("(VALUES {}) AS given"), rows)
     elif len(rows):
         source, arrays = _postgres_source(rows)
-        connection.exec_driver_sql(statement.format(source), arrays)
+        connection.exec_driver_sql("UPDATE " + statement.format(source), arrays)
 
 
 def look_up(
-    connection: sa.Connection, table: sa.Table, keys: pa.Table, wanted: Sequence[str]
-) -> list[Any]:
-    """For each row of `keys` that is in the table: its position, then the wanted columns."""
-    names, places = ", ".join(wanted), range(1, keys.num_columns + 1)
+    connection: sa.Connection, table: sa.Table, keys: pa.Table, wanted: Sequence[str], blank: float
+) -> NDArray[Any]:
+    """The wanted numbers for each row of `keys`, and `blank` where the table has no such row."""
     if connection.dialect.name == "sqlite":
-        columns = [column.to_pylist() for column in keys.columns]
-        cells = [f"json_extract(given.value, '$[{place - 1}]')" for place in places]
-        source = "SELECT given.key, {} FROM json_each(?) AS given CROSS JOIN {} AS t WHERE {}"
-        names = ", ".join(f"t.{name}" for name in wanted)
+        columns = [column.to_numpy().tolist() for column in keys.columns]
         arrays: tuple[str, ...] = (orjson.dumps(list(zip(*columns, strict=True))).decode(),)
+        cells = [f"json_extract(given.value, '$[{place}]')" for place in range(len(columns))]
+        query = "SELECT given.key, {} FROM json_each(?) AS given CROSS JOIN {} AS t WHERE {}"
     else:
         given, arrays = _postgres_source(keys)
-        cells = [f"given.column{place}" for place in places]
+        cells = [f"given.column{place + 1}" for place in range(keys.num_columns)]
         # LIMIT forces index look-ups. The table's statistics are stale during an import.
-        source = (
+        query = (
             f"SELECT given.place - 1, found.* FROM {given}, "
             "LATERAL (SELECT {} FROM {} AS t WHERE {} LIMIT 1) AS found"
         )
-    found = " AND ".join(map("t.{} = {}".format, keys.column_names, cells))
-    return list(connection.exec_driver_sql(source.format(names, table.name, found), arrays).all())
+    same = " AND ".join(map("t.{} = {}".format, keys.column_names, cells))
+    numbers = np.full((len(keys), len(wanted)), blank)
+    with closing(connection.connection.cursor()) as cursor:
+        cursor.execute(
+            query.format(", ".join(map("t.{}".format, wanted)), table.name, same), arrays
+        )
+        found = np.array(cursor.fetchall(), numbers.dtype).reshape(-1, len(wanted) + 1)
+    numbers[found[:, 0].astype(int)] = found[:, 1:]
+    return numbers.T
 
 
 def _with_values(connection: sa.Connection, statement: str, rows: pa.Table) -> None:
@@ -87,3 +98,18 @@ def _postgres_source(rows: pa.Table) -> tuple[str, tuple[str, ...]]:
         f"ROWS FROM ({arrays}) WITH ORDINALITY AS given({names}, place)",
         tuple(orjson.dumps(column.to_numpy().tolist()).decode() for column in rows.columns),
     )
+
+
+def _binary_copy(rows: pa.Table) -> bytes:
+    """PostgreSQL's binary form, for columns of 8-byte numbers: each has its length, then itself."""
+    fields = [("count", ">i2")]
+    for name, kind in zip(rows.column_names, rows.schema.types, strict=True):
+        fields += [(f"{name} length", ">i4"), (name, ">f8" if kind == pa.float64() else ">i8")]
+    packed = np.empty(len(rows), fields)
+    packed["count"] = rows.num_columns
+    sent = np.ones((len(rows), packed.itemsize), bool)
+    for place, name in enumerate(rows.column_names, 1):
+        null = rows[name].is_null().to_numpy()
+        packed[name], packed[f"{name} length"] = rows[name].to_numpy(), np.where(null, -1, 8)
+        sent[null, 12 * place - 6 : 12 * place + 2] = False  # a null has only its length
+    return _COPY_START + packed.view(np.uint8)[sent.ravel()].tobytes() + _COPY_END

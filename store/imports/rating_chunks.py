@@ -15,18 +15,17 @@ from foldin.store.imports import bulk
 from foldin.store.revisions import Change
 from foldin.store.schema import items, ratings, users
 
-CHUNK_RATINGS = 50_000
+CHUNK_RATINGS = 200_000
 # Each commit rewrites the index pages that it touched. In a large file, chunks that share their
 # users and divide the items touch far fewer than chunks that range over every item.
-_RATINGS_PER_DIVISION = 1_500_000
-_MOST_DIVISIONS = 16
+_RATINGS_PER_DIVISION = 4_000_000
 
 Array = NDArray[Any]
 
 
 def cut(file: RatingsFile) -> Iterator[bytes]:
     ids = {"user": pa.array(file.users.ids()), "item": pa.array(file.items.ids())}
-    divisions = min(len(file) // _RATINGS_PER_DIVISION + 1, _MOST_DIVISIONS)
+    divisions = len(file) // _RATINGS_PER_DIVISION + 1
     for band in file.bands():
         for run in _parts(band, "user", CHUNK_RATINGS * divisions):
             for records in _parts(run, "item", CHUNK_RATINGS):
@@ -60,15 +59,18 @@ def store(change: Change, chunk: bytes) -> int:
 
 
 def _parts(records: Records, side: str, most: int) -> list[Records]:
-    ordered = records[np.argsort(records[side], kind="stable")]
+    if len(records) <= most:
+        return [records]
+    ordered = records.take(np.argsort(records[side]))
     return np.array_split(ordered, -(-len(records) // most))
 
 
 def _pack(records: Records, ids: dict[str, pa.Array]) -> bytes:
     columns = {name: records[name].copy() for name in ("value", "time")}
     for side in ids:
-        numbers, places = np.unique(records[side], return_inverse=True)
-        columns[side] = pa.DictionaryArray.from_arrays(places.astype("i4"), ids[side].take(numbers))
+        present = np.bincount(records[side], minlength=len(ids[side])) > 0
+        places = (np.cumsum(present, dtype=np.int32) - 1)[records[side]]
+        columns[side] = pa.DictionaryArray.from_arrays(places, ids[side].filter(present))
     rows = pa.record_batch(columns, metadata={"began": repr(time.time())})
     packed, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression="zstd")
     with pa.ipc.new_stream(packed, rows.schema, options=options) as stream:
@@ -76,13 +78,11 @@ def _pack(records: Records, ids: dict[str, pa.Array]) -> bytes:
     return bytes(packed.getvalue())
 
 
-def _saved(connection: sa.Connection, keys: pa.Table, possible: Array) -> tuple[Array, Array]:
+def _saved(connection: sa.Connection, keys: pa.Table, possible: Array) -> Array:
     """Each pair's stored value and time, or NaN."""
-    saved = np.full((len(keys), 2), np.nan)
-    if found := bulk.look_up(connection, ratings, keys.filter(possible), ("value", "time")):
-        places, *columns = zip(*found, strict=True)
-        saved[np.flatnonzero(possible)[list(places)]] = np.array(columns, float).T
-    return saved[:, 0], saved[:, 1]
+    saved, asked = np.full((2, len(keys)), np.nan), keys.filter(possible)
+    saved[:, possible] = bulk.look_up(connection, ratings, asked, ("value", "time"), np.nan)
+    return saved
 
 
 class _Side:
@@ -101,14 +101,10 @@ class _Side:
     def advance(self, added: Array, changed: Array, **marks: int) -> None:
         """Count the added ratings, and set `marks` on every id with a changed one."""
         counts = self._counts + np.bincount(self._places[added], minlength=len(self._keys))
-        touched = np.unique(self._places[changed])
+        touched = np.flatnonzero(np.bincount(self._places[changed]))
         columns = {"key": self._keys[touched], "ratings": counts[touched]}
         columns |= {name: np.full(len(touched), mark) for name, mark in marks.items()}
         bulk.update(self._connection, self._table, pa.table(columns))
 
-    def _find(self, ids: pa.Table) -> tuple[Array, Array]:
-        known = np.full((len(ids), 2), -1, np.int64)
-        if found := bulk.look_up(self._connection, self._table, ids, ("key", "ratings")):
-            places, *columns = zip(*found, strict=True)
-            known[list(places)] = np.transpose(columns)
-        return known[:, 0], known[:, 1]
+    def _find(self, ids: pa.Table) -> Array:
+        return bulk.look_up(self._connection, self._table, ids, ("key", "ratings"), -1)
