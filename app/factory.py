@@ -65,8 +65,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     app.state.settings = settings = settings or load_settings()
     app.state.metrics = Metrics()
-    for router in ROUTERS:
-        app.include_router(router)
+    # `include_router` would match each request twice, and only after the routes of /docs.
+    app.router.routes[:0] = [route for router in ROUTERS for route in router.routes]
     handle_problems(app)
     complete_openapi(app, has_key=settings.api_key is not None)
     _add_middleware(app, settings)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine.interfaces import DBAPICursor
 
 from foldin.store.errors import StoreError, UnavailableError
@@ -106,11 +105,6 @@ class Database:
             return None
         # The part before the last colon names the host, which is no business of a client's.
         return str(error).partition("\n")[0].rpartition(": ")[2].strip(" .")
-
-
-def upsert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
-    """An INSERT that has `on_conflict_do_update` and `on_conflict_do_nothing`."""
-    return (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)  # type: ignore[no-any-return]
 
 
 def _parse_url(text: str) -> sa.URL:

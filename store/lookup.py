@@ -7,12 +7,15 @@ wait for no writer, so it is asked from the event loop. PostgreSQL is asked asyn
 import asyncio
 import os
 import socket
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from itertools import chain, repeat
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 import orjson
 
+from foldin.engine.types import Ints
 from foldin.store.batching import Batcher
 from foldin.store.database import Database
 from foldin.store.errors import UnavailableError
@@ -21,18 +24,19 @@ INLINE_IDS = 200
 SHARED_IDS = 5000
 POSTGRES_PATIENCE_SECONDS = 5
 
-_QUERY = """
-    SELECT 'head', NULL, revision, catalogue_revision, version FROM deployment, active_model
-    UNION ALL SELECT 'user', users.id, users.key, revision, ratings FROM {users}
-    UNION ALL SELECT 'item', items.id, items.key, revision, ratings FROM {items}
+# The entries travel as JSON, since a driver spends more on a row than the database does.
+_QUERY = "SELECT revision, catalogue_revision, version, ({}), ({}) FROM deployment, active_model"
+_SQLITE_ENTRIES = """
+    SELECT json_group_object(found.id, json_array(found.key, found.revision, ratings))
+    FROM json_each(?) CROSS JOIN {} AS found ON found.id = value
 """
-_SQLITE_QUERY = _QUERY.format(
-    users="json_each(?) CROSS JOIN users ON users.id = value",
-    items="json_each(?) CROSS JOIN items ON items.id = value",
-)
-_POSTGRES_QUERY = _QUERY.format(
-    users="users WHERE id = ANY(ARRAY(SELECT json_array_elements_text(%s::json)))",
-    items="items WHERE id = ANY(ARRAY(SELECT json_array_elements_text(%s::json)))",
+_POSTGRES_ENTRIES = """
+    SELECT json_object_agg(id, ARRAY[key, revision, ratings])::text
+    FROM {} WHERE id = ANY(ARRAY(SELECT json_array_elements_text(%s::json)))
+"""
+_SQLITE_QUERY, _POSTGRES_QUERY = (
+    _QUERY.format(entries.format("users"), entries.format("items"))
+    for entries in (_SQLITE_ENTRIES, _POSTGRES_ENTRIES)
 )
 
 
@@ -48,12 +52,31 @@ class Entry(NamedTuple):
     ratings: int
 
 
+class Entries:
+    """The users or items that exist, by id."""
+
+    def __init__(self, document: str | None) -> None:
+        self._numbers: dict[str, list[int]] = orjson.loads(document or "{}")
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._numbers
+
+    def get(self, name: str) -> Entry | None:
+        numbers = self._numbers.get(name)
+        return Entry._make(numbers) if numbers else None
+
+    def table(self, names: Iterable[str]) -> Ints:
+        """A row of `Entry`'s fields for each id. An unknown one has zeros."""
+        rows = map(self._numbers.get, names, repeat((0, 0, 0)))
+        return np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, 3)
+
+
 class Found(NamedTuple):
     """One consistent view. Unknown ids are missing from it, and other requests' may be in it."""
 
     head: Head
-    users: dict[str, Entry]
-    items: dict[str, Entry]
+    users: Entries
+    items: Entries
 
 
 class Lookup(Protocol):
@@ -152,11 +175,6 @@ def _parameters(users: Iterable[str], items: Iterable[str]) -> tuple[str, str]:
     return orjson.dumps(list(users)).decode(), orjson.dumps(list(items)).decode()
 
 
-def _collect(rows: Iterable[Any]) -> Found:
-    entries: dict[str, dict[str, Entry]] = {"user": {}, "item": {}}
-    for kind, name, *numbers in rows:
-        if kind == "head":
-            head = Head(*numbers)
-        else:
-            entries[kind][name] = Entry(*numbers)
-    return Found(head, entries["user"], entries["item"])
+def _collect(rows: Sequence[Any]) -> Found:
+    ((*head, users, items),) = rows
+    return Found(Head._make(head), Entries(users), Entries(items))

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import orjson
 import sqlalchemy as sa
 
-from foldin.store.database import Database, upsert
+from foldin.store.database import Database
 from foldin.store.revisions import Change, changing
-from foldin.store.schema import items, ratings, users
+from foldin.store.schema import items, users
 
 # An item is folded in anew once one in this many of its ratings has changed.
 REFOLD_ONE_IN = 100
@@ -29,6 +29,18 @@ _SAVED_AMONG_PAIRS = {
         " FROM json_array_elements(CAST(:pairs AS json)) AS pair)"
     ),
 }
+_SAVE = sa.text("""
+    INSERT INTO ratings (user_key, item_key, value, time, deferred_at, deferred_from)
+    VALUES (:user, :item, :value, :time, :deferred_at, :deferred_from)
+    ON CONFLICT (user_key, item_key) DO UPDATE SET value = excluded.value, time = excluded.time,
+    deferred_at = excluded.deferred_at, deferred_from = excluded.deferred_from
+""")
+_ADVANCE_USER = (
+    users.update()
+    .where(users.c.key == sa.bindparam("user"))
+    .values(ratings=users.c.ratings + sa.bindparam("gained"))
+)
+_ADVANCE_ITEM = items.update().where(items.c.key == sa.bindparam("item"))
 
 
 class Rating(NamedTuple):
@@ -97,27 +109,18 @@ def _read_saved(connection: sa.Connection, pairs: list[Pair]) -> dict[Pair, _Sav
 
 
 def _write_saved(connection: sa.Connection, saved: dict[Pair, _Saved]) -> None:
-    if not saved:
-        return
-    insert = upsert(connection, ratings)
-    connection.execute(
-        insert.on_conflict_do_update(
-            index_elements=list(ratings.primary_key),
-            set_={name: insert.excluded[name] for name in vars(_Saved())},
-        ),
-        [{"user_key": user, "item_key": item, **vars(row)} for (user, item), row in saved.items()],
-    )
+    if rows := [{"user": user, "item": item, **vars(row)} for (user, item), row in saved.items()]:
+        connection.execute(_SAVE, rows)
 
 
 def _advance_users(change: Change, changed: list[Pair], added: list[Pair]) -> None:
     gained = Counter(user for user, _ in added)
-    if updates := [{"user": key, "gained": gained[key]} for key in {user for user, _ in changed}]:
-        change.connection.execute(
-            users.update()
-            .where(users.c.key == sa.bindparam("user"))
-            .values(ratings=users.c.ratings + sa.bindparam("gained"), revision=change.revision),
-            updates,
-        )
+    updates = [
+        {"user": key, "gained": gained[key], "revision": change.revision}
+        for key in {user for user, _ in changed}
+    ]
+    if updates:
+        change.connection.execute(_ADVANCE_USER, updates)
 
 
 def _advance_items(
@@ -135,6 +138,5 @@ def _advance_items(
             updates.append(update | {"revision": row.revision, "deferred": deferred})
             put_off[row.key] = row.revision
     if updates:
-        statement = items.update().where(items.c.key == sa.bindparam("item"))
-        change.connection.execute(statement, updates)
+        change.connection.execute(_ADVANCE_ITEM, updates)
     return put_off

@@ -1,11 +1,13 @@
 """An API process. `serve --workers N` runs this module N times on a socket that they share."""
 
+import gc
 import socket
 import sys
 from contextlib import suppress
 
 import uvicorn
 from starlette.types import ASGIApp
+from threadpoolctl import threadpool_limits
 
 from foldin.app.factory import create_app
 from foldin.app.logs import configure_logs
@@ -27,7 +29,11 @@ def run_api(app: ASGIApp, listener: socket.socket) -> None:
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=DRAIN_SECONDS,
     )
-    uvicorn.Server(config).run([listener])
+    # A full collection would stall requests to walk the libraries' objects, which never die.
+    gc.freeze()
+    # A request's products are small, and idle BLAS threads spin on cores that others need.
+    with threadpool_limits(1):
+        uvicorn.Server(config).run([listener])
 
 
 def main() -> None:

@@ -59,6 +59,6 @@ async def list_ratings(
 
 
 def _existing(found: Found, user: str) -> Entry:
-    if user not in found.users:
+    if (entry := found.users.get(user)) is None:
         raise Problem(404, "there is no user with this id", field="user")
-    return found.users[user]
+    return entry

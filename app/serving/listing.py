@@ -37,7 +37,6 @@ def rank_items(shelf: Shelf, state: Floats, pick: Floats, wish: Wish) -> list[Li
     if wish.only is not None:
         allowed = np.zeros_like(allowed)
         allowed[shelf.positions(np.fromiter(wish.only, np.int64))] = True
-        allowed &= shelf.allowed
     end = wish.offset + wish.n
     ranked = top_items(
         shelf.version.model,

@@ -1,18 +1,16 @@
 """Predictions for one pair and for many."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from foldin.app.schemas.requests import Pair
 from foldin.app.serving.context import Serving
 from foldin.app.serving.version import Basis, Version
 from foldin.engine.folder import Predictor
 from foldin.engine.types import Floats, Ints, Side
-from foldin.store.lookup import Entry
+from foldin.store.lookup import Entries
 
 INLINE_PAIRS = 100
 # Small enough for the states to stay in the processor's cache.
@@ -28,10 +26,10 @@ def describe(
     user: tuple[Basis, Floats],
     item: tuple[Basis, Floats],
 ) -> Reply:
-    mean, std, low, high = predictor.predict_one(user[1], item[1])
-    reply = _reply(version, predictor, *pair, user[0], item[0], mean, std, low, high)
-    _add_probabilities([reply], predictor, user[1][None], item[1][None])
-    return reply
+    numbers = predictor.predict_one(user[1], item[1])
+    replies = _replies(version, predictor, [(*pair, user[0], item[0], *numbers)])
+    _add_probabilities(replies, predictor, user[1][None], item[1][None])
+    return replies[0]
 
 
 async def predict_pair(serving: Serving, user: str, item: str, model: str | None) -> Reply:
@@ -79,13 +77,15 @@ async def _column(
     predictor: Predictor,
     side: Side,
     ids: list[str],
-    entries: dict[str, Entry],
+    entries: Entries,
 ) -> _Column:
-    located = [version.locate(side, entries.get(name)) for name in ids]
-    bases = [basis for basis, _ in located]
-    changed = {n: entries[n] for n, basis in zip(ids, bases, strict=True) if basis == "folded"}
+    bases, rows = version.locate_all(side, entries.table(ids))
+    changed = {
+        name: entry
+        for name, basis in zip(ids, bases, strict=True)
+        if basis == "folded" and (entry := entries.get(name))
+    }
     states = await serving.states.folded(version, predictor, side, list(changed.values()))
-    rows = np.array([row for _, row in located], np.intp)
     return _Column(side, ids, bases, rows, dict(zip(changed, states, strict=True)))
 
 
@@ -96,33 +96,26 @@ def _predict(version: Version, predictor: Predictor, users: _Column, items: _Col
         states = users.states(predictor, part), items.states(predictor, part)
         numbers = (column.tolist() for column in predictor.predict(*states))
         labels = users.ids[part], items.ids[part], users.bases[part], items.bases[part]
-        replies += [_reply(version, predictor, *row) for row in zip(*labels, *numbers, strict=True)]
+        replies += _replies(version, predictor, zip(*labels, *numbers, strict=True))
         _add_probabilities(replies[part], predictor, *states)
     return replies
 
 
-def _reply(
-    version: Version,
-    predictor: Predictor,
-    user: str,
-    item: str,
-    user_basis: Basis,
-    item_basis: Basis,
-    mean: float,
-    std: float,
-    low: float,
-    high: float,
-) -> Reply:
-    return {
-        "user": user,
-        "item": item,
-        "prediction": mean,
-        "std": std,
-        "interval": (low, high),
-        "model": predictor.name,
-        "version": version.number,
-        "basis": {"user": user_basis, "item": item_basis},
-    }
+def _replies(version: Version, predictor: Predictor, rows: Iterable[Sequence[Any]]) -> list[Reply]:
+    model, number = predictor.name, version.number
+    return [
+        {
+            "user": user,
+            "item": item,
+            "prediction": mean,
+            "std": std,
+            "interval": (low, high),
+            "model": model,
+            "version": number,
+            "basis": {"user": user_basis, "item": item_basis},
+        }
+        for user, item, user_basis, item_basis, mean, std, low, high in rows
+    ]
 
 
 def _add_probabilities(

@@ -1,7 +1,7 @@
 """A list for a stored user, for a visitor with unsaved ratings, or for a stranger."""
 
 import asyncio
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,7 +65,7 @@ async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool
     return reply
 
 
-def _split(names: Collection[str], known: Collection[str]) -> set[str]:
+def _split(names: Collection[str], known: Container[str]) -> set[str]:
     return {part for name in names for part in ([name] if name in known else name.split(","))}
 
 
@@ -86,7 +86,7 @@ def _wish(
 
 
 def _keys(ids: Collection[str], found: Found) -> frozenset[int]:
-    return frozenset(found.items[name].key for name in ids if name in found.items)
+    return frozenset(entry.key for entry in map(found.items.get, ids) if entry)
 
 
 def _with_unsaved(history: History, unsaved: list[UnsavedRating], found: Found) -> History:
@@ -95,7 +95,8 @@ def _with_unsaved(history: History, unsaved: list[UnsavedRating], found: Found) 
     values = dict(zip(history.others.tolist(), history.values.tolist(), strict=True))
     for index, (item, value) in enumerate({new.item: new.rating for new in unsaved}.items()):
         # A rating of an unknown item still says how generous the rater is. No key is negative.
-        values[found.items[item].key if item in found.items else -1 - index] = value
+        entry = found.items.get(item)
+        values[entry.key if entry else -1 - index] = value
     keys = sorted(values)
     return History(history.revision, np.array(keys), np.array([values[key] for key in keys]))
 

@@ -63,13 +63,17 @@ class Shelf:
         allowed[self._rows(self.fresh_keys)] = False
         return allowed
 
+    @cached_property
+    def _position_by_key(self) -> Ints:
+        """Keys are small integers. Both ends hold -1, and take the keys that are out of range."""
+        table = np.full(self.keys.max(initial=0) + 2, -1)
+        table[self.keys[self.allowed]] = np.flatnonzero(self.allowed)
+        return table
+
     def positions(self, keys: Ints) -> Ints:
-        rows = self._rows(keys)
-        if not len(self.fresh_keys):
-            return rows
-        slots = self.fresh_keys.searchsorted(keys)
-        found = self.fresh_keys.take(slots, mode="clip") == keys
-        return np.concatenate([rows, len(self.visible) + slots[found]])
+        """The positions of those items that may be listed."""
+        positions = self._position_by_key.take(keys, mode="clip")
+        return positions[positions >= 0]
 
     def with_changes(self, changes: ItemChanges) -> Shelf:
         shown = {item.key: item for item in changes.changed if not item.hidden}

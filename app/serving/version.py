@@ -1,16 +1,19 @@
 """A model as it is served."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
+
+import numpy as np
 
 from foldin.app.errors import Problem
 from foldin.engine.errors import ParameterError
 from foldin.engine.folder import Predictor
 from foldin.engine.trained import TrainedModel
-from foldin.engine.types import Side
+from foldin.engine.types import Ints, Side
 from foldin.store.lookup import Entry
 
 Basis = Literal["trained", "folded", "unknown"]
+_BASES = np.array(get_args(Basis), object)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,13 @@ class Version:
         if row is None:
             return "folded", -1
         return "trained" if entry.revision <= self.revision else "folded", row
+
+    def locate_all(self, side: Side, entries: Ints) -> tuple[list[Basis], Ints]:
+        """`locate` for a table of entries."""
+        keys, revisions, ratings = entries.T
+        rows = np.where(ratings > 0, self.model.ids[side].rows(keys), -1)
+        folded = (rows < 0) | (revisions > self.revision)
+        return _BASES[np.where(ratings > 0, folded, 2)].tolist(), rows
 
     def predictor(self, name: str | None = None) -> Predictor:
         try:

@@ -61,7 +61,7 @@ def test_concurrent_look_ups_each_get_their_ids(database):
         return answers
 
     for number, found in enumerate(asyncio.run(ask())):
-        assert found.users[f"u{number}"].ratings == number + 1
+        assert found.users.get(f"u{number}").ratings == number + 1
         assert "nobody" not in found.users
 
 
