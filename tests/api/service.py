@@ -6,6 +6,7 @@ from foldin.app.services import open_services
 from foldin.app.settings import Settings
 from foldin.store.items import ItemEdit, put_items
 from foldin.store.ratings import Rating, store_ratings
+from foldin.workers.worker import train_now
 from tests.servers import running_api
 
 GENRES = ("horror", "comedy", "drama")
@@ -30,8 +31,6 @@ class Service:
             put_items(services.database, edits)
 
     def train(self, model="auto"):
-        from foldin.workers.worker import train_now
-
         with open_services(self.settings) as services:
             train_now(services.database, services.cache, model)
 

@@ -37,7 +37,7 @@ def keyless(tmp_path_factory):
 def test_every_route_but_the_public_ones_needs_its_secret(keyed):
     for method, path in operations(keyed):
         if is_public_path(path):
-            ok(keyed.request(method, path))
+            assert keyed.request(method, path).status_code == 200
             continue
         wrong = ["", "wrong", KEY[:-1], TOKEN + "x", *[KEY] * is_admin_path(path)]
         for headers in [{}, *(bearer(secret) for secret in wrong if secret)]:
