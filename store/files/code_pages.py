@@ -37,7 +37,7 @@ def find_code_page(file: IO[bytes], line: int, warnings: list[str]) -> str:
     names = ["cp1252"] if odd <= len(words) / 5 else _likely(b" ".join(words))
     examples = {
         name: shown(max(words[:5], key=len).decode(name, "replace").strip("|"))
-        for name in [*names, "cp1252"]
+        for name in [*(names or ["cp1250", "cp1251"]), "cp1252"]
     }
     if len(names) != 1:
         readings = ", ".join(f"{name} reads {example}" for name, example in examples.items())

@@ -39,7 +39,8 @@ class TimeReader:
         self._column, self._given, self._warnings = column, order, warnings
         self._compact = _mostly([bool(re.match(_COMPACT_DATE, cell)) for cell in sample])
         numbers = _numbers(pa.array(sample, pa.string()))
-        self._serial = _mostly((_SERIAL_DAYS[0] < numbers) & (numbers < _SERIAL_DAYS[1]), 0.9)
+        days = (_SERIAL_DAYS[0] < numbers) & (numbers < _SERIAL_DAYS[1])
+        self._serial = _mostly(days, 0.9) and "e" not in sample[0]
         if self._serial:
             warnings.append(f"Times such as {shown(sample[0])} were read as a spreadsheet's days.")
         elif not self._compact and _mostly(np.abs(numbers) < EPOCH_FROM):
@@ -125,8 +126,13 @@ def format_times(seconds: Floats) -> list[str | None]:
     )
     texts: list[str | None] = spelled.to_pylist()
     for at in np.flatnonzero(micros / 1e6 != seconds).tolist():
-        texts[at] = None if np.isnan(seconds[at]) else repr(float(seconds[at]))
+        texts[at] = None if np.isnan(seconds[at]) else _as_number(float(seconds[at]))
     return texts
+
+
+def _as_number(seconds: float) -> str:
+    # The exponent keeps a time in early 1970 from being read back as a spreadsheet's day.
+    return repr(seconds) if seconds >= EPOCH_FROM else np.format_float_scientific(seconds)
 
 
 def _numbers(texts: Texts) -> Floats:
