@@ -1,8 +1,8 @@
 """Each model's parameters, with their defaults and limits."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class Params(BaseModel):
@@ -45,6 +45,61 @@ class RbcParams(SolverParams):
     )
 
 
+Labels = Annotated[dict[str, Annotated[int, Field(ge=0)]], Field(max_length=10_000)]
+
+
+class BlockParams(SolverParams):
+    user_clusters: int = Field(default=10, ge=1, le=64, description="k₁.")
+    item_clusters: int = Field(default=15, ge=1, le=64, description="k₂.")
+    beta: float = Field(
+        default=0.5,
+        ge=0.01,
+        le=1e3,
+        description="A block's prior: a count of each value, or of typical ratings.",
+    )
+
+    @property
+    def clusters(self) -> dict[Literal["user", "item"], int]:
+        return {"user": self.user_clusters, "item": self.item_clusters}
+
+
+class LdccVbParams(BlockParams):
+    alpha: float = Field(
+        default=0.5, ge=1e-3, le=1e3, description="The Dirichlet priors' first and largest value."
+    )
+    learn_alpha: bool = Field(default=True, description="Update α by Newton's method.")
+
+
+class BccParams(LdccVbParams):
+    family: Literal["auto", "gaussian", "bernoulli", "poisson", "categorical"] = Field(
+        default="auto", description="The distribution of a block. `auto` looks at the values."
+    )
+    annealing: int = Field(default=10, ge=0, le=1000, description="Annealed sweeps of each start.")
+    temperature: float = Field(default=2.0, ge=1, le=1000, description="Where annealing starts.")
+    restarts: int = Field(default=3, ge=1, le=50, description="Starts to try; the best goes on.")
+    user_labels: Labels = Field(default={}, description="Known clusters, from 0, by user id.")
+    item_labels: Labels = Field(default={}, description="Known clusters, from 0, by item id.")
+
+    @model_validator(mode="after")
+    def _labels_name_clusters(self) -> Self:
+        for side, clusters in self.clusters.items():
+            if max(getattr(self, f"{side}_labels").values(), default=0) >= clusters:
+                raise ValueError(f"{side}_labels must be below {side}_clusters, {clusters}")
+        return self
+
+
+class LdccCvbParams(BlockParams):
+    alpha: float = Field(default=0.25, ge=0.01, le=1e3, description="The Dirichlet priors' value.")
+
+
+class LdccGibbsParams(BlockParams):
+    alpha: float = Field(default=0.1, ge=0.01, le=1e3, description="The Dirichlet priors' value.")
+    burn_in: int | None = Field(
+        default=None, ge=0, le=9999, description="Sweeps before the first sample. Unset, a third."
+    )
+    lag: int = Field(default=5, ge=1, le=1000, description="Sweeps from one sample to the next.")
+
+
 class EbParams(SolverParams):
     form: Literal["shrunk", "paper"] = Field(
         default="shrunk", description="`paper` neither centres the ratings nor shrinks Σ."
@@ -62,7 +117,9 @@ class FaParams(SolverParams):
     form: Literal["bayesian", "paper"] = Field(
         default="bayesian", description="`paper` is maximum-likelihood EM."
     )
-    rank: int = Field(default=24, ge=1, le=64, description="The number of factors.")
+    rank: int | None = Field(
+        default=None, ge=1, le=64, description="The number of factors. Unset, 24 or what the data bear."
+    )
     patterns: int = Field(
         default=96, ge=0, le=256, description="Directions of who-rated-what that inform the priors."
     )

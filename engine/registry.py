@@ -11,6 +11,7 @@ from foldin.engine import params
 from foldin.engine.errors import ParameterError
 
 if TYPE_CHECKING:
+    from foldin.engine.dataset import Dataset
     from foldin.engine.model import Model
     from foldin.engine.sweeps import Schedule, Step
 
@@ -40,10 +41,22 @@ class Family:
         schedule: Schedule = _module(self.solver_path).SCHEDULE
         return schedule
 
+    def check(self, data: "Dataset", settings: params.SolverParams) -> None:
+        """Call the solver's `check`, if it has one, to refuse data before any time is spent."""
+        if check := getattr(_module(self.solver_path), "check", None):
+            check(data, settings)
+
 
 FAMILIES = {
     "baseline": Family(params.BaselineParams, "baseline:Biases", "baseline_solver"),
     "rbc": Family(params.RbcParams, "rbc:ResidualCoClustering", "rbc_solver"),
+    "rbc-shared": Family(
+        params.RbcParams, "rbc_shared:SharedResidualCoClustering", "rbc_shared_solver"
+    ),
+    "bcc": Family(params.BccParams, "bcc:BlockMixture", "bcc_solver"),
+    "ldcc-vb": Family(params.LdccVbParams, "bcc:BlockMixture", "ldcc_vb_solver"),
+    "ldcc-cvb": Family(params.LdccCvbParams, "bcc:BlockMixture", "ldcc_cvb_solver"),
+    "ldcc-gibbs": Family(params.LdccGibbsParams, "bcc:BlockMixture", "ldcc_gibbs_solver"),
     "eb": Family(params.EbParams, "eb:EmpiricalBayes", "eb_solver"),
     "fa": Family(params.FaParams, "fa:Factors", "fa_solver"),
 }
@@ -64,6 +77,8 @@ def parse_params(model: str, given: Mapping[str, object] | None = None) -> param
         if first["type"] == "extra_forbidden":
             known = ", ".join(kind.model_fields)
             raise ParameterError(f"{model} has no parameter {key!r}; it takes {known}") from None
+        if not key:
+            raise ParameterError(f"{model}: {first['ctx']['error']}") from None
         raise ParameterError(f"parameter {key!r} of {model}: {first['msg']}") from None
 
 

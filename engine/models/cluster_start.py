@@ -22,14 +22,18 @@ def spectral_memberships(
     shards: Shards, counts: dict[Side, Ints], clusters: dict[Side, int], seed: int
 ) -> dict[Side, Floats]:
     """Soft k-means on the leading singular vectors of the shards' values."""
+    points, rng = taste_points(shards, counts, seed)[0], np.random.default_rng(seed)
+    return {side: _soft_k_means(points[side], counts[side], clusters[side], rng) for side in SIDES}
+
+
+def taste_points(
+    shards: Shards, counts: dict[Side, Ints], seed: int
+) -> tuple[dict[Side, Floats], Floats]:
+    """The leading singular vectors, each times its strength, and those strengths."""
     points, values = damped_svd(shards, counts, DIRECTIONS, seed)
     # Most of what the weakest direction holds is taken for noise.
     strengths = np.sqrt(values**2 - 0.9 * values[-1] ** 2)
-    rng = np.random.default_rng(seed)
-    return {
-        side: _soft_k_means(points[side] * strengths, counts[side], clusters[side], rng)
-        for side in SIDES
-    }
+    return {side: points[side] * strengths for side in SIDES}, strengths
 
 
 def _soft_k_means(points: Floats, weights: Ints, clusters: int, rng: np.random.Generator) -> Floats:
