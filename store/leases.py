@@ -36,8 +36,14 @@ class Lease:
     seconds: float
 
     def renew(self, progress: float, stage: str) -> None:
-        with self.held() as connection:
-            self._update(connection, {"progress": progress, "stage": stage})
+        # One statement, which commits by itself. Within a longer transaction this thread
+        # could wait for Python's lock, behind the training, while it holds the database's.
+        with self.database.reporting_outages(), self.database.engine.connect() as connection:
+            if not self.database.is_sqlite:
+                connection.execution_options(isolation_level="AUTOCOMMIT")
+            expiry = clock(connection) + self.seconds
+            values = {"progress": progress, "stage": stage, "lease_expires_at": expiry}
+            self._update(connection, values)
 
     @contextmanager
     def held(self) -> Iterator[sa.Connection]:

@@ -5,6 +5,7 @@ of it shows until one last transaction, which also ends the job.
 """
 
 import hashlib
+import shutil
 import time
 from collections.abc import Callable
 
@@ -14,6 +15,7 @@ import sqlalchemy as sa
 from foldin.engine.trained import TrainedModel
 from foldin.store.cache import SharedCache
 from foldin.store.database import Database
+from foldin.store.errors import StoreError
 from foldin.store.jobs import clock, directing, short_write
 from foldin.store.leases import Lease
 from foldin.store.model_cache import CachedModel
@@ -22,6 +24,7 @@ from foldin.store.schema import active_model, model_chunks, models
 from foldin.store.snapshot import Mark
 
 CHUNK_BYTES = 4 * 2**20
+SPARE_BYTES = 4 * 2**20
 KEPT_VERSIONS = 5
 # Writers that wait for SQLite's lock poll for it, and would miss a shorter gap.
 _CHUNKS_PER_TURN, _GAP_SECONDS = 4, 0.11
@@ -36,6 +39,7 @@ def publish(
 ) -> int:
     """Returns the version. It is activated unless it has a defect, or a rollback holds."""
     database, data, defect = lease.database, model.to_bytes(), model.defect()
+    _check_room(database, len(data))
     checksum = hashlib.sha256(data).hexdigest()
     version = _start_draft(lease, model, mark, checksum, len(data))
     try:
@@ -66,6 +70,19 @@ def tidy(database: Database, cache: SharedCache | None) -> None:
     if versions:
         with short_write(database) as connection:
             connection.execute(models.delete().where(models.c.version.in_(versions)))
+
+
+def _check_room(database: Database, size: int) -> None:
+    """A disk that a model has filled would refuse ratings, and the news of the failure too."""
+    if not database.is_sqlite:
+        return
+    # The bytes pass through the write-ahead log on their way to the file.
+    free, needed = shutil.disk_usage(database.url.database or "").free, 2 * size + SPARE_BYTES
+    if free < needed:
+        raise StoreError(
+            f"The disk is too full to store the model: it needs {needed / 1e6:,.0f} MB, "
+            f"and {free / 1e6:,.0f} MB are free."
+        )
 
 
 def _start_draft(lease: Lease, model: TrainedModel, mark: Mark, checksum: str, size: int) -> int:

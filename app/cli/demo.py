@@ -42,7 +42,6 @@ def demo(
     with suppress(KeyboardInterrupt):
         stop_on_signals()
         from foldin.app.demo.tour import suggest_requests
-        from foldin.app.factory import create_app
         from foldin.app.processes import server
         from foldin.app.services import open_services
         from foldin.app.settings import load_settings
@@ -61,7 +60,7 @@ def demo(
             # From here on a request waits for the server, and is not refused.
             listener.listen()
             typer.echo(_welcome(settings, address, requests))
-            server.serve_here(create_app(settings), listener, worker=True)
+            server.serve_here(settings, listener, worker=True)
 
 
 def _load_sample(services: "Services") -> None:

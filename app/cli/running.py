@@ -28,7 +28,6 @@ def serve(
     """Run the API and, in a process of its own, a training worker."""
     with suppress(KeyboardInterrupt):
         stop_on_signals()
-        from foldin.app.factory import create_app
         from foldin.app.processes import server
         from foldin.app.settings import load_settings
 
@@ -38,7 +37,7 @@ def serve(
             address, token = server.address_of(listener), server.token_place(settings)
             log.info("Serving on %s. The admin token is in %s", address, token)
             if workers == 1:
-                server.serve_here(create_app(settings), listener, worker=not no_worker)
+                server.serve_here(settings, listener, worker=not no_worker)
             else:
                 server.serve_from_children(workers, listener, worker=not no_worker)
 

@@ -35,8 +35,8 @@ TITLES = {
     ),
     "Comedy": (
         "{} {}",
-        "My Uncle, I Accidentally Hired, Three Idiots and, Never Trust, Babysitting, Road Trip with, "
-        "Honestly It Was, Vote for",
+        "My Uncle, I Accidentally Hired, Three Idiots and, Never Trust, Babysitting, "
+        "Road Trip with, Honestly It Was, Vote for",
         "the Llama, the Mayor's Goat, the Worst Magician, the Cheese Inspector, "
         "the Substitute Duke, the Tuba Player",
     ),

@@ -27,7 +27,7 @@ def suggest_requests(database: Database, settings: Settings, address: str) -> st
     opinions = {unlike.id: moments.low, first.id: moments.high, second.id: moments.high}
     ratings = [{"user": user, "item": item, "rating": value} for item, value in opinions.items()]
     curl = 'curl -H "Authorization: Bearer $FOLDIN_API_KEY"' if settings.api_key else "curl"
-    body = shlex.quote(json.dumps(ratings))
+    body = shlex.quote(json.dumps(ratings, separators=(",", ":")))
     return "\n".join(
         [
             "A new user rates a few items, and is served at once, with no retraining:",

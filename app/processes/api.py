@@ -6,22 +6,23 @@ import sys
 from contextlib import suppress
 
 import uvicorn
-from starlette.types import ASGIApp
 from threadpoolctl import threadpool_limits
 
 from foldin.app.factory import create_app
 from foldin.app.logs import configure_logs
 from foldin.app.processes.children import DRAIN_SECONDS, stop_on_signals
-from foldin.app.settings import load_settings
+from foldin.app.settings import Settings, load_settings
 
 # Longer than the minute for which load balancers keep an idle connection, so that they close it.
 KEEP_ALIVE_SECONDS = 75
+# Enough that a batch's objects are freed by their reference counts before a collection sees them.
+COLLECT_AFTER_OBJECTS = 100_000
 
 
-def run_api(app: ASGIApp, listener: socket.socket) -> None:
+def run_api(settings: Settings, listener: socket.socket) -> None:
     """Serve until a signal comes, and then finish the requests that are under way."""
     config = uvicorn.Config(
-        app,
+        create_app(settings),
         log_config=None,
         access_log=False,
         lifespan="on",
@@ -31,6 +32,7 @@ def run_api(app: ASGIApp, listener: socket.socket) -> None:
     )
     # A full collection would stall requests to walk the libraries' objects, which never die.
     gc.freeze()
+    gc.set_threshold(COLLECT_AFTER_OBJECTS)
     # A request's products are small, and idle BLAS threads spin on cores that others need.
     with threadpool_limits(1):
         uvicorn.Server(config).run([listener])
@@ -41,7 +43,7 @@ def main() -> None:
         stop_on_signals()
         settings = load_settings()
         configure_logs(settings)
-        run_api(create_app(settings), socket.socket(fileno=int(sys.argv[1])))
+        run_api(settings, socket.socket(fileno=int(sys.argv[1])))
 
 
 if __name__ == "__main__":

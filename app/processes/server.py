@@ -5,13 +5,10 @@ import socket
 import tempfile
 from collections.abc import Sequence
 
-from starlette.types import ASGIApp
-
 from foldin.app.access import check_binding
 from foldin.app.errors import UsageError
 from foldin.app.logs import configure_logs
 from foldin.app.metrics import SHARED_FOLDER_VARIABLE
-from foldin.app.processes.api import run_api
 from foldin.app.processes.children import Child, supervising
 from foldin.app.services import open_services
 from foldin.app.settings import Settings
@@ -51,9 +48,12 @@ def token_place(settings: Settings) -> str:
     return "FOLDIN_ADMIN_TOKEN" if settings.admin_token else str(settings.admin_token_file)
 
 
-def serve_here(app: ASGIApp, listener: socket.socket, *, worker: bool) -> None:
+def serve_here(settings: Settings, listener: socket.socket, *, worker: bool) -> None:
     with supervising(_workers(worker)):
-        run_api(app, listener)
+        # Imported late: the worker starts meanwhile, and a parent of API processes never needs it.
+        from foldin.app.processes.api import run_api
+
+        run_api(settings, listener)
 
 
 def serve_from_children(count: int, listener: socket.socket, *, worker: bool) -> None:

@@ -13,10 +13,11 @@ from foldin.app.schemas.training import (
     VersionReply,
     VersionsReply,
 )
+from foldin.app.services import Services
 from foldin.engine.errors import ParameterError
 from foldin.engine.registry import MODEL_NAMES
 from foldin.store import activation, jobs
-from foldin.store.models import NoSuchVersionError, list_versions
+from foldin.store.models import NoSuchVersionError, evict_inactive, list_versions
 
 router = APIRouter(prefix="/admin", tags=["admin"])
 
@@ -83,13 +84,19 @@ def activate_model(services: ServicesDep, version: Serial) -> VersionsReply:
         raise Problem(404, str(error)) from None
     except activation.UnfitVersionError as error:
         raise Problem(409, str(error)) from None
-    return list_models(services)
+    return _after_switch(services)
 
 
 @router.delete("/models/pin")
 def lift_pin(services: ServicesDep) -> VersionsReply:
     """Lift a rollback: serve the newest sound version, and each one after it."""
     activation.lift_pin(services.database)
+    return _after_switch(services)
+
+
+def _after_switch(services: Services) -> VersionsReply:
+    if services.cache:
+        evict_inactive(services.database, services.cache)
     return list_models(services)
 
 
