@@ -15,7 +15,7 @@ const VIEWS = {
   try: { title: "Try it", render: tryView, needsRatings: true },
   clusters: { title: "Clusters", render: clustersView, needsRatings: true },
   models: { title: "Models", render: modelsView, needsToken: true },
-  data: { title: "Data", render: dataView },
+  data: { title: "Data", render: dataView, changesData: true },
 };
 const GENERATED_PREFIX = "generated-";
 
@@ -24,12 +24,18 @@ const session = new Session();
 // The visitor's ratings outlive a change of view, and nothing more.
 const visitor = new Map();
 let leaving = new AbortController();
+// Counting reads every rating, so the views that need little more than the scale share one count.
+let sharedStats = null;
 
 function wanted() {
   const [path, search] = location.hash.replace(/^#\//, "").split("?");
   const query = new URLSearchParams(search);
   const name = Object.hasOwn(VIEWS, path) ? path : "try";
-  return { name, query, needsSignIn: !session.token && (VIEWS[name].needsToken || query.has("sign-in")) };
+  return {
+    name,
+    query,
+    needsSignIn: !session.token && (VIEWS[name].needsToken || query.has("sign-in")),
+  };
 }
 
 async function show() {
@@ -39,22 +45,33 @@ async function show() {
   const { name, query, needsSignIn } = wanted();
   const context = { api: new Api(session, signal), session, visitor, query, signal, show };
   markFrame(name);
+  byId("main").ariaBusy = true;
   try {
     const content = needsSignIn ? signInView(context) : await render(VIEWS[name], context);
-    if (!signal.aborted) fill(byId("main"), content);
+    if (!signal.aborted) present(content);
   } catch (error) {
     if (signal.aborted) return;
-    fill(byId("main"));
+    present(null);
     report(error);
   }
 }
 
 async function render(view, context) {
   const { api } = context;
-  const [stats, first] = await Promise.all([api.get("stats"), api.get("items", { n: 1 })]);
-  byId("generated").hidden = !first.items[0]?.item.startsWith(GENERATED_PREFIX);
+  if (view.changesData) sharedStats = null;
+  const [stats, first] = await Promise.all([
+    sharedStats ?? api.get("stats"),
+    api.get("items", { n: 1 }),
+  ]);
+  if (stats.ratings && stats.version && !view.changesData) sharedStats = stats;
+  const generated = first.items.some(({ item }) => item.startsWith(GENERATED_PREFIX));
+  byId("generated").hidden = !generated;
   if (view.needsRatings && !stats.ratings) return welcome(context);
-  return view.render({ ...context, stats });
+  return view.render({ ...context, stats, generated });
+}
+
+function present(content) {
+  fill(byId("main"), content).ariaBusy = false;
 }
 
 function markFrame(name) {
@@ -77,7 +94,7 @@ function askForToken() {
   leaving.abort();
   if (session.token) session.end("The admin token has changed. Sign in again.");
   markFrame(wanted().name);
-  fill(byId("main"), signInView({ session, show }));
+  present(signInView({ session, show }));
 }
 
 // So a view catches only the failures that it has something of its own to say about.

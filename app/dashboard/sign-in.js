@@ -24,6 +24,8 @@ export function signInView({ session, show }) {
     { onsubmit },
     h("h1", "Sign in"),
     h("p.muted", "The admin token lets you load files, see the models and retrain them."),
+    // Password managers file a secret under a user's name.
+    h("input", { autocomplete: "username", value: "admin", hidden: true }),
     field("Admin token", token),
     problem,
     h("button.primary", { type: "submit" }, "Continue"),

@@ -3,7 +3,7 @@
 import { fill, h } from "../lib/dom.js";
 import { nameOf, onScale, percent } from "../lib/format.js";
 import { rove } from "../lib/keys.js";
-import { indexOfMost, span, sum } from "../lib/numbers.js";
+import { extent, indexOfMost, span, sum } from "../lib/numbers.js";
 import { card, lookUpLink, titleOf } from "../widgets/layout.js";
 import { swatch } from "../widgets/plot.js";
 
@@ -17,10 +17,12 @@ export function heatMap(clusters, names, scale) {
     })),
   );
   const middle = sum(blocks.map(({ set, group, mean }) => set.share * group.share * mean));
-  const reach = Math.max(...blocks.map(({ mean }) => Math.abs(mean - middle))) || 1;
+  const [low, high] = extent(blocks.map(({ mean }) => mean));
+  const strength = (mean) =>
+    (mean - middle) / ((mean < middle ? middle - low : high - middle) || 1);
   const detail = h("div.block", { "aria-live": "polite" });
   const cells = blocks.map((block, index) =>
-    cell(block, (block.mean - middle) / reach, scale, () => pick(index)),
+    cell(block, strength(block.mean), scale, () => pick(index)),
   );
 
   function pick(chosen) {
@@ -31,10 +33,11 @@ export function heatMap(clusters, names, scale) {
   const first = indexOfMost(blocks.map(({ mean }) => mean));
   rove(cells, { first, columns: names.user.length });
   pick(first);
-  const lead = "Each square is the rating that one group of users tends to give one set of items.";
+  const lead =
+    "Each square is the rating that a group of users (a column) tends to give a set of items (a row).";
   return h(
     "div.columns.wide-first",
-    card("Who likes what", lead, grid(names, cells), legend(middle, reach, scale)),
+    card("Who likes what", lead, grid(names, cells), legend(low, high, scale)),
     card("The square you picked", null, detail),
   );
 }
@@ -60,23 +63,22 @@ function grid({ user, item }, cells) {
         "th",
         { scope: "row" },
         h("span.muted.number", row + 1),
-        h("bdi", set.typical.slice(0, 3).map(nameOf).join(", ")),
+        set.category && h("strong", h("bdi", set.category)),
+        h("bdi", set.typical.slice(0, 3).map(nameOf).join(" · ")),
       ),
       cells.slice(row * user.length, (row + 1) * user.length).map((button) => h("td", button)),
     ),
   );
-  const head = h("thead", h("tr", h("th", { scope: "col" }, "Sets, by their typical titles"), heads));
+  const head = h(
+    "thead",
+    h("tr", h("th", { scope: "col" }, "Sets, by their typical titles"), heads),
+  );
   const style = { "--columns": user.length };
   return h("div.scroller", h("table.heat", { style }, head, h("tbody", rows)));
 }
 
-const legend = (middle, reach, scale) =>
-  h(
-    "p.note.ramp",
-    `${onScale(middle - reach, scale)} cooler on it`,
-    h("span"),
-    `keener ${onScale(middle + reach, scale)}`,
-  );
+const legend = (low, high, scale) =>
+  h("p.note.ramp", `Dislikes ${onScale(low, scale)}`, h("span"), `${onScale(high, scale)} Likes`);
 
 const describe = ({ set, group, mean, std }, scale) => [
   h("p.figure", onScale(mean, scale), h("span.note", ` give or take ${onScale(std, scale)}`)),
@@ -88,5 +90,8 @@ const describe = ({ set, group, mean, std }, scale) => [
     ` (${percent(set.share)} of items), before allowing for generous raters and hit titles.`,
   ),
   h("h3", `Typical of ${set.label}`),
-  h("ul.rows.tight", set.typical.map((item) => h("li", lookUpLink("item", item.item, titleOf(item))))),
+  h(
+    "ul.rows.tight",
+    set.typical.map((item) => h("li", lookUpLink("item", item.item, titleOf(item)))),
+  ),
 ];

@@ -2,34 +2,29 @@
 
 import { nameOf } from "../lib/format.js";
 import { indexOfMost, sum } from "../lib/numbers.js";
-import { shareBars } from "../widgets/bars.js";
 import { hue } from "../widgets/plot.js";
 
-const MOST_SHOWN = 10;
-
-/** Each side's clusters in the order that shows structure: { index, label, detail, share, colour }. */
+/**
+ * Each side's clusters, in the order that shows structure. Every one has its `index` in the API's
+ * arrays, a `label`, a `detail`, a `colour`, and its `share` of that side.
+ */
 export function clusterNames(clusters) {
-  const item = arranged(clusters.item_order, clusters.item_clusters);
-  const user = arranged(clusters.user_order, clusters.user_clusters);
-  item.forEach((cluster, place) => {
-    cluster.typical = clusters.item_clusters[cluster.index].typical_items;
-    cluster.label = `Set ${place + 1}`;
-    cluster.theme = theme(cluster.typical) ?? cluster.label;
-    cluster.detail = cluster.typical.length ? cluster.theme : null;
+  const item = arranged(clusters.item_order, clusters.item_clusters).map((set, place) => {
+    const typical = clusters.item_clusters[set.index].typical_items;
+    const category = commonCategory(typical);
+    const detail = category ?? (typical.length ? `like ${nameOf(typical[0])}` : null);
+    return { ...set, label: `Set ${place + 1}`, typical, category, detail };
   });
-  user.forEach((cluster, place) => {
-    cluster.label = `Group ${letters(place)}`;
-    cluster.letter = letters(place);
-    cluster.detail = leaning(clusters.block_means, cluster, user, item);
+  const groups = arranged(clusters.user_order, clusters.user_clusters);
+  const taken = new Set();
+  const user = groups.map((group, place) => {
+    const phrases = tastes(favourites(clusters.block_means, group, groups, item));
+    const phrase = phrases.find((one) => !taken.has(one)) ?? phrases[0];
+    taken.add(phrase);
+    const letter = letters(place);
+    return { ...group, letter, label: `Group ${letter}`, detail: phrase && `likes ${phrase}` };
   });
   return { version: clusters.version, user, item };
-}
-
-/** Memberships as bars. Of many clusters, only the largest shares are shown. */
-export function signature(clusters, memberships) {
-  const rows = clusters.map((cluster) => ({ ...cluster, share: memberships[cluster.index] }));
-  const largest = rows.toSorted((a, b) => b.share - a.share).slice(0, MOST_SHOWN);
-  return shareBars(rows.filter((row) => largest.includes(row)), Math.max(largest[0].share, 0.5));
 }
 
 function arranged(order, clusters) {
@@ -41,23 +36,31 @@ function arranged(order, clusters) {
   }));
 }
 
-/** The category that most of the typical items have, or else the most typical title. */
-function theme(typical) {
+function commonCategory(typical) {
   const categories = typical.flatMap((item) => item.categories);
   const counts = categories.map((name) => categories.filter((other) => other === name).length);
-  if (Math.max(...counts) > 0.6 * typical.length) return categories[indexOfMost(counts)];
-  return typical.length ? `like ${nameOf(typical[0])}` : null;
+  return Math.max(...counts) > 0.7 * typical.length ? categories[indexOfMost(counts)] : null;
 }
 
-/** The set that a group rates furthest above what users at large give it. */
-function leaning(means, group, user, item) {
-  if (user.length < 2 || item.length < 2) return null;
-  const edges = item.map(({ index, share }) => {
-    const usual = sum(user.map((other) => other.share * means[other.index][index]));
+/** The sets that a group rates above what users at large give them, the clearest first. */
+function favourites(means, group, groups, sets) {
+  const edge = ({ index, share }) => {
+    const usual = sum(groups.map((other) => other.share * means[other.index][index]));
     // A set with next to no items says little about anyone.
     return (means[group.index][index] - usual) * Math.sqrt(share);
-  });
-  return `leans to ${item[indexOfMost(edges)].theme.replace(/^like /, "")}`;
+  };
+  return sets.filter((set) => edge(set) > 0).sort((a, b) => edge(b) - edge(a));
+}
+
+/** Ways to say what a group likes, the plainest first. */
+function tastes([first, ...others]) {
+  if (!first) return [];
+  const titles = first.typical.map(nameOf);
+  if (!first.category) return titles;
+  const second = others.find(({ category }) => category && category !== first.category);
+  return [first.category, second && `${first.category}, ${second.category}`, ...titles].filter(
+    Boolean,
+  );
 }
 
 const letters = (place) =>

@@ -4,9 +4,9 @@ import { fill, h, svg } from "../lib/dom.js";
 import { count } from "../lib/format.js";
 import { moved } from "../lib/keys.js";
 import { along, extent, indexOfMost, span } from "../lib/numbers.js";
+import { signature } from "../widgets/bars.js";
 import { card, lookUpLink, titleOf } from "../widgets/layout.js";
 import { dot } from "../widgets/plot.js";
-import { signature } from "./names.js";
 
 const TITLES = { user: "Map of users", item: "Map of items" };
 
@@ -47,9 +47,9 @@ export function scatter(side, sample, clusters, total) {
 }
 
 function caption(side, shown, total) {
-  const which = shown < total ? `A sample of ${count(shown)} out of ${count(total)}` : `All ${count(shown)}`;
-  const near = side === "user" ? "have like tastes" : "please the same people";
-  return `${which}. Neighbours ${near}. Pick a dot, or use the arrow keys.`;
+  const which = shown < total ? `${count(shown)} of ${count(total)}` : `All ${count(shown)}`;
+  const near = side === "user" ? "have similar tastes" : "have the same fans";
+  return `${which}. Neighbours ${near}. Pick a dot to see its mix.`;
 }
 
 function placed(points) {

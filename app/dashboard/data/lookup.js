@@ -1,11 +1,11 @@
 // Looks up one user or item.
 
-import { clusterNames, signature } from "../clusters/names.js";
+import { clusterNames } from "../clusters/names.js";
 import { fill, h } from "../lib/dom.js";
 import { counted, plain } from "../lib/format.js";
 import { latestOnly } from "../lib/timing.js";
-import { intervalBar } from "../widgets/bars.js";
-import { card, field, lookUpLink, select, titleOf } from "../widgets/layout.js";
+import { intervalBar, signature } from "../widgets/bars.js";
+import { card, field, lookUpAddress, lookUpLink, select, titleOf } from "../widgets/layout.js";
 
 const LISTED = 8;
 
@@ -23,10 +23,22 @@ export function lookUp({ api, stats, query }) {
   );
   const onsubmit = (event) => {
     event.preventDefault();
+    history.replaceState(null, "", lookUpAddress(side.value, id.value));
     find();
   };
-  const form = h("form.inline", { onsubmit }, field("Kind", side), field("Id", id), h("button", "Look up"));
-  const element = card("Look up", "See what the model makes of one user or item. Titles work too.", form, result);
+  const form = h(
+    "form.inline",
+    { onsubmit },
+    field("Kind", side),
+    field("Id", id),
+    h("button", "Look up"),
+  );
+  const element = card(
+    "Look up",
+    "What the model makes of one user or item. An item can also be found by its title.",
+    form,
+    result,
+  );
   side.value = query.has("item") ? "item" : "user";
   id.value = query.get(side.value) ?? "";
   if (id.value) find().then(() => requestAnimationFrame(() => element.scrollIntoView()));
@@ -41,7 +53,10 @@ async function findUser(api, id, scale) {
     api.get(`users/${path}`),
     api.get(`users/${path}/ratings`, { n: LISTED }),
   ]);
-  const known = list.basis.user === "trained" ? "All were in the last training." : "Some came after the last training, and count already.";
+  const known =
+    list.basis.user === "trained"
+      ? "All were in the last training."
+      : "Some are newer than the model, and count already.";
   return [
     h("h3.name", "User ", h("bdi", id)),
     h("p.muted", `${counted(user.ratings, "rating")}. ${known}`),
@@ -66,7 +81,11 @@ async function findItem(api, id) {
     api.get(`items/${path}`),
     api.get(`similar/items/${path}`, { n: LISTED }),
   ]);
-  const facts = [counted(item.ratings, "rating"), item.categories.join(", "), item.hidden && "hidden from lists"];
+  const facts = [
+    counted(item.ratings, "rating"),
+    item.categories.join(", "),
+    item.hidden && "hidden from lists",
+  ];
   return [
     h("h3.name", titleOf(item)),
     h("p.muted", "Id ", h("bdi", item.item), " · ", facts.filter(Boolean).join(" · ")),
@@ -75,7 +94,9 @@ async function findItem(api, id) {
 }
 
 function itemList(title, items, aside) {
-  const rows = items.map((one) => h("li", lookUpLink("item", one.item, titleOf(one)), aside?.(one)));
+  const rows = items.map((one) =>
+    h("li", lookUpLink("item", one.item, titleOf(one)), aside?.(one)),
+  );
   return h("div", h("h4", title), h("ul.rows.tight", rows.length ? rows : h("li.muted", "None.")));
 }
 

@@ -28,7 +28,10 @@ export const optionFields = (kind) =>
       if (choices === "flag") {
         return h("label.check", h("input", { type: "checkbox", name, value: "true" }), label);
       }
-      return field(label, choices ? select(choices, { name }) : h("input", { name, placeholder: "detect" }));
+      return field(
+        label,
+        choices ? select(choices, { name }) : h("input", { name, placeholder: "detect" }),
+      );
     });
 
 /** The importer's messages name command-line flags. Here those are fields with labels. */

@@ -11,7 +11,10 @@ export function importReport(report) {
     .map((name) => [count(report[name]), capitalised(name)]);
   return [
     figures(...counts),
-    h("ul.remarks", remarks(report).map((text) => h("li", text))),
+    h(
+      "ul.remarks",
+      remarks(report).map((text) => h("li", text)),
+    ),
     report.warnings.map((text) => h("p.caution", inFormTerms(text))),
     report.bad_rows.length > 0 && badRows(report),
     report.dry_run && report.preview.length > 0 && preview(report),
@@ -34,11 +37,17 @@ function remarks({ format, columns, ignored_columns, range, time_range, duplicat
 
 function badRows({ skipped, bad_rows }) {
   const rows = bad_rows.map(({ line, cause }) => [line, inFormTerms(cause)]);
-  return [h("h4", `Skipped: ${counted(skipped, "bad row")}`), table("Bad rows", ["Line", "Cause"], rows)];
+  return [
+    h("h4", `Skipped: ${counted(skipped, "bad row")}`),
+    table("Bad rows", ["Line", "Cause"], rows),
+  ];
 }
 
 function preview({ preview: rows }) {
   const names = Object.keys(rows[0]).filter((name) => rows.some((row) => row[name] !== null));
   const cells = rows.map((row) => names.map((name) => h("bdi", [row[name]].flat().join(", "))));
-  return [h("h4", "The first rows, as they were understood"), table("Preview", names.map(capitalised), cells)];
+  return [
+    h("h4", "The first rows, as they were understood"),
+    table("Preview", names.map(capitalised), cells),
+  ];
 }

@@ -26,7 +26,10 @@ export function summary(stats) {
     card("Spread of ratings", null, histogram(stats)),
     rows.length
       ? card("Largest categories", null, shareBars(rows, rows[0].share))
-      : card("Categories", "None yet. Upload a file of titles and categories to see names in place of ids."),
+      : card(
+          "Categories",
+          "None yet. Upload a file of titles and categories to see names in place of ids.",
+        ),
   );
 }
 

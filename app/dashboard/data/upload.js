@@ -8,20 +8,36 @@ import { inFormTerms, optionFields } from "./options.js";
 import { importReport } from "./report.js";
 
 const TITLE = "Upload a file";
-const LEAD = "CSV, Excel, JSON Lines, Parquet or a zip. You see a preview before anything is stored.";
+const LEAD =
+  "CSV, Excel, JSON Lines, Parquet or a zip. You see a preview before anything is stored.";
 const KINDS = { ratings: "Ratings: user, item, rating", items: "Titles and categories" };
 
-export function upload({ api, session }, imported) {
+export function upload({ api, session, generated }, imported) {
   if (!session.token) {
-    return card(TITLE, LEAD, h("a.button.primary", { href: "#/data?sign-in" }, "Sign in to upload"));
+    return card(
+      TITLE,
+      LEAD,
+      h("a.button.primary", { href: "#/data?sign-in" }, "Sign in to upload"),
+    );
   }
-  const kind = select(KINDS, { name: "kind", onchange: () => fill(fields, optionFields(kind.value)) });
+  const kind = select(KINDS, {
+    name: "kind",
+    onchange: () => fill(fields, optionFields(kind.value)),
+  });
   const file = h("input", { type: "file" });
   const fields = h("div.fields", optionFields(kind.value));
   const options = h("details.options", h("summary", "Reading options"), fields);
   const outcome = h("div.stack", { "aria-live": "polite" });
-  const controls = h("fieldset.stack", h("div.inline", field("The file holds", kind), field("File", file)), options);
-  const form = h("form", { onchange: () => preview(), onsubmit: (event) => event.preventDefault() }, controls);
+  const controls = h(
+    "fieldset.stack",
+    h("div.inline", field("The file holds", kind), field("File", file)),
+    options,
+  );
+  const form = h(
+    "form",
+    { onchange: () => preview(), onsubmit: (event) => event.preventDefault() },
+    controls,
+  );
 
   async function send(dry_run) {
     const given = Object.fromEntries([...new FormData(form)].filter(([, value]) => value));
@@ -43,7 +59,11 @@ export function upload({ api, session }, imported) {
       refill(outcome, h("p.problem", inFormTerms(error.message)));
     } else if (report?.dry_run) {
       const confirm = h("button.primary", { onclick: store }, "Import this file");
-      refill(outcome, h("div.split.wrap", h("h3", "Preview. Nothing is stored yet."), confirm), importReport(report));
+      refill(
+        outcome,
+        h("div.split.wrap", h("h3", "Preview. Nothing is stored yet."), confirm),
+        importReport(report),
+      );
     } else {
       refill(outcome, report && [done(report), importReport(report)]);
     }
@@ -57,10 +77,24 @@ export function upload({ api, session }, imported) {
     if (!result.report) return;
     file.value = "";
     await imported();
+    outcome.scrollIntoView({ block: "nearest" });
   }
 
-  return card(TITLE, LEAD, form, outcome);
+  return card(TITLE, LEAD, generated && mixingCaution(), form, outcome);
 }
 
+const mixingCaution = () =>
+  h(
+    "p.caution",
+    "A file uploaded here is added to the generated sample. To replace the sample, stop the demo and run ",
+    h("code", "foldin demo FILE"),
+    ".",
+  );
+
 const done = ({ changed }) =>
-  h("p.success", h("strong", "Imported."), ` New or changed: ${count(changed)}. `, h("a", { href: "#/try" }, "Try it"));
+  h(
+    "p.success",
+    h("strong", "Imported."),
+    ` New or changed: ${count(changed)}. `,
+    h("a", { href: "#/try" }, "Try it"),
+  );

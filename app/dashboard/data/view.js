@@ -7,17 +7,21 @@ import { summary } from "./summary.js";
 import { upload } from "./upload.js";
 
 export function dataView(context) {
-  const stored = h("div.stack");
-  const draw = (stats) => fill(stored, stats.ratings ? overview({ ...context, stats }) : firstStep());
-  draw(context.stats);
-  return [stored, upload(context, async () => draw(await context.api.get("stats")))];
+  const stored = h("div.stack", overview(context));
+
+  async function imported() {
+    const stats = await context.api.get("stats");
+    fill(stored, overview({ ...context, stats, query: new URLSearchParams() }));
+  }
+
+  return [stored, upload(context, imported)];
 }
 
-const overview = (context) => [
-  intro("What it learns from", "Everything that is stored now, including what came after the last training."),
-  summary(context.stats),
-  lookUp(context),
-];
+function overview(context) {
+  if (!context.stats.ratings) return firstStep();
+  const lead = "Everything that is stored now, including what came after the last training.";
+  return [intro("What it learns from", lead), summary(context.stats), lookUp(context)];
+}
 
 const firstStep = () =>
   intro(

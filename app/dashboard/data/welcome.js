@@ -27,10 +27,14 @@ export function welcome({ api, signal, show }) {
         h("pre", FILE),
         h("a.button.primary", { href: "#/data" }, "Upload ratings"),
       ),
-      card("Send them from your app", "Each one counts in the very next prediction.", h("pre", request.join("\n"))),
+      card(
+        "Send them from your app",
+        "Each one counts in the very next prediction.",
+        h("pre", request.join("\n")),
+      ),
       card(
         "Use the command line",
-        "Import your own file, or look around first with a generated sample.",
+        "Import your own file. Or stop this server, and look around a generated sample first.",
         h("pre", "foldin import ratings.csv"),
         h("pre", "foldin demo"),
       ),

@@ -37,7 +37,9 @@ export class Api {
       ...(body && { "Content-Type": type }),
     };
     const url = [path, String(new URLSearchParams(query))].filter(Boolean).join("?");
-    const response = await fetch(url, { method, headers, body, signal: this.signal }).catch(() => {});
+    const response = await fetch(url, { method, headers, body, signal: this.signal }).catch(
+      () => {},
+    );
     const reply = await response?.json().catch(() => {});
     this.signal?.throwIfAborted();
     if (!response) throw new ApiError(0, "Foldin did not answer. Is it still running?");

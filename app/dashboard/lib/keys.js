@@ -16,7 +16,8 @@ export function moved(event, index, length, columns = 1) {
 }
 
 export function rove(elements, { first = 0, columns = 1 } = {}) {
-  const admit = (chosen) => elements.forEach((one, index) => (one.tabIndex = index === chosen ? 0 : -1));
+  const admit = (chosen) =>
+    elements.forEach((one, index) => (one.tabIndex = index === chosen ? 0 : -1));
   admit(first);
   elements.forEach((element, index) => {
     element.addEventListener("focus", () => admit(index));

@@ -6,7 +6,7 @@ import { extent, ticks } from "../lib/numbers.js";
 import { card } from "../widgets/layout.js";
 import { dot, line, plot, swatch } from "../widgets/plot.js";
 
-const COLOURS = ["var(--muted)", "var(--below)", "var(--third)", "var(--accent)"];
+const COLOURS = ["var(--muted)", "var(--star)", "var(--third)", "var(--accent)"];
 
 export const memberColour = (name, names) => COLOURS[names.indexOf(name) % COLOURS.length];
 
@@ -20,7 +20,14 @@ export function calibration({ calibration: levels }) {
   const chart = plot(label, x, y, (place) => {
     const places = levels.map(({ nominal, observed }) => place(nominal, observed));
     return [
-      line([[0, 1], [1, 0]], "var(--muted)", "polyline.ideal"),
+      line(
+        [
+          [0, 1],
+          [1, 0],
+        ],
+        "var(--muted)",
+        "polyline.ideal",
+      ),
       line(places, "var(--accent)"),
       places.map((at) => dot(at, "var(--accent)")),
     ];
@@ -48,7 +55,10 @@ export function trainingCurve(trace) {
   const chart = plot(label, x, y, (place) =>
     series.map(({ name, values }) => {
       const places = values.map((value, pass) => place(pass + 1, value));
-      return [line(places, memberColour(name, names)), dot(places.at(-1), memberColour(name, names), 3)];
+      return [
+        line(places, memberColour(name, names)),
+        dot(places.at(-1), memberColour(name, names), 3),
+      ];
     }),
   );
   const legend = series.map(({ name }) => h("span", swatch(memberColour(name, names)), name));

@@ -27,9 +27,11 @@ export function scores(version, scale) {
 }
 
 const method = ({ held_out: held, warm }) =>
-  `Tested on ${count(held.ratings)} ratings that were hidden from a trial fit. ` +
-  "The same ratings chose the weights and the intervals' width, so these scores lean a little to the kind side." +
-  (warm ? " This version is a quick update, and carries the scores of the last full training." : "");
+  `Tested on ${count(held.ratings)} held-out ratings, which a trial fit never saw. ` +
+  "The same ratings chose the weights and the intervals' width, so these scores are a little optimistic." +
+  (warm
+    ? " This version is a quick update, and carries the scores of the last full training."
+    : "");
 
 function headline({ held_out: held, ratings, fit_seconds: seconds }, scale) {
   const gain = held.baseline_rmse > 0 ? 1 - held.rmse / held.baseline_rmse : 0;
@@ -37,7 +39,7 @@ function headline({ held_out: held, ratings, fit_seconds: seconds }, scale) {
   return figures(
     [onScale(held.rmse, scale, 2), "Typical miss", "In rating points (RMSE). Lower is better."],
     [change, "Against plain averages", `They miss by ${onScale(held.baseline_rmse, scale, 2)}.`],
-    [percent(held.coverage), "Ratings inside their interval", "The aim is 90%."],
+    [percent(held.coverage), "Inside the interval", "The aim is 90%."],
     [count(ratings), "Ratings learned from", `In ${seconds.toFixed(1)} seconds.`],
   );
 }

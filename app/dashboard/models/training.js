@@ -5,7 +5,8 @@ import { moment, percent } from "../lib/format.js";
 import { card } from "../widgets/layout.js";
 
 const OUTCOMES = {
-  succeeded: (job) => `The last training made version ${job.version}, on ${moment(job.finished_at)}.`,
+  succeeded: (job) =>
+    `The last training made version ${job.version}, on ${moment(job.finished_at)}.`,
   failed: (job) => `The last training failed: ${job.error}`,
   cancelled: () => "The last training was cancelled.",
 };
@@ -44,8 +45,10 @@ export function trainingPanel({ api, stats }, refresh) {
 }
 
 function describe(job, ratings) {
-  if (!job) return ratings ? "Nothing has been trained yet." : "There are no ratings to train on yet.";
-  if (job.status === "queued") return "Waiting for a worker. If none takes it, start one: foldin worker";
+  if (!job)
+    return ratings ? "Nothing has been trained yet." : "There are no ratings to train on yet.";
+  if (job.status === "queued")
+    return "Waiting for a worker. If none takes it, start one: foldin worker";
   if (job.status === "running") return `Training: ${job.stage ?? "starting"}…`;
   return OUTCOMES[job.status](job);
 }

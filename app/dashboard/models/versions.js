@@ -23,7 +23,7 @@ export function versionTable(listing, inspected, scale, actions) {
     h("span.number", one.held_out ? onScale(one.held_out.rmse, scale, 2) : "untested"),
     one.model,
     h("span.number", count(one.ratings)),
-    moment(one.created_at),
+    h("span.number", moment(one.created_at)),
   ]);
   return card(
     "Versions",
@@ -37,13 +37,19 @@ function status({ version, active, defect }, serving, { activate }) {
   if (active) return h("span.badge", "Serving");
   if (defect) return h("span.problem", `Unfit: ${defect}`);
   const verb = version < serving ? "Roll back" : "Switch";
-  const attributes = { "aria-label": `${verb} to version ${version}`, onclick: () => activate(version) };
+  const attributes = {
+    "aria-label": `${verb} to version ${version}`,
+    onclick: () => activate(version),
+  };
   return h("button", attributes, verb);
 }
 
 const pin = (version, { unpin }) =>
   h(
     "div.caution.split.wrap",
-    h("p", `You rolled back to version ${version}. It keeps serving, even as newer ones are trained.`),
+    h(
+      "p",
+      `You rolled back to version ${version}. It keeps serving, even as newer ones are trained.`,
+    ),
     h("button", { onclick: unpin }, "Follow the newest again"),
   );

@@ -45,7 +45,10 @@ export async function modelsView(context) {
     const inspected = listing.models.find(({ version }) => version === chosen) ?? listing.models[0];
     // Versions outlive the ratings that gave the scale.
     const scale = stats.scale ?? [1, 5];
-    refill(body, inspected && [scores(inspected, scale), versionTable(listing, inspected, scale, actions)]);
+    refill(
+      body,
+      inspected && [scores(inspected, scale), versionTable(listing, inspected, scale, actions)],
+    );
   }
 
   await refresh();
@@ -55,7 +58,7 @@ export async function modelsView(context) {
     intro(
       "How good is it?",
       "Each training tests itself on ratings that it was not shown. ",
-      "New ratings count at once without one; retraining refines the picture for everyone.",
+      "New ratings count at once; retraining refines the picture for everyone.",
     ),
     training.element,
     body,

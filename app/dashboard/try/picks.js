@@ -64,10 +64,12 @@ function account(item, scale, control) {
       "p",
       `The best guess is ${onScale(item.prediction, scale)}. About nine times in ten, the rating `,
       `would be from ${intervalText(item, scale)}. `,
-      effects.length ? "These ratings moved the guess most:" : "So far this rests on others' ratings alone.",
+      effects.length
+        ? "These ratings moved the guess most:"
+        : "So far this rests on others' ratings alone.",
     ),
     effects.length > 0 && h("ul.effects", effects),
-    h("div.split", h("span.muted", "Know this one? Rate it."), control(item)),
+    h("div.split", h("span.muted", "Rate this one"), control(item)),
   );
 }
 

@@ -1,18 +1,19 @@
-// Finds titles to rate, and lists those that the visitor has rated.
+// Finds titles to rate.
 
 import { h, refill } from "../lib/dom.js";
-import { counted, nameOf, plain } from "../lib/format.js";
+import { counted } from "../lib/format.js";
 import { debounced, latestOnly } from "../lib/timing.js";
 import { card, titleOf } from "../widgets/layout.js";
 
 const PAGE = 7;
 
-export function searchPanel({ api, visitor, control, rate, clear }) {
+export function searchPanel(api, control) {
   let found = [];
   let offset = 0;
   const results = h("ul.rows.results");
-  const rated = h("div.rated");
-  const more = h("button.quiet", { onclick: () => search(found.length > PAGE ? offset + PAGE : 0) });
+  const more = h("button.quiet", {
+    onclick: () => search(found.length > PAGE ? offset + PAGE : 0),
+  });
   const box = h("input", {
     type: "search",
     maxlength: 256,
@@ -22,7 +23,10 @@ export function searchPanel({ api, visitor, control, rate, clear }) {
   });
 
   const search = latestOnly(
-    async (start) => [start, await api.get("items", { q: box.value.trim(), n: PAGE + 1, offset: start })],
+    async (start) => [
+      start,
+      await api.get("items", { q: box.value.trim(), n: PAGE + 1, offset: start }),
+    ],
     ([start, reply]) => {
       [offset, found] = [start, reply.items];
       more.textContent = found.length > PAGE ? "Show others" : "Back to the first";
@@ -34,10 +38,15 @@ export function searchPanel({ api, visitor, control, rate, clear }) {
   function redraw() {
     const rows = found.slice(0, PAGE).map((item) => h("li", caption(item), control(item)));
     refill(results, rows.length ? rows : h("li.muted", "No title has those words."));
-    refill(rated, visitor.size > 0 && ratedList([...visitor.values()], rate, clear));
   }
 
-  const element = card("Rate what you know", "Dislikes tell it as much as likes.", box, results, more, rated);
+  const element = card(
+    "Rate some titles",
+    "Dislikes tell it as much as likes.",
+    box,
+    results,
+    more,
+  );
   return { element, redraw, ready: search(0) };
 }
 
@@ -47,19 +56,3 @@ const caption = (item) =>
     h("span.title", titleOf(item)),
     h("span.note", item.categories.slice(0, 3).join(", ") || counted(item.ratings, "rating")),
   );
-
-function ratedList(entries, rate, clear) {
-  const chips = entries.map(({ item, rating }) =>
-    h(
-      "button.chip",
-      { "aria-label": `Remove your rating of ${nameOf(item)}`, onclick: () => rate(item, null) },
-      h("strong", plain(rating)),
-      titleOf(item),
-      h("span.muted", "×"),
-    ),
-  );
-  return [
-    h("div.split", h("h3", "Your ratings"), h("button.quiet", { onclick: clear }, "Start over")),
-    h("div.chips", chips),
-  ];
-}

@@ -1,44 +1,52 @@
 // Try it: a visitor's unsaved ratings, and what the model makes of them.
 
-import { clusterNames, signature } from "../clusters/names.js";
-import { fill, h } from "../lib/dom.js";
-import { counted, nameOf, onScale, plain } from "../lib/format.js";
+import { clusterNames } from "../clusters/names.js";
+import { fill, h, refill } from "../lib/dom.js";
+import { nameOf, onScale, plain } from "../lib/format.js";
 import { latestOnly } from "../lib/timing.js";
+import { signature } from "../widgets/bars.js";
 import { card, intro, select } from "../widgets/layout.js";
 import { pickList } from "./picks.js";
+import { ratedList } from "./rated.js";
 import { ratingChoices, ratingControl } from "./rating.js";
 import { searchPanel } from "./search.js";
 
 const LISTED = 8;
-const RANKS = { relevance: "Likely to pick and like", rating: "Highest predicted rating" };
+const RANKS = { relevance: "Best match", rating: "Highest rating" };
 
 export async function tryView(context) {
   const { api, stats, visitor } = context;
   const choices = ratingChoices(stats);
   const control = (item) => ratingControl(item, visitor.get(item.item)?.rating, choices, rate);
-  const search = searchPanel({ ...context, control, rate, clear });
+  const search = searchPanel(api, control);
   const picks = pickList({ ...context, control });
   const rank = select(RANKS, { "aria-label": "Order the list by", onchange: () => update() });
-  const taste = h("div");
+  const [taste, rated, request] = [h("div.stack"), h("div.chips"), h("pre")];
   const latest = h("p.latest", { role: "status" });
   let names = null;
 
   function rate(item, rating) {
     if (rating === null) visitor.delete(item.item);
     else visitor.set(item.item, { item, rating });
-    search.redraw();
-    update();
+    redraw();
   }
 
   function clear() {
     visitor.clear();
+    redraw();
+  }
+
+  function redraw() {
     search.redraw();
-    update();
+    refill(rated, ratedList(visitor, rate, clear));
+    return update();
   }
 
   async function load() {
     const ratings = [...visitor].map(([item, { rating }]) => ({ item, rating }));
-    const reply = await api.post("recommend", { ratings, n: LISTED, rank: rank.value, explain: true });
+    const body = { ratings, n: LISTED, rank: rank.value, explain: true };
+    fill(request, "POST /recommend\n", JSON.stringify(body));
+    const reply = await api.post("recommend", body);
     // Another version numbers its clusters differently.
     if (reply.memberships && names?.version !== reply.version) {
       names = clusterNames(await api.get("clusters"));
@@ -49,10 +57,14 @@ export async function tryView(context) {
   const update = latestOnly(load, (reply) => {
     picks.show(reply.items, rank.value);
     fill(taste, tasteOf(reply, names, visitor.size));
-    fill(latest, visitor.size > 0 && reply.items.length > 0 && topPick(reply.items[0], stats.scale));
+    fill(
+      latest,
+      visitor.size > 0 && reply.items.length > 0 && topPick(reply.items[0], stats.scale),
+    );
   });
 
-  await Promise.all([search.ready, update()]);
+  await Promise.all([search.ready, redraw()]);
+  const code = h("details.options", h("summary", "The request that your app would send"), request);
   return [
     intro(
       "Rate a few titles. Watch it learn your taste.",
@@ -62,8 +74,12 @@ export async function tryView(context) {
     h(
       "div.try",
       search.element,
-      card("Picked for you", null, rank, picks.element, key(stats.scale)),
-      card("Your taste", "How you divide among the groups of users that the model found.", taste),
+      card("Picked for you", null, rank, key(stats.scale), picks.element, code),
+      h(
+        "div.stack",
+        card("Your taste", "Your membership in each group of users that the model found.", taste),
+        card("Your ratings", null, rated),
+      ),
     ),
     latest,
   ];
@@ -71,12 +87,17 @@ export async function tryView(context) {
 
 function tasteOf({ memberships, version }, names, rated) {
   if (!memberships || names.version !== version) {
-    return h("p.muted", "Groups appear once ", h("a", { href: "#/models" }, "a model is trained"), ".");
+    return h(
+      "p.note",
+      "Groups appear once ",
+      h("a", { href: "#/models" }, "a model is trained"),
+      ".",
+    );
   }
-  const basis = rated
-    ? `From your ${counted(rated, "rating")}. It takes several to stand out.`
-    : "With no ratings, you get the mix of a typical newcomer.";
-  return [signature(names.user, memberships), h("p.note", basis)];
+  return [
+    signature(names.user, memberships, 0),
+    !rated && h("p.note", "So far, that of any newcomer."),
+  ];
 }
 
 const topPick = (item, scale) => [
@@ -87,7 +108,7 @@ const topPick = (item, scale) => [
 
 const key = ([low, high]) =>
   h(
-    "p.note",
-    `The dot is the rating it expects from you, on a scale from ${plain(low)} to ${plain(high)}. `,
+    "p.lead",
+    `The dot is the rating it expects from you, from ${plain(low)} to ${plain(high)}. `,
     "The band should hold your real rating nine times in ten.",
   );

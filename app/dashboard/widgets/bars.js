@@ -4,6 +4,10 @@ import { h } from "../lib/dom.js";
 import { onScale, percent } from "../lib/format.js";
 import { along, span } from "../lib/numbers.js";
 
+const MOST_SHARES = 10;
+// Anything less would read as 0%.
+const LEAST_SHARE = 0.005;
+
 export const bar = (share, colour = "var(--accent)") =>
   h("span.bar", { style: { "--share": span(share), "--colour": colour } });
 
@@ -14,12 +18,19 @@ export const shareBars = (rows, most = 1) =>
     rows.map(({ label, detail, share, colour, text }) =>
       h(
         "li",
-        h("span.label", h("bdi", label), detail && h("span.muted", " ", detail)),
+        h("span.label", { title: detail }, h("bdi", label), detail && h("span.muted", " ", detail)),
         h("span.number", text ?? percent(share)),
         bar(share / most, colour),
       ),
     ),
   );
+
+/** Memberships as bars, in the clusters' own order. Of many, only the largest are shown. */
+export function signature(clusters, memberships, least = LEAST_SHARE) {
+  const rows = clusters.map((cluster) => ({ ...cluster, share: memberships[cluster.index] }));
+  const largest = rows.toSorted((a, b) => b.share - a.share).slice(0, MOST_SHARES);
+  return shareBars(rows.filter((row) => largest.includes(row) && row.share >= least));
+}
 
 export const intervalText = ({ interval }, scale) =>
   interval.map((end) => onScale(end, scale)).join(" to ");

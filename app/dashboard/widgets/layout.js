@@ -12,7 +12,11 @@ export const field = (label, control) => h("label.field", h("span", label), cont
 
 /** `options` maps each value to its label. */
 export const select = (options, attributes = {}) =>
-  h("select", attributes, Object.entries(options).map(([value, label]) => h("option", { value }, label)));
+  h(
+    "select",
+    attributes,
+    Object.entries(options).map(([value, label]) => h("option", { value }, label)),
+  );
 
 /** Figures side by side, each as [value, label, remark]. */
 export const figures = (...entries) =>
@@ -32,13 +36,28 @@ export const table = (label, headings, rows) =>
     label,
     h(
       "table",
-      h("thead", h("tr", headings.map((heading) => h("th", { scope: "col" }, heading)))),
-      h("tbody", rows.map((cells) => h("tr", cells.map((cell) => h("td", cell))))),
+      h(
+        "thead",
+        h(
+          "tr",
+          headings.map((heading) => h("th", { scope: "col" }, heading)),
+        ),
+      ),
+      h(
+        "tbody",
+        rows.map((cells) =>
+          h(
+            "tr",
+            cells.map((cell) => h("td", cell)),
+          ),
+        ),
+      ),
     ),
   );
 
 /** Isolated, so that a right-to-left title cannot reorder the sentence around it. */
 export const titleOf = (item) => h("bdi", nameOf(item));
 
-export const lookUpLink = (side, id, text) =>
-  h("a", { href: `#/data?${new URLSearchParams({ [side]: id })}` }, text);
+export const lookUpAddress = (side, id) => `#/data?${new URLSearchParams({ [side]: id })}`;
+
+export const lookUpLink = (side, id, text) => h("a", { href: lookUpAddress(side, id) }, text);
