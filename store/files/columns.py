@@ -112,7 +112,7 @@ def _check_order(table: Table, columns: Columns, given: Given) -> None:
     flags = "--user-column, --item-column, --rating-column and --time-column"
     corner = table.sample[0][0]
     if "user" in guessed and (not corner or count_roles(corner.split("/")[:1])):
-        raise _question(table, f"The first row starts with {shown(corner)}, not an id", flags)
+        raise _question(table, "The first cell is not a user's id", flags)
     if "item" in guessed and len(guessed["item"]) < 0.85 * len(table.sample) - 1:
         raise _question(table, "Column 2 has too many empty cells to be the item", flags)
     if table.width > len(given) and guessed.keys() - {"time"}:
@@ -137,9 +137,10 @@ def _could_be(role: Role, cells: list[str]) -> bool:
 def _question(table: Table, problem: str, flags: str) -> FileError:
     if table.names:
         labels = [table.label(at) for at in range(table.width)]
-        found, how = f"The columns are {listed(labels)}", "a name, or a number from 1"
+        found, how = f"The columns are {listed(labels)}", "name, or its number from 1"
     else:
-        found, how = f"The first row is {listed(list(table.sample[0]))}", "a number from 1"
+        found, how = f"The first row is {listed(list(table.sample[0]))}", "number from 1"
     cells = [cell for row in table.sample[:20] for cell in row[1:] if cell not in ("", "NA")]
     wide = table.width > 2 and sum(map(is_number, cells)) > 0.6 * len(cells)
-    return FileError(f"{problem}. {found}. Give {flags}: {how}.{_WIDE_HINT * wide}")
+    hint = _WIDE_HINT * (wide and count_roles(table.names or []) <= table.width / 2)
+    return FileError(f"{problem}. {found}. Give {flags}. A column goes by its {how}.{hint}")

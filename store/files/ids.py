@@ -58,6 +58,8 @@ class Numbering:
                 found["looks like a long number that a spreadsheet rounded"] = text
             elif text.endswith(".0") and text[:-2].isdecimal():
                 found["keeps its '.0', so a request must have it too"] = text
+            elif text.startswith("\ufeff"):
+                found["starts with a byte-order mark, as joining two files can leave"] = text
             elif not text.isascii() and text != (composed := unicodedata.normalize("NFC", text)):
                 twin = "differs from another id" if composed in known else "differs from typed text"
                 found[f"{twin} only in how its accents are encoded"] = text

@@ -27,8 +27,9 @@ _NAMES: dict[Role, tuple[str, ...]] = {
     ),
     "rating": (
         f"(?:{_ITEM}|user|review|star|overall|my|your)?(?:ratings?|score|stars?)(?:value)?"
-        "|overall|reviewoverall|rate|grade|vote",
-        "value|preference|weight|quantity|qty|units|unitsales|count|plays|playcount|liked?",
+        "|overall|reviewoverall",
+        "rate|grade|vote|preference",
+        "value|weight|quantity|qty|units|unitsales|count|plays|playcount|liked?",
     ),
     "time": (
         f"(?:unix|epoch)?(?:timestamp|tstamp|ts){_UNIT}|(?:unix|epoch)(?:review)?(?:time)?{_UNIT}",

@@ -41,13 +41,14 @@ def parquet_grid(file: IO[bytes]) -> Grid:
 def _readable() -> Iterator[None]:
     try:
         yield
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, UnicodeError) as error:
         raise FileError(f"The Parquet file is damaged or cut short: {error}") from error
 
 
 def _block(batch: pa.RecordBatch, first: int) -> Block:
     rows, width = batch.shape
     by_column = pa.concat_arrays([_texts(column).fill_null("") for column in batch.columns])
+    by_column.validate(full=True)
     by_row = by_column.take(np.arange(rows * width).reshape(width, rows).T.ravel())
     offsets = np.arange(rows + 1, dtype=np.int32) * width
     return Block(first + np.arange(rows), pa.ListArray.from_arrays(offsets, by_row))

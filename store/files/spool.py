@@ -1,6 +1,5 @@
 """Holds a file's ratings on disk, and gives them back in parts with repeated pairs merged."""
 
-import math
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -13,6 +12,8 @@ RECORD = np.dtype([("user", "i4"), ("item", "i4"), ("value", "f8"), ("time", "f8
 Records = NDArray[Any]
 
 _RECORDS_PER_READ = 250_000
+# A band is held in memory, and costs one pass over the spool.
+_BAND_RECORDS, _MOST_BANDS = 390_000, 20
 
 
 class Spool:
@@ -25,15 +26,11 @@ class Spool:
         self.count += len(records)
 
     def bands(self, users: int) -> Iterator[Records]:
-        """Each band has every rating of a run of users, in the file's order.
-
-        A band costs one pass over the spool. Their size grows as the root of the total, which
-        keeps both the memory and the number of passes small.
-        """
+        """Each band has every rating of a run of users, in the file's order."""
         counts = np.zeros(users, np.int64)
         for records in self._scan():
             counts += np.bincount(records["user"], minlength=users)
-        band_of = (np.cumsum(counts) - counts) // (390 * math.isqrt(self.count))
+        band_of = (np.cumsum(counts) - counts) // max(_BAND_RECORDS, self.count // _MOST_BANDS)
         for band in np.unique(band_of):
             chosen = band_of == band
             yield np.concatenate([some.compress(chosen[some["user"]]) for some in self._scan()])

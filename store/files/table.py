@@ -11,6 +11,7 @@ from foldin.store.files.limits import MAX_COLUMNS, check_count
 from foldin.store.files.names import count_roles, find_named, simplified
 
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?")
+_MOST_DETAIL_ROWS = 3  # above a header, such as "Report, 2024, Q1"
 
 
 @dataclass(frozen=True)
@@ -91,15 +92,17 @@ def _named_header(rows: list[Row], given: Sequence[str | None]) -> int | None:
     """The row with the most column names that are known, above the first row of data."""
     wanted = {simplified(name) for name in given if name and not name.isdecimal()}
     usual = Counter(_reach(row.cells) for row in rows).most_common(1)[0][0]
-    best, most = None, 1
+    best, most, like_data = None, 1, 0
     for position, (_, cells, _) in enumerate(rows[:50]):
         own = {simplified(cell) for cell in cells[:200] if not count_roles([cell])} & wanted
         known = count_roles(cells) + 2 * len(own)
         numeric = any(map(is_number, cells))
         if known > max(most, 2 * numeric):
             best, most = position, known
-        elif numeric and _reach(cells) >= usual and (usual > 2 or best is not None):
-            break
+        elif numeric and _reach(cells) >= usual:
+            like_data += 1
+            if best is not None or like_data > _MOST_DETAIL_ROWS:
+                break
     return best
 
 
@@ -110,13 +113,21 @@ def _top_of_table(rows: list[Row]) -> int:
 
 
 def _top_of_wide_table(rows: list[Row]) -> int:
-    widest = sorted(_reach(row.cells) for row in rows)[len(rows) // 2]
-    return next(at for at, row in enumerate(rows) if _reach(row.cells) >= widest)
+    """The first row that is as wide as most, or that starts as a header does."""
+    usual = sorted(_reach(row.cells) for row in rows)[len(rows) // 2]
+    return next(
+        at
+        for at, (_, cells, _) in enumerate(rows)
+        if _reach(cells) >= usual or (_reach(cells) > 1 and find_named("user", cells[:1]))
+    )
 
 
 def _stands_out(first: Sequence[str], rest: list[Sequence[str]]) -> bool:
     """Whether a row is a header of unusual names: all words, with numbers under one of them."""
-    if any(map(is_number, first)):
+    repeated = any(
+        own and own == cell for row in rest for own, cell in zip(first, row, strict=False)
+    )
+    if repeated or any(map(is_number, first)):
         return False
     if first[0].casefold() == "id" or find_named("item", first[:1]):
         return True

@@ -17,7 +17,10 @@ from foldin.store.files.limits import check_size
 Source = Path | IO[bytes]
 
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
-DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_DAMAGE = (
+    *(OSError, EOFError, ValueError, NotImplementedError),
+    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile),
+)
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh91AY": bz2.open,
@@ -44,7 +47,7 @@ def unpack(
                 inner = _open_member(archive, name, packed)
             else:
                 return file, name
-        except DAMAGE as error:
+        except _DAMAGE as error:
             raise _damaged(error) from error
         file = _copy(stack.enter_context(inner), stack, packed)
     raise FileError(f"The file is packed more than {_MAX_LAYERS} times over. Unpack it first.")
@@ -82,7 +85,7 @@ def _copy(stream: IO[bytes], stack: ExitStack, packed: int | None) -> IO[bytes]:
 def _read(stream: IO[bytes]) -> bytes:
     try:
         return stream.read(2**20)
-    except DAMAGE as error:
+    except _DAMAGE as error:
         raise _damaged(error) from error
 
 

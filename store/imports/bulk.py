@@ -5,6 +5,7 @@ Names are put into the SQL as they are, so they must come from the code and neve
 
 from collections.abc import Sequence
 from contextlib import closing
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -76,14 +77,12 @@ def look_up(
 
 def _with_values(connection: sa.Connection, statement: str, rows: pa.Table) -> None:
     """Many rows to a statement, which spares SQLite and Python a round for each."""
-    width = rows.num_columns
-    cells: list[object] = [None] * (len(rows) * width)
-    for place, column in enumerate(rows.columns):
-        cells[place::width] = column.to_numpy().tolist()  # SQLite stores NaN as NULL
-    step, marks = _SQLITE_ROWS_PER_STATEMENT * width, f"({', '.join('?' * width)})"
-    for start in range(0, len(cells), step):
-        some = tuple(cells[start : start + step])
-        connection.exec_driver_sql(statement.format(",".join([marks] * (len(some) // width))), some)
+    columns = [column.to_numpy() for column in rows.columns]  # SQLite stores NaN as NULL
+    marks = f"({', '.join('?' * len(columns))})"
+    for start in range(0, len(rows), _SQLITE_ROWS_PER_STATEMENT):
+        some = [column[start : start + _SQLITE_ROWS_PER_STATEMENT].tolist() for column in columns]
+        cells = tuple(chain.from_iterable(zip(*some, strict=True)))
+        connection.exec_driver_sql(statement.format(",".join([marks] * len(some[0]))), cells)
 
 
 def _postgres_source(rows: pa.Table) -> tuple[str, tuple[str, ...]]:

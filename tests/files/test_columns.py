@@ -20,9 +20,9 @@ def test_usual_names_are_found(header):
 
 
 def test_an_id_outranks_a_name():
-    found = report("reviewerName,reviewerID,movie,movie_id,id,overall\nAnn,u,Heat,m,1,5")
+    found = report("reviewerName,reviewerID,movie,movie_id,vote,overall\nAnn,u,Heat,m,1,5")
     assert found.columns == {"user": "reviewerID", "item": "movie_id", "rating": "overall"}
-    assert found.ignored_columns == ["reviewerName", "movie", "id"]
+    assert found.ignored_columns == ["reviewerName", "movie", "vote"]
 
 
 @pytest.mark.parametrize(

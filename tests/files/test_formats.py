@@ -35,6 +35,7 @@ FORMS = {
     "blank rows": "\n" + text(end="\n\n  \n,,,\n"),
     "title": "Ratings, as exported\nBy:,ann\n\n" + CSV,
     "title and no header": "My ratings\n" + text(header=None),
+    "details": "Report,2024,Q1,4\n" + CSV,
     "sep line": "sep=;\n" + text(";"),
     "index column": FRAME.to_csv(),
     "other order": FRAME[HEADER[::-1]].assign(note="a, b").to_csv(index=False),

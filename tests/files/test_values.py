@@ -103,6 +103,10 @@ def test_a_bad_row_stops_the_reading_or_is_listed(row, cause):
     assert cause in found.bad_rows[0].cause
 
 
+def test_a_bad_first_row_is_not_taken_for_a_header():
+    assert "line 1: " in refusal("ann,up,five\nbob,up,4\n")
+
+
 def test_json_values_of_the_wrong_type_are_bad_rows():
     assert "text or a number" in refusal('{"user": true, "item": 1, "rating": 1}')
     assert "text or a number" in refusal('{"user": "\\ud800", "item": 1, "rating": 1}')
