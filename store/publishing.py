@@ -8,6 +8,7 @@ import hashlib
 import shutil
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 import orjson
 import sqlalchemy as sa
@@ -15,7 +16,7 @@ import sqlalchemy as sa
 from foldin.engine.trained import TrainedModel
 from foldin.store.cache import SharedCache
 from foldin.store.database import Database
-from foldin.store.errors import StoreError
+from foldin.store.errors import StoreError, UnavailableError
 from foldin.store.jobs import clock, directing, short_write
 from foldin.store.leases import Lease
 from foldin.store.model_cache import CachedModel
@@ -48,7 +49,8 @@ def publish(
             CachedModel(cache, version, checksum, len(data)).fill(model, data)
         _reveal(lease, version, defect)
     except BaseException:
-        with short_write(database) as connection:
+        # Failing this, the next publication discards the draft.
+        with suppress(UnavailableError), short_write(database) as connection:
             _discard(connection, (models.c.version == version) & (models.c.defect == DRAFT))
         raise
     return version

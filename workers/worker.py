@@ -23,6 +23,7 @@ from foldin.workers.policy import RetrainPolicy
 
 POLL_SECONDS = 0.25
 CHORE_SECONDS = 1.0
+FAILURE_REST_SECONDS = 5.0
 LONGEST_REFILL_WAIT_SECONDS = 600.0
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,9 @@ class Worker:
                 if not outage:
                     log.warning("%s", error)
                 outage = True
+            except Exception:
+                log.exception("The worker failed, and goes on")
+                time.sleep(FAILURE_REST_SECONDS)
             time.sleep(POLL_SECONDS)
 
     def _turn(self) -> None:

@@ -104,7 +104,8 @@ def _train_if_behind(services: "Services") -> None:
         return
     typer.echo("Training. The first time, this also compiles the models for this machine.")
     # In a process of its own, so that the one that serves never loads the compiler.
-    if status := Child("trainer", ["foldin.app", "train"]).run():
+    trainer = Child("trainer", ["foldin.app", "train"], {"FOLDIN_TRAINING_NICENESS": "0"})
+    if status := trainer.run():
         raise typer.Exit(max(status, 1))
 
 

@@ -20,6 +20,7 @@ DRAIN_SECONDS = 20
 GRACE_SECONDS = DRAIN_SECONDS + 5
 FIRST_RESTART_SECONDS, LONGEST_RESTART_SECONDS = 0.5, 30.0
 WATCH_SECONDS = 0.1
+ECHO_SECONDS = 5.0
 LIFELINE_VARIABLE = "_FOLDIN_LIFELINE"
 
 log = logging.getLogger(__name__)
@@ -64,13 +65,15 @@ def supervising(children: Sequence[Child]) -> Iterator[None]:
 
 
 def stop_on_signals() -> None:
-    """Make SIGTERM, SIGINT, or the death of a supervising parent raise KeyboardInterrupt, once."""
+    """Make SIGTERM, SIGINT, or the death of a supervising parent raise KeyboardInterrupt."""
+    deaf_until = 0.0
 
     def interrupt(*_: object) -> None:
+        nonlocal deaf_until
         # Ctrl-C reaches a child twice, from the terminal and from its parent.
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: None)
-        raise KeyboardInterrupt
+        if time.monotonic() >= deaf_until:
+            deaf_until = time.monotonic() + ECHO_SECONDS
+            raise KeyboardInterrupt
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, interrupt)

@@ -1,0 +1,53 @@
+"""The manual's commands for backup and restore, run as they are printed."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from foldin.app.settings import Settings
+from foldin.workers.worker import train_now
+from tests.api.service import TOKEN, ok, predict, rate
+from tests.needs import program
+from tests.operations.ledger import exported
+from tests.servers import running_api
+
+MANUAL = Path(__file__).parents[2] / "docs/deployment.md"
+
+
+def follow_manual(deployment, heading):
+    script = re.search(f"```sh\n# {heading}\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
+    tools = [sys.executable, *([program("pg_dump")] if "PostgreSQL" in heading else [])]
+    path = os.pathsep.join([*(str(Path(tool).parent) for tool in tools), os.environ["PATH"]])
+    environment = deployment.environment() | {"PATH": path}
+    subprocess.run(["sh", "-ec", script], env=environment, cwd=deployment.folder, check=True)
+
+
+def answers(client):
+    client.headers["Authorization"] = f"Bearer {TOKEN}"
+    return exported(client), predict(client, "ada", "comedy-3"), ok(client.get("/admin/models"))
+
+
+def test_a_live_backup_restores_every_rating_and_answer(deployment, database_url, redis_server):
+    kind = "SQLite" if database_url.startswith("sqlite") else "PostgreSQL"
+    deployment.settings["redis_url"] = redis_server.url
+    if kind == "PostgreSQL":
+        deployment.settings["database_url"] = database_url
+    settings = Settings(**deployment.stock().settings)
+    with running_api(settings) as client, deployment.services() as services:
+        rate(client, "ada", {"comedy-0": 5, "drama-0": 1})
+        expected = answers(client)
+        follow_manual(deployment, f"Back up {kind}")
+        rate(client, "ada", {"comedy-0": 1, "comedy-1": 1})
+        train_now(services.database, services.cache, "baseline")
+        assert answers(client) != expected
+
+    follow_manual(deployment, f"Restore {kind}")
+    with running_api(settings) as client, deployment.services() as services:
+        assert answers(client) == expected
+        # The number 2 comes up again, while Redis still holds the model that had it before.
+        rate(client, "bo", {"comedy-0": 4})
+        train_now(services.database, services.cache, "baseline")
+        answer = predict(client, "bo", "comedy-3")
+        assert (answer["version"], answer["basis"]["user"]) == (2, "trained")

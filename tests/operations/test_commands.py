@@ -1,0 +1,121 @@
+"""`foldin demo`, `train` and `serve`, as a person runs them."""
+
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from foldin.app.demo.sample import sample_items, sample_ratings
+from foldin.app.demo.stocking import add_sample, holds_sample
+from foldin.store import jobs
+from foldin.store.items import ItemEdit, put_items
+from foldin.store.ratings import Rating, store_ratings
+from foldin.workers.priority import LOWEST, run_nicely
+from tests.api.service import ok
+from tests.needs import program
+from tests.operations.deployment import ENDLESS, is_fitting, wait_for_job
+from tests.operations.ledger import exported
+
+
+def run_suggestions(demo):
+    program("curl")
+    commands = re.findall(r"^ +(curl .*)", demo.log.read_text(), re.MULTILINE)
+    environment = os.environ | {"no_proxy": "127.0.0.1"}
+    return [
+        json.loads(subprocess.run(line, shell=True, env=environment, capture_output=True).stdout)
+        for line in commands
+    ]
+
+
+def test_the_demo_serves_a_sample_twice_and_then_a_file_in_its_place(deployment, tmp_path):
+    demo = deployment.serve(command="demo", admin_token="")
+    output, token = demo.log.read_text(), (tmp_path / "home/admin-token").read_text().strip()
+    assert "generated sample" in output
+    assert token not in output
+    code = re.search(r"/#code=(\S+)", output)[1]
+    signed_in = demo.client.post("/sign-in", headers={"Authorization": f"Bearer {code}"})
+    assert ok(signed_in) == {"token": token}
+    stored, predicted, recommended = run_suggestions(demo)
+    assert (stored, predicted["basis"]["user"]) == ({"stored": 3}, "folded")
+    assert predicted["prediction"] > 3.5
+    liked = ok(demo.client.get(f"/items/{predicted['item']}"))["categories"]
+    assert ok(demo.client.get(f"/items/{recommended['items'][0]['item']}"))["categories"] == liked
+    assert not any("numba" in part.path for part in demo.process.memory_maps())
+    assert demo.stop() == 0
+
+    again = deployment.serve(command="demo")
+    assert ok(again.client.get("/stats"))["ratings"] == len(sample_ratings()) + 3
+    again.process.send_signal(signal.SIGINT)
+    assert again.process.wait(60) == 0
+    assert "Traceback" not in again.log.read_text()
+
+    file = tmp_path / "own.csv"
+    file.write_text("user,item,rating\nada,it's/a b,5\nada,y,1\nnewcomer,y,2\n")
+    own = deployment.serve(file, command="demo")
+    assert exported(own.client) == {"ada": {"it's/a b": 5, "y": 1}, "newcomer": {"y": 2}}
+    assert ok(own.client.get("/stats"))["users"] == 2
+    _, predicted, _ = run_suggestions(own)
+    assert (predicted["user"], predicted["basis"]["user"]) == ("newcomer-2", "folded")
+
+
+@pytest.mark.parametrize(
+    "store",
+    [
+        lambda database: store_ratings(database, [Rating("ada", "50", 5)]),
+        lambda database: put_items(database, [ItemEdit("50", "A real title")]),
+    ],
+)
+def test_the_sample_stays_out_of_a_database_with_real_data(database, store):
+    store(database)
+    add_sample(database, None)
+    assert not holds_sample(database)
+
+
+def test_the_sample_has_distinct_titles_and_follows_the_scale():
+    assert len({film.title for film in sample_items()}) == len(sample_items())
+    assert {rating.value for rating in sample_ratings((0, 100))} == {0, 25, 50, 75, 100}
+
+
+def test_train_reports_its_version_and_ctrl_c_cancels_it(deployment):
+    done = deployment.stock().run("train", "--model", "rbc", "--set", "user_clusters=3")
+    assert "version 2 (rbc)" in done.stdout
+    assert "RMSE" in done.stdout
+    model, params = ENDLESS
+    flags = (f"--set={key}={value}" for key, value in params.items())
+    training = deployment.start("train", "--model", model, *flags)
+    with deployment.services() as services:
+        wait_for_job(services.database, 3, is_fitting)
+        training.process.send_signal(signal.SIGINT)
+        assert training.process.wait(60) == 130
+        assert jobs.read_job(services.database, 3).status == "cancelled"
+
+
+def test_mistakes_get_one_line_that_names_the_cause(deployment):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        busy = deployment.run("serve", "--port", taken.getsockname()[1])
+    for result, cause in [
+        (busy, "--port"),
+        (deployment.run("train"), "no ratings"),
+        (deployment.run("worker", lease_seconds="soon"), "FOLDIN_LEASE_SECONDS"),
+    ]:
+        assert (result.returncode, result.stderr.count("\n")) == (1, 1), result.stderr
+        assert cause in result.stderr
+
+
+@pytest.mark.skipif(not hasattr(os, "SCHED_IDLE"), reason="only Linux has priorities by thread")
+def test_training_and_its_threads_yield_to_everything_but_the_caller_does_not():
+    def priority():
+        return os.getpriority(os.PRIO_PROCESS, 0), os.sched_getscheduler(0)
+
+    def priority_in_a_kernel():
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(priority).result()
+
+    before = priority()
+    assert run_nicely(priority_in_a_kernel, LOWEST) == (LOWEST, os.SCHED_IDLE)
+    assert priority() == before

@@ -1,0 +1,100 @@
+"""PostgreSQL restarts, the disk fills, and a model rots."""
+
+import time
+
+import psutil
+import pytest
+
+from foldin.store import jobs
+from foldin.store.models import active_version, list_versions
+from foldin.store.schema import model_chunks
+from foldin.workers.worker import train_now
+from tests.api.service import ok, predict, refused
+from tests.needs import missing
+from tests.operations.deployment import wait_for_job
+from tests.operations.ledger import Ledger, exported
+from tests.servers import Postgres, wait_until
+
+# Far more than it takes, and far less than a request that waited for the outage would.
+PROMPT_SECONDS = 10
+
+
+def test_a_postgres_restart_gives_503_and_then_recovery(deployment):
+    with Postgres() as postgres:
+        url = postgres.create_database().replace("foldin@", "foldin:s3cr3t-pw@")
+        deployment.settings["database_url"] = url
+        server = deployment.stock().serve()
+        client = server.client
+        server.wait_for_line("Worker started")
+        workers = server.children("worker")
+        with Ledger().busy(server) as ledger:
+            postgres.stop()
+            began = time.monotonic()
+            replies = [
+                client.get("/predict/horror-fan-0/drama-0"),
+                client.post("/ratings", json={"user": "a", "item": "b", "rating": 1}),
+                client.post("/admin/retrain"),
+                client.get("/ready"),
+            ]
+            assert time.monotonic() - began < PROMPT_SECONDS
+            for reply in replies:
+                assert "unavailable" in refused(reply, 503)
+                assert reply.headers["retry-after"]
+            assert ok(client.get("/health"))
+            assert "foldin_database_up 0.0" in client.get("/metrics").text
+            postgres.start()
+            ledger.wait_for_more()
+        assert set(ledger.outcomes) <= {200, 503}
+        ledger.check(client)
+        with deployment.services() as services:
+            job = ok(client.post("/admin/retrain", json={"model": "baseline"}))
+            assert wait_for_job(services.database, job["id"]).status == "succeeded"
+        assert server.children("worker") == workers
+    assert "s3cr3t" not in server.log.read_text() + "".join(reply.text for reply in replies)
+
+
+@pytest.fixture
+def limit_files():
+    """Past its limit on the size of files, a process's writes fail as they do on a full disk."""
+    if not hasattr(psutil, "RLIMIT_FSIZE"):
+        missing("this system cannot limit another process")
+    return lambda server, size: server.process.rlimit(psutil.RLIMIT_FSIZE, (size, -1))
+
+
+def test_a_full_disk_refuses_writes_clearly_and_loses_nothing(deployment, limit_files):
+    server = deployment.stock().serve("--no-worker")
+    with Ledger().busy(server, each=1) as ledger:
+        limit_files(server, 100_000)
+        wait_until(lambda: ledger.outcomes[503])
+        batch = [{"user": f"bulk-{n}", "item": "comedy-0", "rating": 3} for n in range(5000)]
+        assert "disk" in refused(server.client.post("/ratings", json=batch), 503)
+        assert predict(server.client, "drama-fan-0", "comedy-0")["version"] == 1
+        limit_files(server, -1)
+        ledger.wait_for_more()
+    ledger.check(server.client)
+    assert "bulk-0" not in exported(server.client)
+
+
+def test_a_worker_waits_out_a_full_disk(deployment, limit_files):
+    worker = deployment.stock().start("worker", lease_seconds=1)
+    with deployment.services() as services:
+        database = services.database
+        worker.wait_for_line("Worker started")
+        limit_files(worker, 20_000)
+        job = jobs.submit(database, "baseline")
+        worker.wait_for_line("the disk is full")
+        assert [row["version"] for row in list_versions(database) if row["active"]] == [1]
+        limit_files(worker, -1)
+        assert wait_for_job(database, job.id).version == active_version(database) > 1
+
+
+def test_the_last_good_model_serves_when_the_active_one_is_damaged(deployment):
+    with deployment.stock().services() as services:
+        damaged = train_now(services.database, None, "baseline").version
+        with services.database.write() as connection:
+            connection.execute(model_chunks.update().filter_by(version=damaged).values(data=b"rot"))
+    server = deployment.serve("--no-worker")
+    assert predict(server.client, "drama-fan-0", "comedy-0")["version"] == 1
+    assert "damaged" in ok(server.client.get("/ready"))["warnings"][0]
+    assert "damaged" in refused(server.client.post(f"/admin/models/{damaged}/activate"), 409)
+    assert any(entry["level"] == "error" for entry in server.entries())
