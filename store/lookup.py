@@ -10,7 +10,7 @@ import socket
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from itertools import chain, repeat
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -20,8 +20,8 @@ from foldin.store.batching import Batcher
 from foldin.store.database import Database
 from foldin.store.errors import UnavailableError
 
-INLINE_IDS = 200
-SHARED_IDS = 5000
+# A request with more ids than this is looked up alone, in a thread.
+SHARED_IDS = 300
 POSTGRES_PATIENCE_SECONDS = 5
 
 # The entries travel as JSON, since a driver spends more on a row than the database does.
@@ -79,55 +79,56 @@ class Found(NamedTuple):
     items: Entries
 
 
-class Lookup(Protocol):
-    async def find(self, users: Collection[str] = (), items: Collection[str] = ()) -> Found: ...
+class Lookup:
+    """Requests that arrive together, or while a query is under way, share the next query."""
 
-    async def close(self) -> None: ...
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._link = _SqliteLink(database) if database.is_sqlite else _PostgresLink(database)
+        self._batcher = Batcher(self._find_together, SHARED_IDS)
+
+    async def find(self, users: Collection[str] = (), items: Collection[str] = ()) -> Found:
+        size = len(users) + len(items)
+        if size > SHARED_IDS:
+            return await asyncio.to_thread(self._find_alone, users, items)
+        return await self._batcher.submit((users, items), size)
+
+    async def close(self) -> None:
+        await self._batcher.finish()
+        await self._link.close()
+
+    async def _find_together(self, wanted: list[tuple[Collection[str], Collection[str]]]) -> Found:
+        users, items = (set().union(*side) for side in zip(*wanted, strict=True))
+        return await self._link.ask(_parameters(users, items))
+
+    def _find_alone(self, users: Collection[str], items: Collection[str]) -> Found:
+        query = _SQLITE_QUERY if self._database.is_sqlite else _POSTGRES_QUERY
+        with self._database.cursor() as cursor:
+            cursor.execute(query, _parameters(users, items))
+            return _collect(cursor.fetchall())
 
 
-def open_lookup(database: Database) -> Lookup:
-    return _SqliteLookup(database) if database.is_sqlite else _PostgresLookup(database)
-
-
-class _SqliteLookup:
+class _SqliteLink:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._connection = database.engine.raw_connection()
         self._cursor = self._connection.cursor()
 
-    async def find(self, users: Collection[str] = (), items: Collection[str] = ()) -> Found:
-        if len(users) + len(items) > INLINE_IDS:
-            return await asyncio.to_thread(self._find_many, users, items)
+    async def ask(self, parameters: tuple[str, str]) -> Found:
         with self._database.reporting_outages():
-            self._cursor.execute(_SQLITE_QUERY, _parameters(users, items))
+            self._cursor.execute(_SQLITE_QUERY, parameters)
             return _collect(self._cursor.fetchall())
-
-    def _find_many(self, users: Collection[str], items: Collection[str]) -> Found:
-        with self._database.cursor() as cursor:
-            cursor.execute(_SQLITE_QUERY, _parameters(users, items))
-            return _collect(cursor.fetchall())
 
     async def close(self) -> None:
         self._connection.close()
 
 
-class _PostgresLookup:
-    """One connection. The requests that arrive during a query share the next one."""
-
+class _PostgresLink:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._cursor: Any = None
-        self._batcher = Batcher(self._ask, SHARED_IDS)
 
-    async def find(self, users: Collection[str] = (), items: Collection[str] = ()) -> Found:
-        return await self._batcher.submit((users, items), len(users) + len(items))
-
-    async def close(self) -> None:
-        await self._batcher.finish()
-        await self._disconnect()
-
-    async def _ask(self, wanted: list[tuple[Collection[str], Collection[str]]]) -> Found:
-        parameters = _parameters(*(set().union(*side) for side in zip(*wanted, strict=True)))
+    async def ask(self, parameters: tuple[str, str]) -> Found:
         if self._cursor is not None:
             # The server may have restarted since this connection was last used.
             with suppress(UnavailableError):
@@ -155,7 +156,7 @@ class _PostgresLookup:
                 await self._cursor.execute(_POSTGRES_QUERY, parameters)
                 return _collect(await self._cursor.fetchall())
         except UnavailableError:
-            await self._disconnect()
+            await self.close()
             raise
         finally:
             hang_up.cancel()
@@ -165,7 +166,7 @@ class _PostgresLookup:
         with suppress(OSError), socket.socket(fileno=os.dup(self._cursor.connection.fileno())) as s:
             s.shutdown(socket.SHUT_RDWR)
 
-    async def _disconnect(self) -> None:
+    async def close(self) -> None:
         cursor, self._cursor = self._cursor, None
         if cursor is not None:
             await cursor.connection.close()

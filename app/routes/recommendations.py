@@ -5,15 +5,18 @@ from typing import Annotated
 from fastapi import Query
 
 from foldin.app.dependencies import ServingDep
+from foldin.app.errors import Problem
 from foldin.app.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import Count, Offset, PathId, QueryText, check_scale
 from foldin.app.schemas.requests import RecommendRequest
-from foldin.app.serving.predictions import Reply
 from foldin.app.serving.recommendations import recommend
 from foldin.engine.ranking import Rank
 
 router = lean_router("Recommendations")
+
+# Each explanation costs some tens of fold-ins.
+MAX_EXPLAINED = 50
 
 Several = Annotated[
     list[QueryText],
@@ -30,20 +33,20 @@ async def recommend_to_user(
     category: Several = (),  # type: ignore[assignment]
     exclude: Several = (),  # type: ignore[assignment]
     rank: Rank = "relevance",
-) -> Reply:
+) -> object:
     """The items that a user is most likely to pick and like, or with `rank=rating` to rate highly.
 
     Rated and hidden items are left out. An unknown user gets well-liked popular items.
     """
-    request = RecommendRequest(user=user, n=n, offset=offset, rank=rank)
-    # A list with commas may be longer than the one id that a body would have in its place.
-    request.category, request.exclude = category, exclude
+    request = RecommendRequest(user, n, offset, category, exclude, rank)
     return await recommend(serving, request, commas=True)
 
 
 @router.post("/recommend", response_model=replies.Recommendations)
-async def recommend_from_body(serving: ServingDep, body: RecommendRequest) -> Reply:
+async def recommend_from_body(serving: ServingDep, body: RecommendRequest) -> object:
     """The same list, also for a visitor's unsaved ratings, or among given candidates."""
+    if body.explain and body.n > MAX_EXPLAINED:
+        raise Problem(422, f"must be at most {MAX_EXPLAINED} with `explain`", field="n")
     unsaved = (new.rating for new in body.ratings or ())
     check_scale(unsaved, serving.settings.scale, "ratings[{}].rating")
     return await recommend(serving, body)

@@ -6,7 +6,8 @@ from typing import Annotated
 from urllib.parse import unquote
 
 from fastapi import Path, Query
-from pydantic import AfterValidator, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, GetPydanticSchema, PlainValidator, WithJsonSchema
+from pydantic_core import core_schema
 
 from foldin.app.errors import Problem
 from foldin.store import values
@@ -64,14 +65,28 @@ def _title(value: object) -> str:
     return values.check_text(value, values.MAX_TITLE_LENGTH)
 
 
+def _quick_id_schema(*_: object) -> core_schema.CoreSchema:
+    """Settles a plain id without a call into Python, and leaves all others to `_id`."""
+    plain = core_schema.str_schema(pattern="^[ -~]+$", max_length=values.MAX_ID_LENGTH, strict=True)
+    limit = values.MAX_ID_LENGTH
+    return core_schema.union_schema(
+        [plain, core_schema.no_info_plain_validator_function(_id)],
+        mode="left_to_right",
+        custom_error_type="id",
+        custom_error_message=f"must be a whole number, or 1 to {limit} characters without NUL",
+    )
+
+
 _ID = {"type": "string", "minLength": 1, "maxLength": values.MAX_ID_LENGTH}
+_ID_IN_JSON = WithJsonSchema({"anyOf": [_ID, {"type": "integer"}]})
 _RATING = {"type": "number", "minimum": -values.MAX_MAGNITUDE, "maximum": values.MAX_MAGNITUDE}
 _TIME = {
     "anyOf": [{"type": "number"}, {"type": "string", "format": "date-time"}],
     "description": "Epoch seconds or milliseconds, or ISO 8601. UTC unless it has a zone.",
 }
 
-Id = Annotated[str, PlainValidator(_id), WithJsonSchema({"anyOf": [_ID, {"type": "integer"}]})]
+Id = Annotated[str, PlainValidator(_id), _ID_IN_JSON]
+QuickId = Annotated[str, GetPydanticSchema(_quick_id_schema), _ID_IN_JSON]
 PathId = Annotated[
     str, Path(description="Percent-encoded."), AfterValidator(_path_id), WithJsonSchema(_ID)
 ]

@@ -1,5 +1,6 @@
 """Request bodies. An unknown field is refused, since it is most often a misspelt one."""
 
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 from pydantic import (
@@ -8,6 +9,7 @@ from pydantic import (
     ConfigDict,
     Field,
     StrictBool,
+    StrictInt,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     with_config,
@@ -15,12 +17,11 @@ from pydantic import (
 from typing_extensions import TypedDict
 
 from foldin.app.bodies import MAX_BATCH
-from foldin.app.schemas.fields import MAX_OFFSET, MAX_RESULTS, Id, RatingValue, Time, Title
+from foldin.app.schemas.fields import MAX_OFFSET, MAX_RESULTS, Id, QuickId, RatingValue, Time, Title
 from foldin.engine.ranking import Rank
 from foldin.store.values import MAX_CATEGORIES
 
 Ids = Annotated[list[Id], Field(max_length=MAX_BATCH)]
-Categories = Annotated[list[Id], Field(max_length=MAX_CATEGORIES)]
 
 
 def _closed(*examples: Any) -> ConfigDict:
@@ -50,8 +51,8 @@ NewRatings = Annotated[
 # Not a model, since a dict is several times quicker to make.
 @with_config(ConfigDict(extra="forbid"))
 class Pair(TypedDict):
-    user: Id
-    item: Id
+    user: QuickId
+    item: QuickId
 
 
 class PredictRequest(BaseModel):
@@ -74,26 +75,25 @@ def _listed(value: object) -> object:
     return [] if value is None else value if isinstance(value, list) else [value]
 
 
-class RecommendRequest(BaseModel):
-    model_config = _closed({"ratings": [{"item": "50", "rating": 5}], "n": 5, "explain": True})
+_OneOrMoreIds = Annotated[Ids, BeforeValidator(_listed, json_schema_input_type=Id | Ids | None)]
+
+
+# Not a model, so that GET /recommend can make one from parameters that are already checked.
+@with_config(_closed({"ratings": [{"item": "50", "rating": 5}], "n": 5, "explain": True}))
+@dataclass
+class RecommendRequest:
+    """`ratings` count on top of the user's own, and are not stored. `candidates` and `category`
+    narrow the list. `explain` adds `memberships`, and each item's `because`."""
 
     user: Id | None = None
-    ratings: list[UnsavedRating] | None = Field(
-        default=None,
-        max_length=MAX_BATCH,
-        description="Counted on top of the user's own, and not stored.",
-    )
-    candidates: Ids | None = Field(default=None, description="List only these items.")
-    n: int = Field(default=10, ge=1, le=MAX_RESULTS, strict=True)
-    offset: int = Field(default=0, ge=0, le=MAX_OFFSET, strict=True)
-    category: Annotated[
-        Categories, BeforeValidator(_listed, json_schema_input_type=Id | Categories | None)
-    ] = Field(default=[], description="List only items in one of these.")
-    exclude: Annotated[Ids, BeforeValidator(_listed, json_schema_input_type=Id | Ids | None)] = []
+    n: Annotated[StrictInt, Field(ge=1, le=MAX_RESULTS)] = 10
+    offset: Annotated[StrictInt, Field(ge=0, le=MAX_OFFSET)] = 0
+    category: _OneOrMoreIds = field(default_factory=list)
+    exclude: _OneOrMoreIds = field(default_factory=list)
     rank: Rank = "relevance"
-    explain: StrictBool = Field(
-        default=False, description="Add `memberships`, and each item's `because`."
-    )
+    ratings: Annotated[list[UnsavedRating], Field(max_length=MAX_BATCH)] | None = None
+    candidates: Ids | None = None
+    explain: StrictBool = False
 
 
 class ItemRequest(BaseModel):
@@ -102,5 +102,5 @@ class ItemRequest(BaseModel):
     model_config = _closed({"title": "Star Wars (1977)", "categories": ["Action", "Sci-Fi"]})
 
     title: Title | None = None
-    categories: Categories | None = None
+    categories: list[Id] | None = Field(default=None, max_length=MAX_CATEGORIES)
     hidden: StrictBool | None = None

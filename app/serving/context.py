@@ -19,7 +19,7 @@ from foldin.app.serving.version import Version
 from foldin.engine.types import Side
 from foldin.store.batching import Batcher
 from foldin.store.errors import UnavailableError
-from foldin.store.lookup import Found, Head, open_lookup
+from foldin.store.lookup import Found, Head, Lookup
 from foldin.store.ratings import Rating, store_ratings
 from foldin.store.statistics import summarise
 
@@ -38,7 +38,7 @@ class Serving:
             services.database,
             services.cache,
         )
-        self.lookup = open_lookup(services.database)
+        self.lookup = Lookup(services.database)
         self.active = ActiveModel(services)
         self.states = States(services, metrics)
         self._stocker: Stocker | None = None
@@ -59,8 +59,8 @@ class Serving:
         return version, found
 
     async def shelf(self, version: Version, head: Head) -> Shelf:
-        if self._stocker is None or self._stocker.version is not version:
-            self._retire_stocker()
+        self._retire_stocker(unless=version)
+        if self._stocker is None:
             self._stocker = Stocker(self.database, self.states, version)
         return await self._stocker.shelf(head)
 
@@ -88,7 +88,7 @@ class Serving:
             with suppress(UnavailableError):
                 head = (await self.lookup.find()).head
                 if head.version is not None:
-                    await self.active.get(head)
+                    self._retire_stocker(unless=await self.active.get(head))
                     self.active.retry_if_damaged()
             await asyncio.sleep(POLL_SECONDS)
 
@@ -102,9 +102,10 @@ class Serving:
     async def _store_together(self, batches: list[list[Rating]]) -> None:
         await self.write(store_ratings, self.database, list(chain.from_iterable(batches)))
 
-    def _retire_stocker(self) -> None:
-        if self._stocker:
+    def _retire_stocker(self, unless: Version | None = None) -> None:
+        if self._stocker and self._stocker.version is not unless:
             self._stocker.retire()
+            self._stocker = None
 
 
 @asynccontextmanager

@@ -12,7 +12,6 @@ from foldin.engine.folder import Predictor
 from foldin.engine.types import Floats, Ints, Side
 from foldin.store.lookup import Entries
 
-INLINE_PAIRS = 100
 # Small enough for the states to stay in the processor's cache.
 PAIRS_PER_STEP = 256
 
@@ -48,9 +47,12 @@ async def predict_pairs(serving: Serving, pairs: Sequence[Pair], model: str | No
         await _column(serving, version, predictor, "user", users, found.users),
         await _column(serving, version, predictor, "item", items, found.items),
     )
-    if len(pairs) <= INLINE_PAIRS:
-        return _predict(version, predictor, *columns)
-    return await asyncio.to_thread(_predict, version, predictor, *columns)
+    replies: list[Reply] = []
+    for start in range(0, len(pairs), PAIRS_PER_STEP):
+        replies += _predict(version, predictor, *columns, slice(start, start + PAIRS_PER_STEP))
+        # Other requests get a turn. A thread would only fight them for the interpreter's lock.
+        await asyncio.sleep(0)
+    return replies
 
 
 @dataclass(frozen=True)
@@ -89,15 +91,14 @@ async def _column(
     return _Column(side, ids, bases, rows, dict(zip(changed, states, strict=True)))
 
 
-def _predict(version: Version, predictor: Predictor, users: _Column, items: _Column) -> list[Reply]:
-    replies: list[Reply] = []
-    for start in range(0, len(users.ids), PAIRS_PER_STEP):
-        part = slice(start, start + PAIRS_PER_STEP)
-        states = users.states(predictor, part), items.states(predictor, part)
-        numbers = (column.tolist() for column in predictor.predict(*states))
-        labels = users.ids[part], items.ids[part], users.bases[part], items.bases[part]
-        replies += _replies(version, predictor, zip(*labels, *numbers, strict=True))
-        _add_probabilities(replies[part], predictor, *states)
+def _predict(
+    version: Version, predictor: Predictor, users: _Column, items: _Column, part: slice
+) -> list[Reply]:
+    states = users.states(predictor, part), items.states(predictor, part)
+    numbers = (column.tolist() for column in predictor.predict(*states))
+    labels = users.ids[part], items.ids[part], users.bases[part], items.bases[part]
+    replies = _replies(version, predictor, zip(*labels, *numbers, strict=True))
+    _add_probabilities(replies, predictor, *states)
     return replies
 
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Container
 from dataclasses import dataclass
 
 import numpy as np
+import orjson
 
 from foldin.app.schemas.requests import RecommendRequest, UnsavedRating
 from foldin.app.serving.context import Serving
@@ -19,7 +20,6 @@ from foldin.engine.types import Floats
 from foldin.store.history import History
 from foldin.store.lookup import Entry, Found
 
-# Past either of these, ranking takes over a millisecond and leaves the event loop.
 INLINE_ITEMS = 20_000
 INLINE_RESULTS = 100
 
@@ -40,7 +40,7 @@ class _Person:
         return "folded", state
 
 
-async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool = False) -> Reply:
+async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool = False) -> object:
     """With `commas`, an unknown item or category that has commas is read as a list."""
     unsaved = request.ratings or []
     named = {*request.exclude, *(request.candidates or ()), *(rating.item for rating in unsaved)}
@@ -49,12 +49,32 @@ async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool
     version, found = await serving.begin([request.user] if request.user else [], named)
     shelf = await serving.shelf(version, found.head)
     entry = found.users.get(request.user or "")
+    if named or request.category or request.candidates is not None or request.explain:
+        return await _compose(serving, shelf, found, entry, request, commas)
+    name = f"{entry}:{request.n}:{request.offset}:{request.rank}"
+    if (encoded := shelf.recent_lists.get(name)) is None:
+        reply = await _compose(serving, shelf, found, entry, request, commas)
+        # A copy, since orjson's own buffer may be several times as long as its content.
+        encoded = bytes(memoryview(orjson.dumps(reply)))
+        shelf.recent_lists.put(name, encoded)
+    return orjson.Fragment(encoded)
+
+
+async def _compose(
+    serving: Serving,
+    shelf: Shelf,
+    found: Found,
+    entry: Entry | None,
+    request: RecommendRequest,
+    commas: bool,
+) -> Reply:
+    version, unsaved = shelf.version, request.ratings or []
     history = _with_unsaved(await serving.states.history(entry), unsaved, found)
     person = _Person(serving, version, entry, history, bool(unsaved))
     basis, state = await person.state(version.predictor())
     _, pick = await person.state(version.model.picker)
     wish = _wish(request, commas, shelf, found, history)
-    if len(shelf.keys) <= INLINE_ITEMS and request.offset + request.n <= INLINE_RESULTS:
+    if _is_quick(shelf, wish):
         listed = rank_items(shelf, state, pick, wish)
     else:
         listed = await asyncio.to_thread(rank_items, shelf, state, pick, wish)
@@ -63,6 +83,12 @@ async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool
     if request.explain:
         await _add_explanation(reply, person, shelf, listed)
     return reply
+
+
+def _is_quick(shelf: Shelf, wish: Wish) -> bool:
+    """Whether ranking takes under a millisecond or so, and may stay on the event loop."""
+    few_predicted = wish.rank == "relevance" and wish.offset + wish.n <= INLINE_RESULTS
+    return few_predicted and len(shelf.keys) <= INLINE_ITEMS
 
 
 def _split(names: Collection[str], known: Container[str]) -> set[str]:

@@ -21,7 +21,7 @@ from foldin.store.lookup import Entry
 LOCAL_BYTES = 64 * 2**20
 SHARED_SECONDS = 3600
 # Up to this many ratings, a fold-in from SQLite is quicker than handing it to a thread.
-INLINE_RATINGS = 1000
+INLINE_RATINGS = 300
 STAMP = 8
 
 
@@ -106,7 +106,7 @@ class States:
         stored = self._shared.get_many(names) if self._shared else [None] * len(names)
         values = {n: _current(v, e) for n, v, e in zip(names, stored, entries, strict=True)}
         missing = {n: entry.key for n, entry in zip(names, entries, strict=True) if not values[n]}
-        histories = read_histories(self._database, side, missing.values())
+        histories = read_histories(self._database, side, missing.values()) if missing else ()
         for (name, key), history in zip(missing.items(), histories, strict=True):
             state = fold_in(version, folder, side, history, key)
             values[name] = _stamp(history.revision) + state.tobytes()

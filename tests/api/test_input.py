@@ -53,6 +53,12 @@ def test_a_bad_value_is_refused_by_name(untouched, field, value):
     assert refused(post(untouched, f"[{GOOD}, {bad}]"), 422).startswith(f"[1].{field}: ")
 
 
+@pytest.mark.parametrize("value", BAD_VALUES["user"], ids=lambda v: v[:12])
+def test_a_bad_id_in_a_batch_is_refused_by_name(untouched, value):
+    body = f'{{"pairs": [{{"user": 7, "item": "é"}}, {{"user": {value}, "item": "1"}}]}}'
+    assert refused(post(untouched, body, "/predict"), 422).startswith("pairs[1].user: ")
+
+
 def test_a_rating_off_the_scale_is_refused(untouched):
     off = GOOD.replace("4", "5.5")
     cause = refused(post(untouched, f"[{GOOD}, {off}]"), 422)
@@ -83,6 +89,8 @@ def test_limits_are_enforced(untouched):
     assert "16 MB" in refused(post(untouched, iter([b" " * 2**20] * 17)), 413)
     pairs = {"pairs": [{"user": "a", "item": "b"}] * 10_001}
     assert refused(untouched.post("/predict", json=pairs), 422).startswith("pairs: ")
+    explained = untouched.post("/recommend", json={"n": 51, "explain": True})
+    assert refused(explained, 422).startswith("n: ")
     for query in ("n=0", "n=1001", "n=x", "offset=-1", "rank=best", "exclude=%00"):
         assert refused(untouched.get(f"/recommend/a?{query}"), 422).startswith(query.split("=")[0])
 

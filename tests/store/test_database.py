@@ -55,7 +55,7 @@ def test_concurrent_look_ups_each_get_their_ids(database):
     store_ratings(database, [Rating(f"u{u}", f"i{i}", 3) for u in range(20) for i in range(u + 1)])
 
     async def ask():
-        finder = lookup.open_lookup(database)
+        finder = lookup.Lookup(database)
         answers = await asyncio.gather(*(finder.find([f"u{u}", "nobody"]) for u in range(20)))
         await finder.close()
         return answers
@@ -69,7 +69,7 @@ def test_a_look_up_gives_up_on_a_silent_connection(postgres, monkeypatch):
     monkeypatch.setattr(lookup, "POSTGRES_PATIENCE_SECONDS", 0.5)
 
     async def ask(database):
-        finder, server = lookup.open_lookup(database), psutil.Process(postgres.process.pid)
+        finder, server = lookup.Lookup(database), psutil.Process(postgres.process.pid)
         before = set(server.children())
         await finder.find()
         backends = [
