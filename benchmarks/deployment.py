@@ -1,0 +1,101 @@
+"""A real `foldin serve` on MovieLens, and clients that cost little, for the load benchmarks."""
+
+import http.client
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from benchmarks import datasets
+from tests.servers import Postgres, Redis, free_port, wait_until
+
+TOKEN = "benchmark"
+FOLDIN = (sys.executable, "-m", "foldin.app")
+
+
+@dataclass(frozen=True)
+class Data:
+    """Ids run from 1 to `users` and `items`."""
+
+    name: str
+    file: str
+    users: int
+    items: int
+
+
+FULL = Data("MovieLens 1M", "ml-1m/ratings.csv.gz", 6040, 3952)
+SMALL = Data("MovieLens 100K", "ml-100k/u1.base", 943, 1682)
+
+
+class Client:
+    """One kept-alive connection."""
+
+    def __init__(self, port: int) -> None:
+        self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+
+    def call(self, method: str, path: str, body: object = None) -> Any:
+        headers = {"Content-Type": "application/json", "Authorization": f"Bearer {TOKEN}"}
+        encoded = None if body is None else json.dumps(body).encode()
+        self._connection.request(method, path, encoded, headers)
+        response = self._connection.getresponse()
+        reply = response.read()
+        if response.status >= 300:
+            raise http.client.HTTPException(f"{method} {path}: {response.status} {reply!r}")
+        return json.loads(reply) if reply else None
+
+    def close(self) -> None:
+        self._connection.close()
+
+
+@dataclass(frozen=True)
+class Running:
+    port: int
+    pid: int
+
+    def client(self) -> closing[Client]:
+        return closing(Client(self.port))
+
+
+@contextmanager
+def listening(*command: str, environment: dict[str, str] | None = None) -> Iterator[Running]:
+    """Run a server that takes `--port` and answers /ready."""
+    port = free_port()
+    quiet: Any = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([*command, "--port", str(port)], env=environment, **quiet) as process:
+        try:
+            running = Running(port, process.pid)
+            wait_until(lambda: _is_ready(running), ignoring=OSError)
+            yield running
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def foldin(data: Data, **settings: str) -> Iterator[Running]:
+    """Import, train `auto`, and serve from one API process beside an idle worker."""
+    with tempfile.TemporaryDirectory() as home:
+        settings = {"home": home, "admin_token": TOKEN, "auto_retrain": "false", **settings}
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("FOLDIN_")}
+        environment |= {f"FOLDIN_{name.upper()}": value for name, value in settings.items()}
+        for step in (["import", datasets.path(data.file)], ["train"]):
+            subprocess.run([*FOLDIN, *step], env=environment, check=True, stdout=sys.stderr)
+        with listening(*FOLDIN, "serve", environment=environment) as running:
+            yield running
+
+
+@contextmanager
+def foldin_on_postgres(data: Data, **settings: str) -> Iterator[Running]:
+    with Postgres() as postgres, Redis() as redis:
+        urls = {"database_url": postgres.create_database(), "redis_url": redis.url}
+        with foldin(data, **urls, **settings) as running:
+            yield running
+
+
+def _is_ready(running: Running) -> bool:
+    with running.client() as client:
+        return bool(client.call("GET", "/ready"))
