@@ -44,11 +44,8 @@ def demo(
         from foldin.app.demo.tour import suggest_requests
         from foldin.app.processes import server
         from foldin.app.services import open_services
-        from foldin.app.settings import load_settings
 
-        settings = load_settings()
-        with server.bind(settings, host, port) as listener:
-            server.prepare(settings)
+        with server.starting(host, port) as (settings, listener):
             address = server.address_of(listener)
             with open_services(settings) as services:
                 if file:

@@ -29,11 +29,8 @@ def serve(
     with suppress(KeyboardInterrupt):
         stop_on_signals()
         from foldin.app.processes import server
-        from foldin.app.settings import load_settings
 
-        settings = load_settings()
-        with server.bind(settings, host, port) as listener:
-            server.prepare(settings)
+        with server.starting(host, port) as (settings, listener):
             address, token = server.address_of(listener), server.token_place(settings)
             log.info("Serving on %s. The admin token is in %s", address, token)
             if workers == 1:

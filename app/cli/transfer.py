@@ -38,12 +38,14 @@ def import_(
     options: RatingOptions,
 ) -> None:
     """Load ratings from CSV, JSON, Parquet, xlsx, or an archive of one."""
+    from foldin.app.demo.stocking import sample_warnings
     from foldin.app.settings import load_settings
     from foldin.store.imports.loading import import_ratings
 
     scale = load_settings().scale
     with _importing(dry_run) as (database, progress):
         report = import_ratings(database, source_of(file), options, scale=scale, progress=progress)
+        report.warnings += sample_warnings(database)
     _print(report, as_json)
 
 

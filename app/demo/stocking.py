@@ -19,6 +19,16 @@ def holds_sample(database: Database) -> bool:
     return bool(_stored_films(database))
 
 
+def sample_warnings(database: Database | None) -> list[str]:
+    """For the report of an import that put real ratings beside the sample."""
+    if not (database and holds_sample(database)):
+        return []
+    return [
+        "The database also holds the demo's generated sample, which will sway the model. "
+        "`foldin demo FILE` removes it."
+    ]
+
+
 def add_sample(database: Database, scale: Scale | None) -> None:
     """Does nothing if there is any rating, or any item of the user's own."""
     finish_imports(database)

@@ -3,7 +3,8 @@
 import signal
 import socket
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from foldin.app.access import check_binding
 from foldin.app.errors import UsageError
@@ -11,10 +12,21 @@ from foldin.app.logs import configure_logs
 from foldin.app.metrics import SHARED_FOLDER_VARIABLE
 from foldin.app.processes.children import Child, supervising
 from foldin.app.services import open_services
-from foldin.app.settings import Settings
+from foldin.app.settings import Settings, load_settings
 
 
-def bind(settings: Settings, host: str, port: int) -> socket.socket:
+@contextmanager
+def starting(host: str, port: int) -> Iterator[tuple[Settings, socket.socket]]:
+    """Make the socket, token and schema, so that a mistake shows before any child starts."""
+    settings = load_settings()
+    with _bind(settings, host, port) as listener:
+        settings.resolve_admin_token()
+        with open_services(settings):
+            configure_logs(settings)
+        yield settings, listener
+
+
+def _bind(settings: Settings, host: str, port: int) -> socket.socket:
     """A socket that does not listen yet, so that clients are refused until one can be served."""
     check_binding(settings, host)
     listener = socket.socket(
@@ -28,13 +40,6 @@ def bind(settings: Settings, host: str, port: int) -> socket.socket:
         advice = "Choose another with --host or --port."
         raise UsageError(f"Cannot listen on {host}:{port}: {error.strerror}. {advice}") from None
     return listener
-
-
-def prepare(settings: Settings) -> None:
-    """Make the token and the schema. A wrong setting then fails once, before any child starts."""
-    settings.resolve_admin_token()
-    with open_services(settings):
-        configure_logs(settings)
 
 
 def address_of(listener: socket.socket) -> str:

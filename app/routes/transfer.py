@@ -91,12 +91,15 @@ def _import(
     services: Services, file: IO[bytes], options: RatingOptions | ItemOptions, dry_run: bool
 ) -> RatingsReport | ItemsReport:
     # Arrow is large and slow to load, so an API process does without it until a file comes.
+    from foldin.app.demo.stocking import sample_warnings
     from foldin.store.imports.loading import import_items, import_ratings
 
     database = None if dry_run else services.database
     if isinstance(options, ItemOptions):
         return import_items(database, file, options)
-    return import_ratings(database, file, options, scale=services.settings.scale)
+    report = import_ratings(database, file, options, scale=services.settings.scale)
+    report.warnings += sample_warnings(database)
+    return report
 
 
 def _export(services: Services, form: ExportFormat) -> Generator[bytes]:

@@ -50,6 +50,8 @@ def test_the_demo_serves_a_sample_twice_and_then_a_file_in_its_place(deployment,
 
     again = deployment.serve(command="demo")
     assert ok(again.client.get("/stats"))["ratings"] == len(sample_ratings()) + 3
+    upload = again.client.post("/admin/import", content="user,item,rating\nada,y,1\n")
+    assert "generated sample" in ok(upload)["warnings"][0]
     again.process.send_signal(signal.SIGINT)
     assert again.process.wait(60) == 0
     assert "Traceback" not in again.log.read_text()
