@@ -26,7 +26,8 @@ const capitalised = (word) => word[0].toUpperCase() + word.slice(1);
 function remarks({ format, columns, ignored_columns, range, time_range, duplicates, empty }) {
   const used = Object.entries(columns).map(([purpose, name]) => `${purpose} from ${name}`);
   return [
-    `Read as ${format}${used.length ? `, with ${used.join(", ")}` : ""}.`,
+    `Read as ${format}.`,
+    used.length > 0 && `Took ${used.join(", ")}.`,
     ignored_columns.length > 0 && `Not used: ${ignored_columns.join(", ")}.`,
     range && `Ratings run from ${plain(range[0])} to ${plain(range[1])}.`,
     time_range && `Dates run from ${time_range.map((time) => time.slice(0, 10)).join(" to ")}.`,

@@ -27,7 +27,7 @@ export function upload({ api, session, generated }, imported) {
   const file = h("input", { type: "file" });
   const fields = h("div.fields", optionFields(kind.value));
   const options = h("details.options", h("summary", "Reading options"), fields);
-  const outcome = h("div.stack", { "aria-live": "polite" });
+  const outcome = h("div.stack.outcome", { "aria-live": "polite" });
   const controls = h(
     "fieldset.stack",
     h("div.inline", field("The file holds", kind), field("File", file)),
@@ -41,7 +41,11 @@ export function upload({ api, session, generated }, imported) {
 
   async function send(dry_run) {
     const given = Object.fromEntries([...new FormData(form)].filter(([, value]) => value));
-    refill(outcome, h("p.muted", dry_run ? "Reading the file…" : "Importing…"), h("progress"));
+    refill(
+      outcome,
+      h("p.muted", dry_run ? "Reading the file…" : "Importing…"),
+      h("progress", { "aria-label": "Uploading" }),
+    );
     controls.disabled = !dry_run;
     try {
       return { report: await api.upload("admin/import", { ...given, dry_run }, file.files[0]) };

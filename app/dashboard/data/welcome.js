@@ -11,7 +11,8 @@ export function welcome({ api, signal, show }) {
   const request = [
     `curl ${new URL("ratings", location.href)} \\`,
     "  -H 'Content-Type: application/json' \\",
-    `  -d '{"user": "ada", "item": "dune", "rating": 5}'`,
+    `  -d '{"user": "ada", "item": "dune",`,
+    `       "rating": 5}'`,
   ];
   return [
     intro(

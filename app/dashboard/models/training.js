@@ -13,7 +13,7 @@ const OUTCOMES = {
 
 /** `refresh` asks for the jobs again, and leads to `show`. */
 export function trainingPanel({ api, stats }, refresh) {
-  let live = null;
+  let live, recipe;
   const status = h("p", { role: "status" });
   const progress = h("progress", { max: 1, "aria-label": "Training progress" });
   const share = h("span.number.muted");
@@ -23,11 +23,14 @@ export function trainingPanel({ api, stats }, refresh) {
   async function act(event) {
     // The second half of a double click would cancel what the first began.
     if (event.detail > 1) return;
-    await (live ? api.delete(`admin/jobs/${live.id}`) : api.post("admin/retrain"));
+    await (live ? api.delete(`admin/jobs/${live.id}`) : api.post("admin/retrain", recipe));
     await refresh();
   }
 
-  function show(jobs) {
+  function show(jobs, serving) {
+    // Like the worker, this keeps to an operator's choice of model.
+    const maker = jobs.find((job) => job.version === serving);
+    recipe = maker && { model: maker.model, params: maker.params };
     const having = (wanted) => jobs.find((job) => job.status === wanted);
     live = having("running") ?? having("queued");
     const text = describe(live ?? jobs[0], stats.ratings);
@@ -48,7 +51,7 @@ function describe(job, ratings) {
   if (!job)
     return ratings ? "Nothing has been trained yet." : "There are no ratings to train on yet.";
   if (job.status === "queued")
-    return "Waiting for a worker. If none takes it, start one: foldin worker";
+    return "Waiting for a worker. If none is running, start one with “foldin worker”.";
   if (job.status === "running") return `Training: ${job.stage ?? "starting"}…`;
   return OUTCOMES[job.status](job);
 }

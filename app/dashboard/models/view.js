@@ -7,7 +7,7 @@ import { scores } from "./scores.js";
 import { trainingPanel } from "./training.js";
 import { versionTable } from "./versions.js";
 
-const RECENT_JOBS = 20;
+const RECENT_JOBS = 50;
 
 export async function modelsView(context) {
   const { api, stats, signal } = context;
@@ -17,7 +17,7 @@ export async function modelsView(context) {
   const refresh = latestOnly(
     () => Promise.all([api.get("admin/jobs", { n: RECENT_JOBS }), api.get("ready")]),
     ([{ jobs }, { version }]) => {
-      training.show(jobs);
+      training.show(jobs, version);
       // The listing holds every training trace, so it is fetched only when it may have changed.
       const state = String([version, jobs.map((job) => job.version).filter(Boolean)]);
       if (seen && state !== seen) change(api.get("admin/models"));

@@ -41,7 +41,7 @@ export function pickList({ stats: { scale }, visitor, control }) {
 
 function reason({ because }, [low, high], rated, rank) {
   const lift = because.find(({ effect }) => effect > SLIGHT * (high - low));
-  if (lift) return ["You gave ", titleOf(lift), ` a ${plain(lift.rating)}`];
+  if (lift) return [`Your ${plain(lift.rating)} for `, titleOf(lift)];
   if (rank === "rating") return "Most people rate it highly";
   return rated ? "Often picked along with what you rated" : "Popular and well liked";
 }

@@ -1,7 +1,7 @@
 // The control that rates one item, on whatever scale the data has.
 
 import { h, svg } from "../lib/dom.js";
-import { nameOf, onScale, plain } from "../lib/format.js";
+import { nameOf, plain } from "../lib/format.js";
 import { rove } from "../lib/keys.js";
 
 const MOST_CHOICES = 6;
@@ -11,12 +11,13 @@ const STAR = "M10 1.6l2.5 5.4 5.9.7-4.4 4.1 1.2 5.8-5.2-2.9-5.2 2.9 1.2-5.8L1.6 
 export function ratingChoices({ scale, spread }) {
   const [low, high] = scale;
   if (high === 5 && low > 0 && low <= 1) return { values: [1, 2, 3, 4, 5], stars: true };
-  const seen = spread.map((bar) => bar.low);
-  if (seen.length <= MOST_CHOICES) return { values: [...new Set([low, ...seen, high])] };
-  const whole = seen.every(Number.isInteger);
+  const seen = [...new Set([low, ...spread.map((bar) => bar.low), high])];
+  if (seen.length <= MOST_CHOICES) return { values: seen };
+  const inSteps = spread.every((bar) => bar.low === bar.high);
+  const step = 10 ** Math.floor(Math.log10((high - low) / 4));
   const between = [0.25, 0.5, 0.75].map((share) => {
-    const value = low + share * (high - low);
-    return whole ? Math.round(value) : Number(onScale(value, scale).replaceAll(",", ""));
+    if (inSteps) return seen[Math.round(share * (seen.length - 1))];
+    return Number((Math.round((low + share * (high - low)) / step) * step).toPrecision(12));
   });
   return { values: [low, ...between, high] };
 }

@@ -65,6 +65,7 @@ export async function tryView(context) {
 
   await Promise.all([search.ready, redraw()]);
   const code = h("details.options", h("summary", "The request that your app would send"), request);
+  const order = h("p.note", "Best match also weighs how likely you are to pick a title.");
   return [
     intro(
       "Rate a few titles. Watch it learn your taste.",
@@ -74,7 +75,7 @@ export async function tryView(context) {
     h(
       "div.try",
       search.element,
-      card("Picked for you", null, rank, key(stats.scale), picks.element, code),
+      card("Picked for you", null, rank, key(stats.scale), picks.element, order, code),
       h(
         "div.stack",
         card("Your taste", "Your membership in each group of users that the model found.", taste),
