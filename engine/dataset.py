@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class Dataset:
     scale: Scale
     # Ids that arrived too recently for their few ratings to mean that they are obscure.
     young: dict[Side, Mask]
+    # Results that several solvers want of these same ratings.
+    memo: dict[str, Any] = field(default_factory=dict, init=False)
 
     @cached_property
     def counts(self) -> dict[Side, Ints]:

@@ -1,7 +1,7 @@
 """Ratings from the containers in which Python programs hold them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -49,7 +49,7 @@ def _column(frame: Any, name: Any) -> Any:
 def _entries(matrix: Any) -> tuple[Any, Any, Any]:
     """A sparse matrix's stored entries, zeros too; or a dense matrix's entries that are not NaN."""
     if sparse.issparse(matrix):
-        entries = matrix.tocoo()
+        entries = cast(Any, matrix).tocoo()
         return entries.row, entries.col, entries.data
     try:
         dense = np.asarray(matrix, dtype=np.float64)

@@ -69,6 +69,8 @@ class Schedule:
     # Zero means that the model does not overfit by sweeping, and always runs `usual`.
     most: int = 0
     patience: int = 3
+    # The fewest, for a model whose first sweeps say little of where it is heading.
+    least: int = 1
     # When it starts from an earlier fit. Zero means that it always starts afresh.
     warm: int = 0
 
@@ -85,11 +87,11 @@ def run(
     limit: int,
     progress: Progress,
     held_out: Sample | None = None,
-    patience: int | None = None,
+    schedule: Schedule | None = None,
 ) -> tuple[Fit, Trace]:
     """Sweep until `limit`, or until the solver converges and ends.
 
-    With `patience`, keep the sweep that was best on `held_out`, and stop that many after it.
+    With `held_out`, keep the sweep that was best on it, and stop as the `schedule` says.
     """
     trace, least = Trace(), np.inf
     for count, step in enumerate(islice(steps, limit), 1):
@@ -99,9 +101,9 @@ def run(
             misses = step.means(held_out.users, held_out.items) - held_out.values
             error = float(np.sqrt(np.mean(np.square(misses, dtype=np.float64))))
             trace.held_out_rmse.append(error)
-        if count == 1 or patience is None or error < least * (1 - WORTHWHILE):
+        if schedule is None or count <= schedule.least or error < least * (1 - WORTHWHILE):
             best, least, trace.steps = step, error, count
-        elif count - trace.steps >= patience:
+        elif count - trace.steps >= schedule.patience:
             break
         progress(count / limit)
     return best.finish(), trace

@@ -74,6 +74,8 @@ def train(
         ids: dict[Side, Vocabulary] = {"user": shards.user_ids, "item": shards.item_ids}
         del shards
         plan = _plan(model, settings)
+        for name, own in plan.items():
+            FAMILIES[name].check(dataset, own)
         if warm and previous and _still_holds(previous, model, settings, dataset.size):
             choices = _inherited(previous, ids)
         else:
@@ -142,7 +144,7 @@ def _fit_on_trial(
     family = FAMILIES[name]
     schedule, steps = family.schedule, family.solve(data, params, None)
     if schedule.most and not params.sweeps:
-        return run(steps, schedule.most, progress, held_out, schedule.patience)
+        return run(steps, schedule.most, progress, held_out, schedule)
     return run(steps, params.sweeps or schedule.usual, progress)
 
 

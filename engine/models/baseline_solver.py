@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from foldin.engine.models.baseline import Biases
 from foldin.engine.numerics.simd import kernel
 from foldin.engine.params import BaselineParams
 from foldin.engine.shards import Rows, Shard, Shards, Stacked
-from foldin.engine.sweeps import Fit, Schedule, Step
+from foldin.engine.sweeps import Fit, Progress, Schedule, Step, run
 from foldin.engine.types import SIDES, Floats, Side
 
 SCHEDULE = Schedule(usual=20)
@@ -99,10 +98,11 @@ def _finish(
 
 def fit_biases(data: Dataset) -> tuple[Biases, dict[Side, Floats]]:
     """The model and its states, for solvers that work on residuals."""
-    *_, last = islice(solve(data, BaselineParams()), SCHEDULE.usual)
-    fit = last.finish()
+    if "biases" not in data.memo:
+        data.memo["biases"] = run(solve(data, BaselineParams()), SCHEDULE.usual, Progress())[0]
+    fit: Fit = data.memo["biases"]
     assert isinstance(fit.model, Biases)
-    return fit.model, fit.states
+    return fit.model, {side: fit.states[side].copy() for side in SIDES}
 
 
 def residuals(data: Dataset, user_offsets: Floats, item_offsets: Floats) -> Shards:

@@ -24,6 +24,8 @@ from foldin.engine.types import Floats, Ints, Mask
 
 SCHEDULE = Schedule(usual=7, most=20, patience=1)
 ROW_LIMIT = 128
+# An item with fewer ratings says nothing of its covariances.
+FEWEST_RATINGS = 5
 # The most pairs of one user's ratings that a sweep looks at. Past it, users are sampled.
 PAIR_BUDGET = 6e7
 # The starting Σ counts as this many users, and this share of the noise starts on its diagonal.
@@ -53,7 +55,8 @@ def solve(data: Dataset, params: EbParams, start: None = None) -> Iterator[Step]
     new_mean[0] += baseline.mean
     if literal:
         means[:] = new_mean[:] = -data.scale.center / data.scale.spread, 0
-    modelled = np.sort(np.argsort(-counts, kind="stable")[: params.columns])
+    columns = np.clip(np.sum(counts >= (0 if literal else FEWEST_RATINGS)), 1, params.columns)
+    modelled = np.sort(np.argsort(-counts, kind="stable")[:columns])
     left = residuals(data, np.zeros(len(data.counts["user"])), means[:, 0])
     frame = Frame(left, counts, modelled, means, new_mean)
     rows, size = _affordable(frame, params.seed)
@@ -62,7 +65,8 @@ def solve(data: Dataset, params: EbParams, start: None = None) -> Iterator[Step]
         target, weight, noise = target / max(users, 1), 0, 1.0
     else:
         target = baseline.trained_priors[0, 1] + DIAGONAL * baseline.noise * np.eye(len(modelled))
-        weight, noise = SHRINKAGE, (1 - DIAGONAL) * baseline.noise
+        # A small Σ has less to overfit with.
+        weight, noise = min(SHRINKAGE, len(modelled) // 2), (1 - DIAGONAL) * baseline.noise
     covariance, last = target, -np.inf
     noise = params.noise / data.scale.spread**2 if params.noise else noise
     while True:

@@ -13,8 +13,8 @@ from foldin.engine.types import SIDES, Floats, Mask, Side, opposite
 
 # Before the data speak, the patterns are expected to explain this much for each part left over.
 EXPLAINED = 0.5
-# The covariance is shrunk towards a sphere that counts as this many ids.
-SPHERE_WEIGHT = 200
+# The covariance is shrunk towards a sphere that counts as a share of the ids, up to a limit.
+SPHERE_SHARE, SPHERE_LIMIT = 0.2, 200
 # A row is scaled by its count to the minus these powers: its own, and each counterpart's.
 OWN_POWER, OTHER_POWER = 0.4, 0.15
 SMALLEST_VARIANCE = 1e-4
@@ -70,7 +70,8 @@ class SidePrior:
         # Factors shrink towards their common variance. The bias has a scale of its own.
         variances = self.covariance.diagonal().copy()
         variances[:-1] = variances[:-1].mean()
-        covariance = (scatter + SPHERE_WEIGHT * np.diag(variances)) / (count + SPHERE_WEIGHT)
+        weight = min(1 + SPHERE_SHARE * count, SPHERE_LIMIT)
+        covariance = (scatter + weight * np.diag(variances)) / (count + weight)
         weighted = population.weighted_moments / population.weighted_moments[-1, -1]
         mean = weighted[-1, :-1]
         return replace(

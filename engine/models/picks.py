@@ -60,7 +60,7 @@ class Picks(Foldable):
         return (counts.clip(1) / self.mean_count) ** -DAMPING
 
     def targets(self, values: Floats) -> Floats:
-        return np.interp(values, self.knots, GRADES)
+        return np.asarray(np.interp(values, self.knots, GRADES))
 
     def prior(self, side: Side) -> Floats:
         return self._state(side, np.zeros(self.shared.shape[1]), 0)

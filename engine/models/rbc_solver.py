@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -30,29 +31,63 @@ def solve(data: Dataset, params: RbcParams, start: None = None) -> Iterator[Step
     largest_rating = -float(data.shards.reduce(_negated_largest)[0].array)
     largest_bias = sum(float(np.abs(biases[side][:, 0]).max()) for side in SIDES)
 
-    def expect(logs: dict[Side, Floats], blocks: Blocks) -> Sums:
-        users, items = (side_table(biases[side][:, 0], logs[side]) for side in SIDES)
-        reach = largest_rating + abs(blocks.slope) * largest_bias + 1e-3
-        return data.shards.reduce(e_step, Stacked(users), items, blocks, reach)
-
     # Under equal blocks Φ is the product of the starting memberships.
     shape = params.user_clusters, params.item_clusters
     blocks = Blocks(np.zeros(shape), np.ones(shape), 1.0)
-    blocks = m_step(expect({side: np.log(shares[side]) for side in SIDES}, blocks).blocks, blocks)
-    logs = {side: dirichlet.expected_logs(gamma[side]) for side in SIDES}
+    users, items = (side_table(biases[side][:, 0], np.log(shares[side])) for side in SIDES)
+    first = data.shards.reduce(
+        e_step, Stacked(users), items, blocks, largest_rating + largest_bias + 1e-3
+    )
+    blocks, user_biases = m_step(first.blocks, blocks), Stacked(users[:, 0].copy())
     while True:
-        sums = expect(logs, blocks)
-        penalty = sum(dirichlet.divergence(gamma[side], alpha[side], logs[side]) for side in SIDES)
+        reach = largest_rating + abs(blocks.slope) * largest_bias + 1e-3
+        items, item_logs, item_penalty = _summarise(
+            biases["item"][:, 0], gamma["item"], alpha["item"]
+        )
+        *parts, user_logs, user_penalty = data.shards.reduce(
+            _sweep,
+            user_biases,
+            Stacked(gamma["user"].astype(np.float32)),
+            alpha["user"],
+            items,
+            blocks,
+            reach,
+        )
+        sums = Sums(*parts)
+        if params.learn_alpha:
+            alpha = {
+                side: dirichlet.newton_alpha(
+                    alpha[side], logs[None] / len(gamma[side]), largest_alpha(params)
+                )
+                for side, logs in zip(SIDES, (user_logs, item_logs), strict=True)
+            }
         gamma = {"user": alpha["user"] + sums.users.array, "item": alpha["item"] + sums.items}
         blocks = m_step(sums.blocks, blocks)
         model = assemble(ResidualCoClustering, blocks, alpha, baseline, params)
-        finish = partial(finished, model, data.counts, biases, gamma)
-        yield Step((sums.log_evidence - penalty) / data.size, finish)
-        logs = {side: dirichlet.expected_logs(gamma[side]) for side in SIDES}
-        if params.learn_alpha:
-            alpha = {
-                s: dirichlet.newton_alpha(alpha[s], logs[s], largest_alpha(params)) for s in SIDES
-            }
+        yield Step(
+            (sums.log_evidence - user_penalty - item_penalty) / data.size,
+            partial(finished, model, data.counts, biases, gamma),
+        )
+
+
+def _sweep(
+    shard: Shard,
+    biases: Floats,
+    gamma: Floats,
+    alpha: Floats,
+    items: Floats,
+    blocks: Blocks,
+    reach: float,
+) -> tuple[Any, ...]:
+    """The E-step's `Sums`, then the users' `_summarise`, so that the shards share that work too."""
+    users, logs, penalty = _summarise(biases, gamma.astype(np.float64), alpha)
+    return *e_step(shard, users, items, blocks, reach), logs, penalty
+
+
+def _summarise(biases: Floats, gamma: Floats, alpha: Floats) -> tuple[Floats, Floats, float]:
+    """A side's table for the kernel, its sum of E[log π], and its KL from the prior."""
+    logs = dirichlet.expected_logs(gamma)
+    return side_table(biases, logs), logs.sum(axis=0), dirichlet.divergence(gamma, alpha, logs)
 
 
 def largest_alpha(params: RbcParams) -> float:
@@ -72,6 +107,8 @@ def m_step(sums: Floats, previous: Blocks) -> Blocks:
     slope = previous.slope
     if leverage > 1e-4 * count.sum():
         slope = float(((xm - x * m / count) / previous.variances).sum() / leverage)
+    # Shrunk biases always seem too small on the ratings that they were fitted to.
+    slope = min(slope, 1.0)
     means = (x - slope * m) / count
     variances = (xx - 2 * slope * xm + slope**2 * mm) / count - means**2
     return Blocks(means, np.maximum(variances, SMALLEST_VARIANCE), slope)
