@@ -16,7 +16,6 @@ from foldin.engine.models.fa_kernel import mean_at
 from foldin.engine.models.fa_passes import Shared, summarise
 from foldin.engine.models.fa_prior import positive_definite
 from foldin.engine.models.fa_start import point_table, spectral_items, states_of
-from foldin.engine.params import FaParams
 from foldin.engine.shards import Stacked
 from foldin.engine.sweeps import Fit, Step
 from foldin.engine.types import Floats
@@ -28,12 +27,12 @@ SMALLEST_NOISE, RIDGE = 1e-3, 1e-4
 BATCH = 4096
 
 
-def solve_by_em(data: Dataset, params: FaParams) -> Iterator[Step]:
-    rank, layout, n_users = params.rank, Layout(params.rank), len(data.counts["user"])
+def solve_by_em(data: Dataset, rank: int, seed: int) -> Iterator[Step]:
+    layout, n_users = Layout(rank), len(data.counts["user"])
     prior = np.diag(np.append(np.ones(rank), PINNED))
     per_user = np.zeros((n_users, rank + 1)), np.zeros(n_users, dtype=bool), np.ones(n_users)
     users = tuple(map(Stacked, per_user))
-    items, noise = spectral_items(data, layout, params.seed, doubt=0)
+    items, noise = spectral_items(data, layout, seed, doubt=0)
     shared = Shared(rank, items, np.full(len(items), 1 / noise), 1.0, prior[None], np.inf)
     while True:
         sums = data.shards.reduce(fa_passes.sweep, shared, *users)
@@ -72,7 +71,15 @@ def _finish(data: Dataset, shared: Shared, users: tuple[Stacked, ...]) -> Fit:
     catalogue = np.linalg.inv(positive_definite(moments[:-1, :-1] - np.outer(mean, mean)))
     precisions = np.array([user_prior, catalogue])
     typical = 1 / np.average(1 / shared.item_trust, weights=counts)
-    model = Factors(float(typical), np.zeros(2), precisions, np.array([0 * mean, mean]), precisions)
+    model = Factors(
+        precision=float(typical),
+        noise_weights=np.zeros(2),
+        trained_precisions=precisions,
+        newcomer_means=np.array([0 * mean, mean]),
+        newcomer_covariances=np.linalg.inv(precisions),
+        company_gains=0 * precisions,
+        company_ratios=np.zeros((2, len(mean))),
+    )
     means = np.broadcast_to(mean, (len(counts), len(mean)))
     items = states_of(layout, shared.items, shared.item_trust / typical, means)
     items[counts == 0] = model.prior("item")

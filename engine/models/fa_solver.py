@@ -13,6 +13,7 @@ from foldin.engine.dataset import Dataset
 from foldin.engine.models import fa_passes
 from foldin.engine.models.fa import Factors, Layout
 from foldin.engine.models.fa_kernel import Priors, update
+from foldin.engine.models.fa_newcomers import ready_for_newcomers
 from foldin.engine.models.fa_paper import solve_by_em
 from foldin.engine.models.fa_passes import Shared, new_trust, summarise
 from foldin.engine.models.fa_prior import Population, SidePrior, who_rated_what
@@ -22,7 +23,8 @@ from foldin.engine.shards import Stacked
 from foldin.engine.sweeps import Fit, Schedule, Step
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
-SCHEDULE = Schedule(usual=30, most=40, patience=3, warm=8)
+SCHEDULE = Schedule(usual=30, most=40, patience=3, least=20, warm=8)
+USUAL_RANK = 24
 # How many ratings the Gamma priors on a user's and an item's precision are worth.
 WORTH: dict[Side, float] = {"user": 50.0, "item": 120.0}
 
@@ -43,9 +45,13 @@ class _State:
 
 
 def solve(data: Dataset, params: FaParams, start: Fit | None = None) -> Iterator[Step]:
+    # On a few hundred ratings, doubt about many idle factors drowns the few real ones.
+    rank = params.rank or int(np.clip(np.sqrt(data.size) / 5, 1, USUAL_RANK))
     if params.form == "paper":
-        return solve_by_em(data, params)
-    return _sweeps(data, params.rank, _first_state(data, params, start))
+        return solve_by_em(data, rank, params.seed)
+    if start and isinstance(start.model, Factors):
+        rank = start.model.rank
+    return _sweeps(data, rank, _first_state(data, rank, params, start))
 
 
 def _sweeps(data: Dataset, rank: int, state: _State) -> Iterator[Step]:
@@ -92,13 +98,13 @@ def _trust_bound(side: Side, counts: Ints, trust: Floats) -> float:
     return float((terms + shape - prior * trust).sum())
 
 
-def _first_state(data: Dataset, params: FaParams, start: Fit | None) -> _State:
-    layout, newcomers = Layout(params.rank), data.newcomers
+def _first_state(data: Dataset, rank: int, params: FaParams, start: Fit | None) -> _State:
+    layout, newcomers = Layout(rank), data.newcomers
     features = who_rated_what(data, params.patterns, params.seed)
     sizes = {"user": 0.1, "item": FACTOR_SIZE**2}
     priors = {
         side: SidePrior.initial(
-            features[side], newcomers[side], np.append(np.full(params.rank, sizes[side]), 0.15)
+            features[side], newcomers[side], np.append(np.full(rank, sizes[side]), 0.15)
         )
         for side in SIDES
     }
@@ -129,8 +135,10 @@ def _finish(data: Dataset, rank: int, state: _State) -> Fit:
         noise_weights=np.array([WORTH[side] for side in SIDES]),
         trained_precisions=np.array([prior.precisions[0] for prior in priors]),
         newcomer_means=np.array([prior.newcomer_mean for prior in priors]),
-        newcomer_precisions=np.array([prior.precisions[1] for prior in priors]),
+        newcomer_covariances=np.array([prior.newcomer_covariance for prior in priors]),
+        company_gains=np.zeros((2, rank + 1, rank + 1)),
+        company_ratios=np.zeros((2, rank + 1)),
     )
     (users,) = data.shards.reduce(fa_passes.user_states, *state.for_users(rank))
     items = states_of(Layout(rank), state.items, state.trust["item"], priors[1].means)
-    return Fit(model, {"user": users.array, "item": items})
+    return ready_for_newcomers(data, model, {"user": users.array, "item": items})

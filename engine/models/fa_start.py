@@ -55,5 +55,6 @@ def table_of(layout: Layout, states: Floats) -> Floats:
 
 def states_of(layout: Layout, table: Floats, trust: Floats, prior_means: Floats) -> Floats:
     means = table[:, mean_at(layout) :][:, : layout.size]
-    parts = [table[:, layout.moments], means, trust[:, None], prior_means]
+    unset = np.zeros((len(table), layout.width - layout.company.start), dtype=np.float32)
+    parts = [table[:, layout.moments], means, trust[:, None], prior_means, unset]
     return np.concatenate(parts, axis=1, dtype=np.float32)

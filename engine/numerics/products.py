@@ -10,12 +10,13 @@ from foldin.engine.numerics.simd import (
     kernel,
     load,
     multiply,
+    pad,
     splat,
     store,
 )
 from foldin.engine.numerics.threads import spread
-from foldin.engine.shards import Rows
-from foldin.engine.types import Floats, Ints
+from foldin.engine.shards import Rows, Shard, Shards, Stacked
+from foldin.engine.types import Floats, Ints, Side
 
 
 def row_sums(rows: Rows, table: Floats, weighted: bool) -> Floats:
@@ -23,6 +24,22 @@ def row_sums(rows: Rows, table: Floats, weighted: bool) -> Floats:
     sums = aligned_zeros(len(rows.starts) - 1, table.shape[1])
     spread(lambda start, stop: _sum_rows(rows, table, weighted, sums, start, stop), rows)
     return sums
+
+
+def counterpart_sums(shards: Shards, side: Side, table: Floats) -> Floats:
+    """For each id of `side`, the sum of the table's rows for what it rated or was rated by."""
+    table = table.astype(np.float32)
+    if side == "user":
+        return shards.reduce(_sums_by_user, table)[0].array
+    return shards.reduce(_sums_by_item, Stacked(table))[0]
+
+
+def _sums_by_user(shard: Shard, table: Floats) -> tuple[Stacked]:
+    return (Stacked(row_sums(shard.by_user, pad(table), weighted=False)[:, : table.shape[1]]),)
+
+
+def _sums_by_item(shard: Shard, table: Floats) -> tuple[Floats]:
+    return (row_sums(shard.by_item, pad(table), weighted=False)[:, : table.shape[1]],)
 
 
 @kernel

@@ -128,8 +128,12 @@ def test_bayesian_fa_folds_in_to_the_dense_conditional_on_known_counterparts(sid
     points = np.random.default_rng(0).normal(0, 0.7, (30, 4))
     others = np.array([layout.state(other, p, np.zeros((4, 4)), 1.0, p) for p in points])
     design = np.column_stack([points[:, :3], np.ones(30)])
-    means = design @ model.newcomer_means[index] + points[:, 3]
-    covariance = design @ np.linalg.inv(model.newcomer_precisions[index]) @ design.T
+    others[:, layout.company] = company = np.random.default_rng(1).normal(size=(30, 4))
+    # The vector and the mean company of the rated are jointly Gaussian.
+    gains = model.company_gains[index]
+    slope = gains @ np.linalg.inv(np.diag(model.company_ratios[index]) + np.eye(4) / len(RATED))
+    means = design @ (model.newcomer_means[index] + slope @ company[RATED].mean(0)) + points[:, 3]
+    covariance = design @ (model.newcomer_covariances[index] - slope @ gains.T) @ design.T
     state = model.fold_in(side, others[RATED], VALUES, None)
     state[layout.precision] = 1
     found = model.predict(*((state, others) if side == "user" else (others, state)))
