@@ -47,6 +47,22 @@ services:
     # A thread's priority counts only inside its container. This makes the whole container yield.
     cpu_shares: 64
 
+  # `--profile dask` adds these two. Dask runs whatever it is sent, so no port is published.
+  dask-scheduler:
+    <<: *foldin
+    profiles: [dask]
+    command: [dask, scheduler, --host, 0.0.0.0, --port, "8786", --no-dashboard]
+    environment: {}
+
+  dask-worker:
+    <<: *foldin
+    profiles: [dask]
+    command: [dask, worker, "tcp://dask-scheduler:8786", --nthreads, "1", --no-dashboard]
+    environment:
+      PGPASSWORD: ${POSTGRES_PASSWORD:?Set it to a long random secret}
+    deploy:
+      replicas: 2
+
   postgres:
     image: postgres:15
     restart: unless-stopped

@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from importlib.util import find_spec
 
 from foldin.engine.errors import DataError, ModelFileError
 from foldin.engine.shards import LocalShards, Shards
@@ -10,9 +11,11 @@ from foldin.engine.sweeps import Progress
 from foldin.engine.trained import TrainedModel
 from foldin.engine.training import train
 from foldin.store.database import Database
+from foldin.store.errors import StoreError
 from foldin.store.jobs import Job
 from foldin.store.models import NoSuchVersionError, active_version, load_model
-from foldin.store.snapshot import Mark, open_snapshot
+from foldin.store.snapshot import Mark, Snapshot, open_snapshot
+from foldin.workers.labels import params_by_key
 from foldin.workers.options import WorkerOptions
 
 NO_RATINGS = "There are no ratings to train on. Send some to POST /ratings, or import a file."
@@ -29,7 +32,7 @@ def fit(
         model = train(
             shards,
             job.model,
-            job.params,
+            params_by_key(database, job),
             scale=options.scale,
             previous=_previous(database),
             warm=job.automatic,
@@ -46,8 +49,22 @@ def _open_shards(
     with open_snapshot(database) as snapshot:
         if not len(snapshot.user_keys):
             raise DataError(NO_RATINGS)
+        if options.dask_scheduler:
+            with _on_cluster(options.dask_scheduler, database, snapshot) as remote:
+                yield remote, snapshot.mark
+            return
         shards = LocalShards.of(snapshot.read(progress))
     yield shards, snapshot.mark
+
+
+def _on_cluster(
+    address: str, database: Database, snapshot: Snapshot
+) -> AbstractContextManager[Shards]:
+    if find_spec("distributed") is None:
+        raise StoreError("FOLDIN_DASK_SCHEDULER needs Dask: pip install 'foldin[dask]'")
+    from foldin.workers.cluster.loading import on_cluster
+
+    return on_cluster(address, database, snapshot)
 
 
 def _previous(database: Database) -> TrainedModel | None:

@@ -1,0 +1,1 @@
+"""Training on a Dask cluster. Only the map over shards differs from training here."""

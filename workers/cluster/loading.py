@@ -1,0 +1,72 @@
+"""Gets one consistent snapshot of the ratings onto the Dask workers."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from foldin.engine.ratings import Vocabulary
+from foldin.engine.shards import Shard
+from foldin.store.database import Database
+from foldin.store.snapshot import Keys, Mark, Snapshot
+from foldin.workers.cluster.crew import connect
+from foldin.workers.cluster.shards import ClusterShards, cut
+
+
+@dataclass(frozen=True, repr=False)
+class _Order:
+    """What a worker needs to read its own shard. It has no repr: Dask logs a failed task's."""
+
+    url: str
+    exported: str
+    mark: Mark
+    keys: tuple[Keys, Keys, Keys]
+    users: range
+
+
+@contextmanager
+def on_cluster(address: str, database: Database, snapshot: Snapshot) -> Iterator[ClusterShards]:
+    """`snapshot` must stay open, since a lost shard is read from it again.
+
+    Workers read from PostgreSQL themselves. SQLite's shards are sent to them one at a time.
+    """
+    with connect(address) as crew:
+        spans = cut(snapshot.user_counts, crew)
+        exported = None if database.is_sqlite else _export(snapshot.connection)
+
+        def load(index: int) -> Any:
+            users, worker = spans[index], crew.homes[index]
+            own = slice(users.start, users.stop)
+            keys = snapshot.user_keys[own], snapshot.user_counts[own], snapshot.item_keys
+            if exported is None:
+                return crew.send(
+                    worker, _read(Snapshot(snapshot.connection, snapshot.mark, *keys), users)
+                )
+            url = database.url.render_as_string(hide_password=False)
+            order = crew.send(worker, _Order(url, exported, snapshot.mark, keys, users))
+            return crew.submit(worker, _read_from_postgres, order)
+
+        def make(indices: Sequence[int]) -> list[Any]:
+            return [load(index) for index in indices]
+
+        ids = Vocabulary(snapshot.user_keys), Vocabulary(snapshot.item_keys)
+        yield ClusterShards(crew, spans, ids, make)
+
+
+def _export(connection: sa.Connection) -> str:
+    connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+    return str(connection.scalar(sa.select(sa.func.pg_export_snapshot())))
+
+
+def _read_from_postgres(order: _Order) -> Shard:
+    with closing(Database(order.url)) as database, database.read() as connection:
+        connection.exec_driver_sql(f"SET TRANSACTION SNAPSHOT '{order.exported}'")
+        return _read(Snapshot(connection, order.mark, *order.keys), order.users)
+
+
+def _read(snapshot: Snapshot, users: range) -> Shard:
+    ratings = snapshot.read()
+    pairs = ratings.users + users.start, ratings.items
+    return Shard.build(users, len(ratings.item_ids), pairs, ratings.values, ratings.times)
