@@ -1,0 +1,13 @@
+"""Runs the named benchmarks, or all, one after the other. Each rewrites its table in docs/."""
+
+import subprocess
+import sys
+
+NAMES = ("accuracy", "newcomers", "ranking", "cost", "importing", "serving", "cluster", "soak")
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    raise SystemExit(
+        f"No benchmark is called {', '.join(unknown)}. Choose from {', '.join(NAMES)}."
+    )
+for name in sys.argv[1:] or NAMES:
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -1,0 +1,125 @@
+"""Held-out error, interval coverage and fit time, beside myFM, cmfrec and Surprise."""
+
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from benchmarks import datasets, peers
+from benchmarks.report import DOCS, machine, publish, table, verdict
+from foldin.engine.evaluation.metrics import rmse
+from foldin.engine.evaluation.scoring import rating_scores
+from foldin.engine.ratings import Ratings
+from foldin.engine.training import train
+
+OURS = ("auto", "fa", "eb", "rbc", "baseline")
+PEERS = ("myFM", "cmfrec", "Surprise SVD")
+COCLUSTERING = "Surprise CoClustering"
+CMFREC_PENALTIES = (10, 20, 35)
+# By set, then by model: the mean over the folds of each measure.
+Results = dict[str, dict[str, dict[str, float]]]
+
+
+def peer_fits(name: str, training: Ratings) -> Iterator[tuple[str, Callable[[], peers.Predict]]]:
+    yield "myFM", partial(peers.myfm_gibbs, training, 24 if name == "ml-1m" else 10)
+    for penalty in CMFREC_PENALTIES:
+        yield f"cmfrec {penalty}", partial(peers.cmfrec_als, training, penalty)
+    trainset = peers.surprise_trainset(training)
+    yield "Surprise SVD", partial(peers.surprise_model, trainset, "SVD")
+    if name == "ml-1m":
+        yield COCLUSTERING, partial(peers.surprise_model, trainset, "CoClustering")
+
+
+def measure(name: str) -> dict[str, dict[str, float]]:
+    folds = defaultdict(list)
+    for training, test in datasets.splits(name):
+        for model_name in OURS:
+            model = train(training, model_name, ranking=False)
+            seconds = model.report["fit_seconds"]
+            folds[model_name].append(rating_scores(model, test) | {"seconds": seconds})
+        for peer, fit in peer_fits(name, training):
+            began = time.perf_counter()
+            predict = fit()
+            seconds = time.perf_counter() - began
+            predicted = predict(*peers.rows_in(training, test)).clip(*model.scale)
+            folds[peer].append({"rmse": rmse(predicted, test.values), "seconds": seconds})
+    means = {
+        model: {key: float(np.mean([fold[key] for fold in own])) for key in own[0]}
+        for model, own in folds.items()
+    }
+    tried = [means.pop(f"cmfrec {penalty}") for penalty in CMFREC_PENALTIES]
+    means["cmfrec"] = min(tried, key=lambda scores: scores["rmse"])
+    print(name, means, flush=True)
+    return means
+
+
+def accuracy_table(results: Results) -> str:
+    rows = [
+        [model, *(f"{r[model]['rmse']:.4f} ({r[model]['seconds']:.1f})" for r in results.values())]
+        for model in (*OURS, *PEERS)
+    ]
+    best = [r["auto"]["rmse"] <= min(r[p]["rmse"] for p in PEERS) for r in results.values()]
+    covered = [r["auto"]["coverage"] for r in results.values()]
+    rows.append(["auto at or below every peer", *map(verdict, best)])
+    rows.append(["auto's 90% intervals cover", *(f"{share:.1%}" for share in covered)])
+    return table(["RMSE (seconds to fit)", *results], rows)
+
+
+def speed_table(scores: dict[str, dict[str, float]]) -> str:
+    targets = [
+        ("fa", "myFM", 30),
+        ("fa", "Surprise SVD", 0.5),
+        ("auto", "myFM", 5),
+        ("rbc", COCLUSTERING, 5),
+    ]
+    rows = []
+    for ours, peer, least in targets:
+        ratio = scores[peer]["seconds"] / scores[ours]["seconds"]
+        errors = f"{scores[ours]['rmse']:.4f} to {scores[peer]['rmse']:.4f}"
+        rows.append(
+            [
+                f"{ours} against {peer}",
+                errors,
+                f"{ratio:.1f}×",
+                f"≥ {least}×, {verdict(ratio >= least)}",
+            ]
+        )
+    return table(["On ML-1M", "RMSE", "Speed", "Target"], rows)
+
+
+def plot(scores: dict[str, dict[str, float]]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    for model, own in scores.items():
+        point = own["seconds"], own["rmse"]
+        axes.scatter(*point, color="#1f6fb2" if model in OURS else "#888888")
+        axes.annotate(model, point, xytext=(6, 4), textcoords="offset points")
+    axes.set(xscale="log", xlabel="Seconds to fit", ylabel="Held-out RMSE", xmargin=0.15)
+    axes.set_title("MovieLens 1M: Foldin (blue) and its peers (grey)")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(
+        DOCS / "images" / "accuracy-against-time.png", dpi=120, metadata={"Software": None}
+    )
+
+
+def main(*names: str) -> None:
+    """With `names`, only those sets are measured, and the docs are left alone."""
+    train(datasets.generate(5000, 200, 100))  # so that no timing includes compiling
+    results = {name: measure(name) for name in names or datasets.FILES}
+    if names:
+        print(accuracy_table(results))
+        return
+    plot(results["ml-1m"])
+    text = (
+        f"{accuracy_table(results)}\n\n{speed_table(results['ml-1m'])}\n\nMeasured on {machine()}."
+    )
+    publish("benchmarks.md", "accuracy", text)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

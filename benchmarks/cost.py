@@ -1,0 +1,122 @@
+"""What training, a fold-in and a top-10 cost, and how that grows with ten times the ratings."""
+
+import multiprocessing
+import re
+import time
+import timeit
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from benchmarks import datasets
+from benchmarks.report import machine, publish, table, verdict
+from foldin.engine.ranking import top_items
+from foldin.engine.ratings import Ratings, Vocabulary
+from foldin.engine.trained import TrainedModel
+from foldin.engine.training import train
+
+LARGE = 10_000_000, 60_000, 100_000
+
+
+def median_seconds(call: Callable[[int], object], count: int = 300) -> float:
+    return float(np.median([timeit.timeit(lambda n=n: call(n), number=1) for n in range(count)]))
+
+
+def peak_bytes(pid: int | str = "self") -> int:
+    """A process's peak memory. Linux only."""
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
+
+
+def in_fresh_process(function: Callable[..., Any], *arguments: object) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def fold_in_seconds(model: TrainedModel) -> float:
+    rng, predictor = np.random.default_rng(0), model.predictor()
+    rows, values = rng.integers(len(model.ids["item"]), size=(300, 20)), rng.uniform(1, 5, 20)
+    return median_seconds(lambda n: predictor.fold_in("user", rows[n], values))
+
+
+def list_ratio(model: TrainedModel) -> float:
+    states = model.predictor().trained("user", np.arange(300))
+    picks, items = model.picker.trained("user", np.arange(300)), model.picks.tables["item"].copy()
+    bare = median_seconds(lambda n: np.argpartition(items @ picks[n, :-1], -10))
+    rated = np.arange(100)
+    return (
+        median_seconds(lambda n: top_items(model, states[n], picks[n], 10, excluded=rated)) / bare
+    )
+
+
+def measure(path: Path) -> dict[str, float]:
+    train(datasets.generate(5000, 200, 100))  # so that no timing includes loading the kernels
+    with np.load(path) as file:
+        users, items, values = file["users"], file["items"], file["values"]
+    ids = Vocabulary(np.arange(users.max() + 1)), Vocabulary(np.arange(items.max() + 1))
+    began, stages = time.perf_counter(), {}
+
+    def note(share: float, stage: str) -> None:
+        stages[stage] = time.perf_counter() - began
+
+    model = train(Ratings(users, items, values, *ids), progress=note)
+    return {
+        "seconds": model.report["fit_seconds"],
+        "without ranking": stages["fitting fa"],
+        "peak": peak_bytes(),
+        "fold-in": fold_in_seconds(model),
+        "list": list_ratio(model),
+        "size": len(model.to_bytes()),
+    }
+
+
+def main() -> None:
+    results = []
+    with TemporaryDirectory() as folder:
+        for make in (lambda: datasets.load("ml-1m"), lambda: datasets.generate(*LARGE)):
+            ratings, path = make(), Path(folder) / "ratings.npz"
+            np.savez(path, users=ratings.users, items=ratings.items, values=ratings.values)
+            results.append(in_fresh_process(measure, path))
+    small, large = results
+    growth, cheaper = large["seconds"] / small["seconds"], small["seconds"] / small["fold-in"]
+    added = [one["seconds"] / one["without ranking"] - 1 for one in results]
+    rows = [
+        [
+            "Seconds to train",
+            f"{small['seconds']:.1f}",
+            f"{large['seconds']:.1f} ({growth:.1f}×)",
+            f"≤ 12×, {verdict(growth <= 12)}",
+        ],
+        [
+            "Ranking adds",
+            *(f"{share:.0%}" for share in added),
+            f"≤ 50%, {verdict(max(added) <= 0.5)}",
+        ],
+        [
+            "Peak memory, GB",
+            *(f"{one['peak'] / 1e9:.2f}" for one in results),
+            f"< 1 and < 3, {verdict(small['peak'] < 1e9 and large['peak'] < 3e9)}",
+        ],
+        ["Saved model, MB", *(f"{one['size'] / 1e6:.0f}" for one in results), ""],
+        [
+            "Fold-in from 20 ratings",
+            f"{small['fold-in'] * 1e6:.0f} µs, {cheaper:,.0f}× cheaper than training",
+            "",
+            f"≥ 10,000×, {verdict(cheaper >= 1e4)}",
+        ],
+        [
+            "Top-10 ÷ one product and partial sort",
+            "",
+            f"{large['list']:.2f}",
+            f"≤ 3, {verdict(large['list'] <= 3)}",
+        ],
+    ]
+    text = table(["`auto`", "ML-1M", "10 million generated", "Target"], rows)
+    publish("benchmarks.md", "cost", f"{text}\n\nMeasured on {machine()}.")
+
+
+if __name__ == "__main__":
+    main()
