@@ -32,7 +32,7 @@ def import_ratings(
     with open_ratings(source, options or RatingOptions(), scale, progress) as file:
 
         def chunks() -> Iterator[bytes]:
-            for chunk in rating_chunks.cut(file):
+            for chunk in rating_chunks.cut(file, database is None or database.is_sqlite):
                 progress((file.report.ratings + file.report.duplicates) / len(file), "Preparing")
                 yield chunk
 

@@ -15,20 +15,23 @@ from foldin.store.imports import bulk
 from foldin.store.revisions import Change
 from foldin.store.schema import items, ratings, users
 
-CHUNK_RATINGS = 200_000
+# Other writers wait while a chunk is stored.
+CHUNK_RATINGS = 100_000
 # Each commit rewrites the index pages that it touched. In a large file, chunks that share their
 # users and divide the items touch far fewer than chunks that range over every item.
-_RATINGS_PER_DIVISION = 4_000_000
+_RATINGS_PER_DIVISION = 3_000_000
 
 Array = NDArray[Any]
 
 
-def cut(file: RatingsFile) -> Iterator[bytes]:
+def cut(file: RatingsFile, for_sqlite: bool) -> Iterator[bytes]:
+    # Each chunk updates the rows of its items again, which costs PostgreSQL far more.
+    size = CHUNK_RATINGS if for_sqlite else 2 * CHUNK_RATINGS
     ids = {"user": pa.array(file.users.ids()), "item": pa.array(file.items.ids())}
     divisions = len(file) // _RATINGS_PER_DIVISION + 1
     for band in file.bands():
-        for run in _parts(band, "user", CHUNK_RATINGS * divisions):
-            for records in _parts(run, "item", CHUNK_RATINGS):
+        for run in _parts(band, "user", size * divisions):
+            for records in _parts(run, "item", size):
                 yield _pack(records, ids)
 
 

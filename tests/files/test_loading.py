@@ -28,7 +28,7 @@ MANY = [(f"u{n % 7}", f"i{n % 11}", n % 5 + 1, 1_700_000_000 + n) for n in range
 
 @pytest.fixture(autouse=True)
 def _small_chunks(monkeypatch):
-    monkeypatch.setattr(rating_chunks, "CHUNK_RATINGS", 20)
+    monkeypatch.setattr(rating_chunks, "CHUNK_RATINGS", 10)
     monkeypatch.setattr(rating_chunks, "_RATINGS_PER_DIVISION", 50)
     monkeypatch.setattr(item_chunks, "CHUNK_ITEMS", 2)
     monkeypatch.setattr(journal, "ABANDONED_AFTER_SECONDS", 0)
