@@ -45,7 +45,8 @@ class RbcParams(SolverParams):
     )
 
 
-Labels = Annotated[dict[str, Annotated[int, Field(ge=0)]], Field(max_length=10_000)]
+IdText = Annotated[str, Field(coerce_numbers_to_str=True)]
+Labels = Annotated[dict[IdText, Annotated[int, Field(ge=0)]], Field(max_length=10_000)]
 
 
 class BlockParams(SolverParams):
@@ -74,7 +75,7 @@ class BccParams(LdccVbParams):
     family: Literal["auto", "gaussian", "bernoulli", "poisson", "categorical"] = Field(
         default="auto", description="The distribution of a block. `auto` looks at the values."
     )
-    annealing: int = Field(default=10, ge=0, le=1000, description="Annealed sweeps of each start.")
+    annealing: int = Field(default=10, ge=0, le=100, description="Annealed sweeps of each start.")
     temperature: float = Field(default=2.0, ge=1, le=1000, description="Where annealing starts.")
     restarts: int = Field(default=3, ge=1, le=50, description="Starts to try; the best goes on.")
     user_labels: Labels = Field(default={}, description="Known clusters, from 0, by user id.")
@@ -94,10 +95,17 @@ class LdccCvbParams(BlockParams):
 
 class LdccGibbsParams(BlockParams):
     alpha: float = Field(default=0.1, ge=0.01, le=1e3, description="The Dirichlet priors' value.")
+    sweeps: int = Field(default=600, ge=1, le=10_000, description="Passes over the ratings.")
     burn_in: int | None = Field(
         default=None, ge=0, le=9999, description="Sweeps before the first sample. Unset, a third."
     )
     lag: int = Field(default=5, ge=1, le=1000, description="Sweeps from one sample to the next.")
+
+    @model_validator(mode="after")
+    def _leaves_a_sample(self) -> Self:
+        if (self.burn_in or 0) >= self.sweeps:
+            raise ValueError(f"a burn_in of {self.burn_in} leaves no sample; set sweeps above it")
+        return self
 
 
 class EbParams(SolverParams):

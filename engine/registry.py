@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from foldin.engine import params
 from foldin.engine.errors import ParameterError
@@ -41,7 +41,7 @@ class Family:
         schedule: Schedule = _module(self.solver_path).SCHEDULE
         return schedule
 
-    def check(self, data: "Dataset", settings: params.SolverParams) -> None:
+    def check(self, data: "Dataset", settings: BaseModel) -> None:
         """Call the solver's `check`, if it has one, to refuse data before any time is spent."""
         if check := getattr(_module(self.solver_path), "check", None):
             check(data, settings)

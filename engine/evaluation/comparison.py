@@ -40,7 +40,7 @@ class Comparison:
     ) -> list[dict[str, Any]]:
         """One result per model, fit for JSON."""
         scores = [self._score(split, number) for number, split in enumerate(splits)]
-        results = [
+        results: list[dict[str, Any]] = [
             {"model": name, **_averaged([split[name] for split in scores]), "splits": len(scores)}
             for name in self.models
         ]

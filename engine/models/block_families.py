@@ -51,7 +51,7 @@ class Gaussian(BlockFamily):
         return iter((np.ones_like(scores), scores, scores * scores))
 
     def prior_sums(self, weight: float) -> Floats:
-        return weight * np.array([1.0, 0.0, 1.0])
+        return np.array([weight, 0.0, weight])
 
     def maximise(self, sums: Floats) -> Floats:
         means = sums[1] / sums[0]
@@ -105,7 +105,7 @@ class Poisson(BlockFamily):
         return iter((np.ones_like(counts), counts))
 
     def prior_sums(self, weight: float) -> Floats:
-        return weight * np.array([1.0, max(self.center - self.values[0], 1e-3)])
+        return np.array([weight, weight * max(self.center - self.values[0], 1e-3)])
 
     def maximise(self, sums: Floats) -> Floats:
         rates = sums[1] / sums[0]

@@ -58,7 +58,7 @@ def _sweep(
     (levels, k1, k2), width = values.shape, theta.shape[2]
     for n in range(len(lots)):
         user, item, code = entries.users[n], entries.items[n], entries.codes[n]
-        i, j = np.int64(rows[n]), np.int64(columns[n])
+        i, j = int(rows[n]), int(columns[n])
         # The rating leaves its clusters, and then enters the ones that are drawn.
         for change in (-1.0, 1.0):
             users[user, i] += change
@@ -82,14 +82,14 @@ def _sweep(
             for j in range(k2):
                 total += work[0, j] * np.float32(items[item, j] + alpha)
                 work[0, j] = total
-            j = np.int64(0)
+            j = 0
             for edge in range(k2 - 1):
                 j += work[0, edge] <= lots[n, 0] * total
             total = np.float32(0)
             for i in range(k1):
                 total += work[1, i] * theta[code, i, j]
                 work[1, i] = total
-            i = np.int64(0)
+            i = 0
             for edge in range(k1 - 1):
                 i += work[1, edge] <= lots[n, 1] * total
         rows[n], columns[n] = i, j

@@ -12,22 +12,18 @@ import numpy as np
 from scipy.special import gammaln
 
 from foldin.engine.dataset import Dataset
-from foldin.engine.errors import ParameterError
 from foldin.engine.models.ldcc_counts import Collapsed, Counts
 from foldin.engine.models.ldcc_gibbs_kernel import Chain
 from foldin.engine.params import LdccGibbsParams
 from foldin.engine.sweeps import Schedule, Step
 from foldin.engine.types import Floats, Ints
 
-SCHEDULE = Schedule(usual=600)
+SCHEDULE = Schedule(usual=LdccGibbsParams().sweeps)
 
 
 def solve(data: Dataset, params: LdccGibbsParams, start: None = None) -> Iterator[Step]:
     """Until the first sample, a step gives the latest state of the chain."""
-    sweeps = params.sweeps or SCHEDULE.usual
-    burn_in = sweeps // 3 if params.burn_in is None else params.burn_in
-    if burn_in >= sweeps:
-        raise ParameterError(f"a burn_in of {burn_in} leaves no sample; set sweeps above it")
+    burn_in = params.sweeps // 3 if params.burn_in is None else params.burn_in
     problem = Collapsed.of(data, params, "ldcc-gibbs")
     shares, entries = problem.first_shares(), problem.entries
     rng = np.random.default_rng(params.seed)

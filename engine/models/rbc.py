@@ -37,8 +37,12 @@ class ResidualCoClustering(CoClustering):
     def _alpha(self, side: Side) -> Floats:
         return self.user_alpha if side == "user" else self.item_alpha
 
+    @property
+    def _by_phi(self) -> bool:
+        return self.literal
+
     def states(self, side: Side, biases: Floats, gamma: Floats) -> Floats:
-        shares = gamma - self._alpha(side) * (1 - 1e-6) if self.literal else gamma
+        shares = gamma - self._alpha(side) * (1 - 1e-6) if self._by_phi else gamma
         shares = shares / shares.sum(axis=-1, keepdims=True)
         return np.concatenate([biases, shares, gamma], axis=-1, dtype=np.float32)
 

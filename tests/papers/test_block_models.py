@@ -88,8 +88,18 @@ def test_rbc_shared_finds_blocks_under_biases():
     assert np.std(predicted - bias - means[ratings.users % 3, ratings.items % 4]) < 0.45
 
 
+def test_rbc_shared_takes_up_little_of_what_is_only_noise():
+    rng = np.random.default_rng(0)
+    users, items = np.nonzero(rng.random((300, 200)) < 0.08)
+    ratings = Ratings.from_ids(users, items, rng.normal(size=len(users)))
+    model = fit(ratings, "rbc-shared", holdout=0.2)
+    scores = model.report["held_out"]
+    assert scores["rmse"] < 1.003 * scores["baseline_rmse"]
+    assert np.diff(objectives(model)).min() > 0
+
+
 def test_a_few_labels_name_the_clusters():
-    labels = {"user_labels": {"0": 2, "1": 0, "2": 1}, "item_labels": {"4": 3, "7": 0}}
+    labels = {"user_labels": {"0": 2, "1": 0, "2": 1}, "item_labels": {4: 3, 7: 0}}
     model = fit(planted("poisson")[0], "bcc", **TRUE_SIZE, **labels)
     users, items = (trained_memberships(model, side).argmax(axis=1) for side in SIDES)
     assert (users.reshape(-1, 3) == [2, 0, 1]).all()
