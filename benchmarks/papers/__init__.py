@@ -1,0 +1,1 @@
+"""The papers' experiments, rerun. Each function returns one section of docs/papers.md."""
