@@ -65,8 +65,7 @@ class Running:
 def listening(*command: str, environment: dict[str, str] | None = None) -> Iterator[Running]:
     """Run a server that takes `--port` and answers /ready."""
     port = free_port()
-    quiet: Any = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([*command, "--port", str(port)], env=environment, **quiet) as process:
+    with subprocess.Popen([*command, "--port", str(port)], env=environment) as process:
         try:
             running = Running(port, process.pid)
             wait_until(lambda: _is_ready(running), ignoring=OSError)
@@ -79,7 +78,8 @@ def listening(*command: str, environment: dict[str, str] | None = None) -> Itera
 def foldin(data: Data, **settings: str) -> Iterator[Running]:
     """Import, train `auto`, and serve from one API process beside an idle worker."""
     with tempfile.TemporaryDirectory() as home:
-        settings = {"home": home, "admin_token": TOKEN, "auto_retrain": "false", **settings}
+        settings |= {"home": home, "admin_token": TOKEN}
+        settings |= {"auto_retrain": "false", "log_level": "warning"}
         environment = {k: v for k, v in os.environ.items() if not k.startswith("FOLDIN_")}
         environment |= {f"FOLDIN_{name.upper()}": value for name, value in settings.items()}
         for step in (["import", datasets.path(data.file)], ["train"]):

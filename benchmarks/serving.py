@@ -22,7 +22,7 @@ from tests.needs import program
 CONNECTIONS = 16
 ROUNDS = 3
 BATCH = 1000
-UVICORN = (sys.executable, "-m", "uvicorn", "--factory", "--no-access-log")
+UVICORN = (sys.executable, "-m", "uvicorn", "--factory", "--no-access-log", "--log-level=error")
 
 SCRIPT = """
 local requests, turn = {}, 0

@@ -90,7 +90,9 @@ def retrain_and_watch(server: Running, process: psutil.Process, seconds: float) 
 
 def main(small: bool = False) -> None:
     data, seconds = (SMALL, 60) if small else (FULL, 600)
-    with foldin_on_postgres(data) as server, ThreadPoolExecutor(CLIENTS) as pool:
+    # At its usual low priority, training would starve beside clients that never pause.
+    deployment = foldin_on_postgres(data, training_niceness="0")
+    with deployment as server, ThreadPoolExecutor(CLIENTS) as pool:
         process, until = api_process(server), time.monotonic() + seconds
         clients = [pool.submit(send_requests, server, data, n, until) for n in range(CLIENTS)]
         memory = [retrain_and_watch(server, process, seconds / RETRAINS) for _ in range(RETRAINS)]

@@ -1,13 +1,14 @@
 """The ratings of one user or one item, as arrays for the fold-in."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from foldin.engine.types import Floats, Ints, Side
 from foldin.store.database import Database
+from foldin.store.link import Link
 
 # The revision travels as a row with key 0, so that one statement reads it with its ratings.
 _QUERIES = {
@@ -33,13 +34,24 @@ class History(NamedTuple):
     values: Floats
 
 
+async def ask_history(database: Database, link: Link, side: Side, key: int) -> History:
+    """For an id with few ratings, from the event loop."""
+    return _history(await link.ask(_query(database, side), {"key": key}))
+
+
 def read_histories(database: Database, side: Side, keys: Iterable[int]) -> Iterator[History]:
-    """One for each key. That of a deleted key is empty."""
-    query = _QUERIES[side].format(key=":key" if database.is_sqlite else "%(key)s")
     with database.cursor() as cursor:
         for key in keys:
-            cursor.execute(query, {"key": key})
-            rows = cursor.fetchall() or [(0, 0)]
-            table = np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, 2)
-            table = table[table[:, 0].argsort()]
-            yield History(int(table[0, 1]), table[1:, 0].astype(np.int64), table[1:, 1])
+            cursor.execute(_query(database, side), {"key": key})
+            yield _history(cursor.fetchall())
+
+
+def _query(database: Database, side: Side) -> str:
+    return _QUERIES[side].format(key=":key" if database.is_sqlite else "%(key)s")
+
+
+def _history(rows: Sequence[Any]) -> History:
+    """A deleted key has no rows, and gets an empty history."""
+    table = np.fromiter(chain.from_iterable(rows or [(0, 0)]), np.float64).reshape(-1, 2)
+    table = table[table[:, 0].argsort()]
+    return History(int(table[0, 1]), table[1:, 0].astype(np.int64), table[1:, 1])

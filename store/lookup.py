@@ -1,14 +1,7 @@
-"""The one query that starts every read: the active version, and the revisions of some ids.
-
-It never costs a thread hop for a small request. SQLite answers in microseconds and its readers
-wait for no writer, so it is asked from the event loop. PostgreSQL is asked asynchronously.
-"""
+"""The one query that starts every read: the active version, and the revisions of some ids."""
 
 import asyncio
-import os
-import socket
 from collections.abc import Collection, Iterable, Sequence
-from contextlib import suppress
 from itertools import chain, repeat
 from typing import Any, NamedTuple
 
@@ -18,11 +11,10 @@ import orjson
 from foldin.engine.types import Ints
 from foldin.store.batching import Batcher
 from foldin.store.database import Database
-from foldin.store.errors import UnavailableError
+from foldin.store.link import Link
 
 # A request with more ids than this is looked up alone, in a thread.
 SHARED_IDS = 300
-POSTGRES_PATIENCE_SECONDS = 5
 
 # The entries travel as JSON, since a driver spends more on a row than the database does.
 _QUERY = "SELECT revision, catalogue_revision, version, ({}), ({}) FROM deployment, active_model"
@@ -82,9 +74,9 @@ class Found(NamedTuple):
 class Lookup:
     """Requests that arrive together, or while a query is under way, share the next query."""
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._link = _SqliteLink(database) if database.is_sqlite else _PostgresLink(database)
+    def __init__(self, database: Database, link: Link) -> None:
+        self._database, self._link = database, link
+        self._query = _SQLITE_QUERY if database.is_sqlite else _POSTGRES_QUERY
         self._batcher = Batcher(self._find_together, SHARED_IDS)
 
     async def find(self, users: Collection[str] = (), items: Collection[str] = ()) -> Found:
@@ -93,83 +85,17 @@ class Lookup:
             return await asyncio.to_thread(self._find_alone, users, items)
         return await self._batcher.submit((users, items), size)
 
-    async def close(self) -> None:
+    async def finish(self) -> None:
         await self._batcher.finish()
-        await self._link.close()
 
     async def _find_together(self, wanted: list[tuple[Collection[str], Collection[str]]]) -> Found:
         users, items = (set().union(*side) for side in zip(*wanted, strict=True))
-        return await self._link.ask(_parameters(users, items))
+        return _collect(await self._link.ask(self._query, _parameters(users, items)))
 
     def _find_alone(self, users: Collection[str], items: Collection[str]) -> Found:
-        query = _SQLITE_QUERY if self._database.is_sqlite else _POSTGRES_QUERY
         with self._database.cursor() as cursor:
-            cursor.execute(query, _parameters(users, items))
+            cursor.execute(self._query, _parameters(users, items))
             return _collect(cursor.fetchall())
-
-
-class _SqliteLink:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._connection = database.engine.raw_connection()
-        self._cursor = self._connection.cursor()
-
-    async def ask(self, parameters: tuple[str, str]) -> Found:
-        with self._database.reporting_outages():
-            self._cursor.execute(_SQLITE_QUERY, parameters)
-            return _collect(self._cursor.fetchall())
-
-    async def close(self) -> None:
-        self._connection.close()
-
-
-class _PostgresLink:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._cursor: Any = None
-
-    async def ask(self, parameters: tuple[str, str]) -> Found:
-        if self._cursor is not None:
-            # The server may have restarted since this connection was last used.
-            with suppress(UnavailableError):
-                return await self._execute(parameters)
-        with self._database.reporting_outages():
-            self._cursor = await self._connect()
-        return await self._execute(parameters)
-
-    async def _connect(self) -> Any:
-        from psycopg import AsyncConnection
-
-        _, options = self._database.engine.dialect.create_connect_args(self._database.url)
-        connection = await AsyncConnection.connect(autocommit=True, prepare_threshold=0, **options)
-        # Planning would cost more than the look-ups do, and the indexes are always the best plan.
-        await connection.execute(
-            "SELECT set_config('plan_cache_mode', 'force_generic_plan', false),"
-            " set_config('enable_seqscan', 'off', false), set_config('jit', 'off', false)"
-        )
-        return connection.cursor(binary=True)
-
-    async def _execute(self, parameters: tuple[str, str]) -> Found:
-        hang_up = asyncio.get_running_loop().call_later(POSTGRES_PATIENCE_SECONDS, self._hang_up)
-        try:
-            with self._database.reporting_outages():
-                await self._cursor.execute(_POSTGRES_QUERY, parameters)
-                return _collect(await self._cursor.fetchall())
-        except UnavailableError:
-            await self.close()
-            raise
-        finally:
-            hang_up.cancel()
-
-    def _hang_up(self) -> None:
-        # Cancelling the query would wait on the same silent server. A shut socket fails it at once.
-        with suppress(OSError), socket.socket(fileno=os.dup(self._cursor.connection.fileno())) as s:
-            s.shutdown(socket.SHUT_RDWR)
-
-    async def close(self) -> None:
-        cursor, self._cursor = self._cursor, None
-        if cursor is not None:
-            await cursor.connection.close()
 
 
 def _parameters(users: Iterable[str], items: Iterable[str]) -> tuple[str, str]:

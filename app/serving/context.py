@@ -19,6 +19,7 @@ from foldin.app.serving.version import Version
 from foldin.engine.types import Side
 from foldin.store.batching import Batcher
 from foldin.store.errors import UnavailableError
+from foldin.store.link import open_link
 from foldin.store.lookup import Found, Head, Lookup
 from foldin.store.ratings import Rating, store_ratings
 from foldin.store.statistics import summarise
@@ -38,9 +39,10 @@ class Serving:
             services.database,
             services.cache,
         )
-        self.lookup = Lookup(services.database)
+        self._link = open_link(services.database)
+        self.lookup = Lookup(services.database, self._link)
         self.active = ActiveModel(services)
-        self.states = States(services, metrics)
+        self.states = States(services, self._link, metrics)
         self._stocker: Stocker | None = None
         self._summary: tuple[int, dict[str, Any]] = -1, {}
         self._summarising = asyncio.Lock()
@@ -96,7 +98,8 @@ class Serving:
         self._retire_stocker()
         await self._ratings.finish()
         await self.active.close()
-        await self.lookup.close()
+        await self.lookup.finish()
+        await self._link.close()
         await asyncio.to_thread(self._writer.shutdown)
 
     async def _store_together(self, batches: list[list[Rating]]) -> None:

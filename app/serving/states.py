@@ -15,19 +15,21 @@ from foldin.app.serving.version import Basis, Version
 from foldin.engine.folder import Folder
 from foldin.engine.types import Floats, Side, opposite
 from foldin.store.cache import LocalCache
-from foldin.store.history import History, read_histories
+from foldin.store.history import History, ask_history, read_histories
+from foldin.store.link import Link
 from foldin.store.lookup import Entry
 
 LOCAL_BYTES = 64 * 2**20
 SHARED_SECONDS = 3600
-# Up to this many ratings, a fold-in from SQLite is quicker than handing it to a thread.
+# Up to this many ratings, a fold-in is quicker than a thread hop and a trip to Redis.
 INLINE_RATINGS = 300
 STAMP = 8
 
 
 class States:
-    def __init__(self, services: Services, metrics: Metrics) -> None:
+    def __init__(self, services: Services, link: Link, metrics: Metrics) -> None:
         self._database, self._shared, self._metrics = services.database, services.cache, metrics
+        self._link = link
         self._local = LocalCache(LOCAL_BYTES)
         self._running: dict[tuple[str, int], asyncio.Future[list[bytes]]] = {}
 
@@ -61,8 +63,11 @@ class States:
         if value := _current(self._local.get(name), user):
             keys, values = np.frombuffer(value, np.int64, offset=STAMP).reshape(2, -1)
             return History(user.revision, keys, values.view(np.float64))
-        reading = read_histories(self._database, "user", [user.key])
-        (found,) = reading if self._is_quick([user]) else await asyncio.to_thread(list, reading)
+        if user.ratings <= INLINE_RATINGS:
+            found = await ask_history(self._database, self._link, "user", user.key)
+        else:
+            reading = read_histories(self._database, "user", [user.key])
+            (found,) = await asyncio.to_thread(list, reading)
         self._local.put(
             name, _stamp(found.revision) + found.others.tobytes() + found.values.tobytes()
         )
@@ -78,18 +83,13 @@ class States:
         if self._shared:
             await asyncio.to_thread(self._shared.drop_many, names)
 
-    def _is_quick(self, entries: Sequence[Entry]) -> bool:
-        return (
-            self._database.is_sqlite and len(entries) == 1 and entries[0].ratings <= INLINE_RATINGS
-        )
-
     async def _fetch(
         self, version: Version, folder: Folder, side: Side, entries: list[Entry]
     ) -> list[bytes]:
-        if self._is_quick(entries) and (self._shared is None or self._shared.resting):
-            return self._compute(version, folder, side, entries)
         if len(entries) > 1:
             return await asyncio.to_thread(self._compute, version, folder, side, entries)
+        if entries[0].ratings <= INLINE_RATINGS:
+            return [await self._compute_here(version, folder, side, entries[0].key)]
         # Requests for a popular item that has just changed share one fold-in.
         wanted = _name(version, folder, side, entries[0].key), entries[0].revision
         if wanted not in self._running:
@@ -98,6 +98,24 @@ class States:
             )
             self._running[wanted].add_done_callback(lambda _: self._running.pop(wanted))
         return await asyncio.shield(self._running[wanted])
+
+    async def _compute_here(self, version: Version, folder: Folder, side: Side, key: int) -> bytes:
+        history = await ask_history(self._database, self._link, side, key)
+        value = self._fold(version, folder, side, history, key)
+        if self._shared and not self._shared.resting:
+            entry = {_name(version, folder, side, key): value}
+            # Not awaited: the reply does not depend on it.
+            asyncio.get_running_loop().run_in_executor(
+                None, self._shared.put_many, entry, SHARED_SECONDS
+            )
+        return value
+
+    def _fold(
+        self, version: Version, folder: Folder, side: Side, history: History, key: int
+    ) -> bytes:
+        self._metrics.count_fold_in(side)
+        self._metrics.count_cache(hits=0, misses=1)
+        return _stamp(history.revision) + fold_in(version, folder, side, history, key).tobytes()
 
     def _compute(
         self, version: Version, folder: Folder, side: Side, entries: list[Entry]
@@ -108,10 +126,8 @@ class States:
         missing = {n: entry.key for n, entry in zip(names, entries, strict=True) if not values[n]}
         histories = read_histories(self._database, side, missing.values()) if missing else ()
         for (name, key), history in zip(missing.items(), histories, strict=True):
-            state = fold_in(version, folder, side, history, key)
-            values[name] = _stamp(history.revision) + state.tobytes()
-            self._metrics.count_fold_in(side)
-        self._metrics.count_cache(hits=len(names) - len(missing), misses=len(missing))
+            values[name] = self._fold(version, folder, side, history, key)
+        self._metrics.count_cache(hits=len(names) - len(missing), misses=0)
         if self._shared and missing:
             self._shared.put_many({name: values[name] for name in missing}, SHARED_SECONDS)
         return [values[name] for name in names]

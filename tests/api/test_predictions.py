@@ -1,6 +1,7 @@
 import pytest
 
 from tests.api.service import Service, ok, planted_ratings, predict, rate, refused
+from tests.servers import wait_until
 
 HORROR_FAN = {"horror-0": 5, "horror-1": 5, "comedy-0": 1}
 
@@ -113,14 +114,18 @@ def test_processes_share_fold_ins_through_redis_and_do_without_it(
         before = set(redis.keys("*:state:*"))
         rate(one, "new", HORROR_FAN)
         answer = predict(other, "new", "horror-5")
-        (key,) = set(redis.keys("*:state:*")) - before
+        (key,) = wait_until(lambda: set(redis.keys("*:state:*")) - before)
         assert answer["basis"]["user"] == "folded" and redis.ttl(key) > 0
+        pairs = [{"user": user, "item": "horror-5"} for user in ("new", "other")]
+        rate(one, "other", HORROR_FAN)
+        ok(one.post("/predict", json={"pairs": pairs}))
+        assert 'foldin_fold_ins_total{side="user"} 1.0' in one.get("/metrics").text
         assert predict(one, "new", "horror-5") == answer
 
         redis.flushall()
         with service.running() as restarted:
             assert predict(restarted, "new", "horror-5") == answer
-        assert redis.exists(key)
+        wait_until(lambda: redis.exists(key))
         ok(one.delete("/users/new"))
         assert not redis.exists(key)
         assert predict(other, "new", "horror-5")["basis"]["user"] == "unknown"

@@ -6,9 +6,10 @@ import psutil
 import pytest
 import sqlalchemy as sa
 
-from foldin.store import lookup, schema
+from foldin.store import link, schema
 from foldin.store.database import Database
 from foldin.store.errors import StoreError, UnavailableError
+from foldin.store.lookup import Lookup
 from foldin.store.migrate import migrate
 from foldin.store.ratings import Rating, store_ratings
 from tests.servers import free_port
@@ -55,9 +56,10 @@ def test_concurrent_look_ups_each_get_their_ids(database):
     store_ratings(database, [Rating(f"u{u}", f"i{i}", 3) for u in range(20) for i in range(u + 1)])
 
     async def ask():
-        finder = lookup.Lookup(database)
+        connection = link.open_link(database)
+        finder = Lookup(database, connection)
         answers = await asyncio.gather(*(finder.find([f"u{u}", "nobody"]) for u in range(20)))
-        await finder.close()
+        await connection.close()
         return answers
 
     for number, found in enumerate(asyncio.run(ask())):
@@ -65,13 +67,13 @@ def test_concurrent_look_ups_each_get_their_ids(database):
         assert "nobody" not in found.users
 
 
-def test_a_look_up_gives_up_on_a_silent_connection(postgres, monkeypatch):
-    monkeypatch.setattr(lookup, "POSTGRES_PATIENCE_SECONDS", 0.5)
+def test_a_silent_connection_is_replaced(postgres, monkeypatch):
+    monkeypatch.setattr(link, "POSTGRES_PATIENCE_SECONDS", 0.5)
 
     async def ask(database):
-        finder, server = lookup.Lookup(database), psutil.Process(postgres.process.pid)
+        connection, server = link.open_link(database), psutil.Process(postgres.process.pid)
         before = set(server.children())
-        await finder.find()
+        await connection.ask("SELECT 1", ())
         backends = [
             child for child in set(server.children()) - before if "foldin" in str(child.cmdline())
         ]
@@ -79,12 +81,12 @@ def test_a_look_up_gives_up_on_a_silent_connection(postgres, monkeypatch):
         try:
             for backend in backends:
                 backend.send_signal(signal.SIGSTOP)
-            return await finder.find()
+            return await connection.ask("SELECT 1", ())
         finally:
             for backend in backends:
                 backend.send_signal(signal.SIGCONT)
-            await finder.close()
+            await connection.close()
 
     with closing(Database(postgres.create_database())) as database:
         migrate(database)
-        assert asyncio.run(ask(database)).head.version is None
+        assert asyncio.run(ask(database)) == [(1,)]
