@@ -24,7 +24,7 @@ async def explain_pair(serving: Serving, user: str, item: str, model: str | None
     of_user = await serving.states.one(version, predictor, "user", user_entry)
     of_item = await serving.states.one(version, predictor, "item", item_entry)
     parts = explain(predictor, of_user[1], of_item[1])
-    history = await serving.states.history(user_entry)
+    history = await serving.states.history(version, user_entry)
     _, row = version.locate("user", user_entry)
     (because,) = await asyncio.to_thread(
         reasons, serving.database, version, predictor, history, row, [of_item[1]]

@@ -69,7 +69,7 @@ async def _compose(
     commas: bool,
 ) -> Reply:
     version, unsaved = shelf.version, request.ratings or []
-    history = _with_unsaved(await serving.states.history(entry), unsaved, found)
+    history = _with_unsaved(await serving.states.history(version, entry), unsaved, found)
     person = _Person(serving, version, entry, history, bool(unsaved))
     basis, state = await person.state(version.predictor())
     _, pick = await person.state(version.model.picker)

@@ -14,12 +14,10 @@ from foldin.app.services import Services
 from foldin.app.serving.version import Basis, Version
 from foldin.engine.folder import Folder
 from foldin.engine.types import Floats, Side, opposite
-from foldin.store.cache import LocalCache
 from foldin.store.history import History, ask_history, read_histories
 from foldin.store.link import Link
 from foldin.store.lookup import Entry
 
-LOCAL_BYTES = 64 * 2**20
 SHARED_SECONDS = 3600
 # Up to this many ratings, a fold-in is quicker than a thread hop and a trip to Redis.
 INLINE_RATINGS = 300
@@ -30,7 +28,6 @@ class States:
     def __init__(self, services: Services, link: Link, metrics: Metrics) -> None:
         self._database, self._shared, self._metrics = services.database, services.cache, metrics
         self._link = link
-        self._local = LocalCache(LOCAL_BYTES)
         self._running: dict[tuple[str, int], asyncio.Future[list[bytes]]] = {}
 
     async def one(
@@ -45,22 +42,22 @@ class States:
         self, version: Version, folder: Folder, side: Side, entries: Sequence[Entry]
     ) -> list[Floats]:
         names = [_name(version, folder, side, entry.key) for entry in entries]
-        values = [_current(self._local.get(n), e) for n, e in zip(names, entries, strict=True)]
+        values = [_current(version.cache.get(n), e) for n, e in zip(names, entries, strict=True)]
         missing = [index for index, value in enumerate(values) if not value]
         self._metrics.count_cache(hits=len(entries) - len(missing), misses=0)
         if missing:
             fetched = await self._fetch(version, folder, side, [entries[i] for i in missing])
             for index, value in zip(missing, fetched, strict=True):
-                self._local.put(names[index], value)
+                version.cache.put(names[index], value)
                 values[index] = value
         return [np.frombuffer(value, np.float32, offset=STAMP) for value in values]
 
-    async def history(self, user: Entry | None) -> History:
+    async def history(self, version: Version, user: Entry | None) -> History:
         """A user's current ratings."""
         if user is None:
             return History(0, np.zeros(0, np.int64), np.zeros(0))
         name = f"history:{user.key}"
-        if value := _current(self._local.get(name), user):
+        if value := _current(version.cache.get(name), user):
             keys, values = np.frombuffer(value, np.int64, offset=STAMP).reshape(2, -1)
             return History(user.revision, keys, values.view(np.float64))
         if user.ratings <= INLINE_RATINGS:
@@ -68,7 +65,7 @@ class States:
         else:
             reading = read_histories(self._database, "user", [user.key])
             (found,) = await asyncio.to_thread(list, reading)
-        self._local.put(
+        version.cache.put(
             name, _stamp(found.revision) + found.others.tobytes() + found.values.tobytes()
         )
         return found
@@ -79,7 +76,7 @@ class States:
         folders = [model.picker, model.predictor(), *map(model.predictor, model.member_names)]
         names = [_name(version, folder, side, key) for folder in folders]
         for name in [*names, f"history:{key}"] if side == "user" else names:
-            self._local.drop(name)
+            version.cache.drop(name)
         if self._shared:
             await asyncio.to_thread(self._shared.drop_many, names)
 

@@ -1,6 +1,6 @@
 """A model as it is served."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 import numpy as np
@@ -10,7 +10,10 @@ from foldin.engine.errors import ParameterError
 from foldin.engine.folder import Predictor
 from foldin.engine.trained import TrainedModel
 from foldin.engine.types import Ints, Side
+from foldin.store.cache import LocalCache
 from foldin.store.lookup import Entry
+
+CACHE_BYTES = 64 * 2**20
 
 Basis = Literal["trained", "folded", "unknown"]
 _BASES = np.array(get_args(Basis), object)
@@ -24,6 +27,8 @@ class Version:
     revision: int
     tag: str
     model: TrainedModel
+    # What this process has folded in under this version. It is freed with the version.
+    cache: LocalCache = field(default_factory=lambda: LocalCache(CACHE_BYTES))
 
     def locate(self, side: Side, entry: Entry | None) -> tuple[Basis, int]:
         """Where an id's state comes from, and its row in the model, or -1."""

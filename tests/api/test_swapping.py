@@ -1,8 +1,11 @@
+import gc
 import sqlite3
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+from foldin.app.serving.version import Version
 from tests.api.service import ok, predict, rate
 from tests.servers import wait_until
 
@@ -30,6 +33,15 @@ def test_a_swap_under_load_fails_no_request_and_mixes_no_versions(trained_servic
             stop.set()
     assert [reader.result() for reader in readers] == [None, None]
     assert seen == {(1, "folded"), (2, "trained")}
+
+
+def test_a_replaced_version_is_freed(trained_service, trained):
+    rate(trained, "new", {"horror-0": 5, "novel": 5})
+    ok(trained.get("/recommend/new"))
+    gc.collect()
+    loaded = [weakref.ref(it) for it in gc.get_objects() if type(it) is Version]
+    trained_service.train("baseline")
+    wait_until(lambda: any(version() is None for version in loaded))
 
 
 def test_the_last_good_version_serves_when_the_active_one_is_damaged(trained_service):
