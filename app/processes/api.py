@@ -1,6 +1,5 @@
 """An API process. `serve --workers N` runs this module N times on a socket that they share."""
 
-import gc
 import socket
 import sys
 from contextlib import suppress
@@ -11,12 +10,11 @@ from threadpoolctl import threadpool_limits
 from foldin.app.factory import create_app
 from foldin.app.logs import configure_logs
 from foldin.app.processes.children import DRAIN_SECONDS, stop_on_signals
+from foldin.app.processes.memory import tune_memory
 from foldin.app.settings import Settings, load_settings
 
 # Longer than the minute for which load balancers keep an idle connection, so that they close it.
 KEEP_ALIVE_SECONDS = 75
-# Enough that a batch's objects are freed by their reference counts before a collection sees them.
-COLLECT_AFTER_OBJECTS = 100_000
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
@@ -30,9 +28,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=DRAIN_SECONDS,
     )
-    # A full collection would stall requests to walk the libraries' objects, which never die.
-    gc.freeze()
-    gc.set_threshold(COLLECT_AFTER_OBJECTS)
+    tune_memory()
     # A request's products are small, and idle BLAS threads spin on cores that others need.
     with threadpool_limits(1):
         uvicorn.Server(config).run([listener])
