@@ -9,9 +9,8 @@ import sqlalchemy as sa
 
 from foldin.app.services import Services
 from foldin.app.serving.version import Version
-from foldin.engine.errors import ModelFileError
 from foldin.engine.trained import untrained
-from foldin.store.errors import StoreError, UnavailableError
+from foldin.store.errors import UnavailableError
 from foldin.store.lookup import Head
 from foldin.store.models import load_model
 from foldin.store.schema import active_model, deployment, models
@@ -91,8 +90,9 @@ class ActiveModel:
                 return pointer, revision, self._open(number, trained_at, checksum), fault
             except UnavailableError:
                 raise
-            except (ModelFileError, StoreError) as error:
-                log.error("Model version %d cannot be loaded: %s", number, error)
+            except Exception as error:
+                # Whatever the cause, memory included, an older version is better than none.
+                log.exception("Model version %d cannot be loaded", number)
                 fault = fault or f"Version {number} cannot be loaded: {error}"
         return pointer, revision, self._baseline(), fault
 
