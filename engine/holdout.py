@@ -13,7 +13,7 @@ from foldin.engine.types import SIDES, Floats, Side
 FEWEST_RATINGS = 50
 # Small data gets several folds, until this many ratings have been held out.
 WANTED, MOST_FOLDS = 4000, 5
-MOST_HELD_OUT = 100_000
+MOST_HELD_OUT = 50_000
 NEWCOMER_SHARE, MOST_NEWCOMERS, RATINGS_PER_NEWCOMER = 0.03, 300, 40
 
 
@@ -35,9 +35,8 @@ def folds(data: Dataset, share: float, seed: int) -> Iterator[Fold]:
         width = min(share, MOST_HELD_OUT / data.size)
         users, items = (_newcomer_rates(data, side, index, seed) for side in SIDES)
         choice = Stacked(users), items, (index * width, (index + 1) * width), seed
-        held_out, *newcomers = (
-            gathered(data.shards.reduce(_set_aside, part, *choice)) for part in range(3)
-        )
+        parts = data.shards.reduce(_set_aside, *choice)
+        held_out, *newcomers = (gathered(parts[at : at + 3]) for at in (0, 3, 6))
         training = replace(data, shards=data.shards.transform(_remainder, *choice))
         if len(held_out.values) and training.size:
             yield Fold(training, held_out, dict(zip(SIDES, newcomers, strict=True)))
@@ -54,14 +53,16 @@ def _newcomer_rates(data: Dataset, side: Side, index: int, seed: int) -> Floats:
 
 
 def _set_aside(
-    shard: Shard, part: int, users: Floats, items: Floats, span: tuple[float, float], seed: int
+    shard: Shard, users: Floats, items: Floats, span: tuple[float, float], seed: int
 ) -> tuple[Stacked, ...]:
-    """Part 0 is the held-out ratings, 1 the new users', and 2 the new items'."""
+    """Three samples: the held-out ratings, the new users', and the new items'."""
     lot, user_rate, item_rate = lots(shard, seed), users[shard.users], items[shard.items]
-    if part == 0:
-        return picked(shard, (lot >= span[0]) & (lot < span[1]) & (user_rate + item_rate == 0))
-    own, other = (user_rate, item_rate) if part == 1 else (item_rate, user_rate)
-    return picked(shard, (lot < own) & (other == 0))
+    old_user, old_item = user_rate == 0, item_rate == 0
+    return (
+        *picked(shard, (lot >= span[0]) & (lot < span[1]) & old_user & old_item),
+        *picked(shard, (lot < user_rate) & old_item),
+        *picked(shard, (lot < item_rate) & old_user),
+    )
 
 
 def _remainder(

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from foldin.engine.model import Model
     from foldin.engine.sweeps import Schedule, Step
 
+# From this many ratings on, a solver's `LARGE_SCHEDULE` applies, if it has one.
+LARGE = 500_000
+
 
 @dataclass(frozen=True)
 class Family:
@@ -36,9 +39,10 @@ class Family:
         solve: Callable[..., Iterator[Step]] = _module(self.solver_path).solve
         return solve
 
-    @property
-    def schedule(self) -> "Schedule":
-        schedule: Schedule = _module(self.solver_path).SCHEDULE
+    def schedule(self, size: int) -> "Schedule":
+        solver = _module(self.solver_path)
+        large = getattr(solver, "LARGE_SCHEDULE", solver.SCHEDULE)
+        schedule: Schedule = large if size >= LARGE else solver.SCHEDULE
         return schedule
 
     def check(self, data: "Dataset", settings: BaseModel) -> None:

@@ -7,6 +7,9 @@ import numpy as np
 from foldin.engine.shards import Shard, Stacked
 from foldin.engine.types import Floats, Ints, Mask, Side
 
+# Keeps the mixing's temporaries in the cache.
+BATCH = 2**15
+
 
 def uniform(keys: Ints, seed: int) -> Floats:
     """A fixed number in [0, 1) for each key, by the SplitMix64 mixing function."""
@@ -21,7 +24,12 @@ def uniform(keys: Ints, seed: int) -> Floats:
 
 def lots(shard: Shard, seed: int) -> Floats:
     """Each rating's number in [0, 1)."""
-    return uniform(((shard.users.astype(np.int64) + shard.first_user) << 32) | shard.items, seed)
+    users, batches = shard.users + shard.first_user, range(0, len(shard.items) + 1, BATCH)
+    keys = (
+        users[at : at + BATCH].astype(np.int64) << 32 | shard.items[at : at + BATCH]
+        for at in batches
+    )
+    return np.concatenate([uniform(batch, seed) for batch in keys])
 
 
 class Sample(NamedTuple):
@@ -40,7 +48,9 @@ class Sample(NamedTuple):
 
 def picked(shard: Shard, chosen: Mask) -> tuple[Stacked, ...]:
     """A shard's part of a `Sample`."""
-    columns = shard.users[chosen] + shard.first_user, shard.items[chosen], shard.values[chosen]
+    entries = np.flatnonzero(chosen)
+    users = shard.by_user.starts.searchsorted(entries, side="right") - 1 + shard.first_user
+    columns = users, shard.items[entries], shard.values[entries]
     return tuple(map(Stacked, columns))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import tee
 
 import numpy as np
 
@@ -11,25 +12,33 @@ from foldin.engine.numerics.simd import kernel
 from foldin.engine.params import BaselineParams
 from foldin.engine.shards import Rows, Shard, Shards, Stacked
 from foldin.engine.sweeps import Fit, Progress, Schedule, Step, run
-from foldin.engine.types import SIDES, Floats, Side
+from foldin.engine.types import SIDES, Floats, Ints, Side
 
 SCHEDULE = Schedule(usual=20)
 # The typical variances count as this many observations, which keeps tiny data sane.
 HYPERPRIOR_WEIGHT = 1.0
+TOLERANCE = 1e-5
 
 
 def solve(data: Dataset, params: BaselineParams, start: None = None) -> Iterator[Step]:
+    """Most other solvers start from these sweeps too, so they are made once."""
+    data.memo["biases"], steps = tee(data.memo.get("biases") or _sweeps(data.shards, data.counts))
+    return steps
+
+
+def _sweeps(shards: Shards, counts: dict[Side, Ints]) -> Iterator[Step]:
     """Coordinate ascent on the biases, with MacKay's fixed point for the three variances.
 
     That fixed point is EM's, but on sparse data it is reached in far fewer sweeps.
     """
     typical = Biases.typical()
-    counts, size = data.counts, data.size
+    size = int(counts["user"].sum())
     mean, noise, variances = 0.0, typical.noise, dict.fromkeys(SIDES, 1 / 7)
     biases: dict[Side, Floats] = {"item": np.zeros(len(counts["item"]))}
+    last = -np.inf
     while True:
         shrinkage = {side: noise / variances[side] for side in SIDES}
-        users, sums, squares = data.shards.reduce(_sweep, mean + biases["item"], shrinkage["user"])
+        users, sums, squares = shards.reduce(_sweep, mean + biases["item"], shrinkage["user"])
         # The mean moves together with the item biases, which it would otherwise trail.
         trust = {side: counts[side] / (counts[side] + shrinkage[side]) for side in SIDES}
         mean = float((sums / (counts["item"] + shrinkage["item"])).sum() / trust["item"].sum())
@@ -49,7 +58,10 @@ def solve(data: Dataset, params: BaselineParams, start: None = None) -> Iterator
             for side in SIDES
         )
         bound = -0.5 * (np.log(2 * np.pi * noise) + (error / noise + penalty) / size)
-        yield Step(bound, partial(_finish, data, mean, noise, variances, biases))
+        yield Step(bound, partial(_finish, counts, mean, noise, variances, biases))
+        if abs(bound - last) < TOLERANCE:
+            return
+        last = bound
 
 
 def _sweep(shard: Shard, item_offsets: Floats, shrinkage: float) -> tuple[Stacked, Floats, float]:
@@ -66,19 +78,21 @@ def _sweep_rows(
     starts, items, values = rows
     squares = 0.0
     for user in range(len(biases)):
+        rated, own = items[starts[user] : starts[user + 1]], values[starts[user] : starts[user + 1]]
         total = 0.0
-        for entry in range(starts[user], starts[user + 1]):
-            total += values[entry] - offsets[items[entry]]
-        biases[user] = total / (starts[user + 1] - starts[user] + shrinkage)
-        for entry in range(starts[user], starts[user + 1]):
-            left = values[entry] - biases[user]
-            sums[items[entry]] += left
+        # An unsigned index spares the test for a negative one.
+        for n in range(len(own)):
+            total += own[n] - offsets[np.uint32(rated[n])]
+        biases[user] = bias = total / (len(own) + shrinkage)
+        for n in range(len(own)):
+            left = own[n] - bias
+            sums[np.uint32(rated[n])] += left
             squares += left * left
     return squares
 
 
 def _finish(
-    data: Dataset,
+    all_counts: dict[Side, Ints],
     mean: float,
     noise: float,
     variances: dict[Side, float],
@@ -86,7 +100,7 @@ def _finish(
 ) -> Fit:
     states, populations = {}, []
     for side in SIDES:
-        counts = data.counts[side]
+        counts = all_counts[side]
         doubt = 1 / (1 / variances[side] + counts / noise)
         center = np.average(biases[side], weights=counts)
         populations.append([center, np.average((biases[side] - center) ** 2 + doubt, None, counts)])
@@ -98,11 +112,9 @@ def _finish(
 
 def fit_biases(data: Dataset) -> tuple[Biases, dict[Side, Floats]]:
     """The model and its states, for solvers that work on residuals."""
-    if "biases" not in data.memo:
-        data.memo["biases"] = run(solve(data, BaselineParams()), SCHEDULE.usual, Progress())[0]
-    fit: Fit = data.memo["biases"]
+    fit, _ = run(solve(data, BaselineParams()), SCHEDULE.usual, Progress())
     assert isinstance(fit.model, Biases)
-    return fit.model, {side: fit.states[side].copy() for side in SIDES}
+    return fit.model, fit.states
 
 
 def residuals(data: Dataset, user_offsets: Floats, item_offsets: Floats) -> Shards:

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import softmax
 
-from foldin.engine.numerics.spectral import damped_svd
+from foldin.engine.numerics.spectral import damped_svd, truncated_svd
 from foldin.engine.shards import Shards
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
 DIRECTIONS = 8
-SHARPNESS = 3.0
+SHARPNESS = 5.0
 
 
 def random_memberships(
@@ -21,24 +21,37 @@ def random_memberships(
 def spectral_memberships(
     shards: Shards, counts: dict[Side, Ints], clusters: dict[Side, int], seed: int
 ) -> dict[Side, Floats]:
-    """Soft k-means on the leading singular vectors of the shards' values."""
-    points, rng = taste_points(shards, counts, seed)[0], np.random.default_rng(seed)
-    return {side: _soft_k_means(points[side], counts[side], clusters[side], rng) for side in SIDES}
+    """Soft k-means on the leading singular vectors of the values, and of who rated what."""
+    tastes, strengths = damped_svd(shards, counts, DIRECTIONS, seed)
+    scales: dict[Side, Floats] = {side: (counts[side] + 5) ** -0.5 for side in SIDES}
+    patterns, sizes = truncated_svd(shards, scales, DIRECTIONS + 1, seed, weighted=False)
+    rng, shares = np.random.default_rng(seed), {}
+    for side in SIDES:
+        # The first direction of who rated what is only activity.
+        company = (patterns[side] * scales[side][:, None] * sizes)[:, 1:]
+        parts = [_unit_sized(part, counts[side]) for part in (tastes[side] * strengths, company)]
+        shares[side] = _soft_k_means(
+            np.hstack(parts) / np.sqrt(2), counts[side], clusters[side], rng
+        )
+    return shares
 
 
 def taste_points(
     shards: Shards, counts: dict[Side, Ints], seed: int
 ) -> tuple[dict[Side, Floats], Floats]:
-    """The leading singular vectors, each times its strength, and those strengths."""
+    """The leading singular vectors, each times its strength above noise, and those strengths."""
     points, values = damped_svd(shards, counts, DIRECTIONS, seed)
     # Most of what the weakest direction holds is taken for noise.
     strengths = np.sqrt(values**2 - 0.9 * values[-1] ** 2)
     return {side: points[side] * strengths for side in SIDES}, strengths
 
 
+def _unit_sized(points: Floats, weights: Ints) -> Floats:
+    return points / float(np.sqrt(np.average((points**2).sum(axis=1), weights=weights)) + 1e-30)
+
+
 def _soft_k_means(points: Floats, weights: Ints, clusters: int, rng: np.random.Generator) -> Floats:
     """By direction, so that an id near the origin belongs to every cluster alike."""
-    points = points / (np.sqrt(np.average((points**2).sum(axis=1), weights=weights)) + 1e-30)
     centers = rng.standard_normal((clusters, points.shape[1]))
     for _ in range(5):
         centers /= np.linalg.norm(centers, axis=1, keepdims=True) + 1e-30

@@ -22,12 +22,13 @@ from foldin.engine.shards import Shard, Shards, Stacked
 from foldin.engine.sweeps import Fit, Schedule, Step
 from foldin.engine.types import Floats, Ints, Mask
 
-SCHEDULE = Schedule(usual=7, most=20, patience=1)
+SCHEDULE = Schedule(usual=10, most=20, patience=1)
+LARGE_SCHEDULE = Schedule(usual=12, most=11, patience=1, warm=2)
 ROW_LIMIT = 128
 # An item with fewer ratings says nothing of its covariances.
 FEWEST_RATINGS = 5
 # The most pairs of one user's ratings that a sweep looks at. Past it, users are sampled.
-PAIR_BUDGET = 6e7
+PAIR_BUDGET = 4e7
 # The starting Σ counts as this many users, and this share of the noise starts on its diagonal.
 SHRINKAGE = 150
 DIAGONAL = 0.8
@@ -48,7 +49,7 @@ class Frame:
     new_mean: Floats
 
 
-def solve(data: Dataset, params: EbParams, start: None = None) -> Iterator[Step]:
+def solve(data: Dataset, params: EbParams, start: Fit | None = None) -> Iterator[Step]:
     baseline, biases = fit_biases(data)
     counts, literal = data.counts["item"], params.form == "paper"
     means, new_mean = biases["item"] + [baseline.mean, 0], baseline.newcomer_priors[1].copy()
@@ -69,6 +70,8 @@ def solve(data: Dataset, params: EbParams, start: None = None) -> Iterator[Step]
         weight, noise = min(SHRINKAGE, len(modelled) // 2), (1 - DIAGONAL) * baseline.noise
     covariance, last = target, -np.inf
     noise = params.noise / data.scale.spread**2 if params.noise else noise
+    if start and not literal:
+        covariance, noise = _resumed(start, modelled)
     while True:
         sums = rows.reduce(e_step, covariance, noise, params.columns if literal else ROW_LIMIT)
         if sums.log_likelihood - last < LIKELIHOOD_TOLERANCE:
@@ -79,6 +82,13 @@ def solve(data: Dataset, params: EbParams, start: None = None) -> Iterator[Step]
         noise = max(noise + noise**2 * np.trace(sums.gradient) / size, SMALLEST_NOISE)
         finish = cache(partial(_finish, frame, covariance, float(noise), params.rank))
         yield Step(sums.log_likelihood / size, finish)
+
+
+def _resumed(start: Fit, modelled: Ints) -> tuple[Floats, float]:
+    """Σ and σ² as an earlier fit serves them."""
+    assert isinstance(start.model, EmpiricalBayes)
+    means, variances = np.hsplit(start.states["item"][modelled].astype(np.float64), 2)
+    return means[:, :-1] @ means[:, :-1].T + np.diag(variances.sum(axis=1)), start.model.noise
 
 
 def _affordable(frame: Frame, seed: int) -> tuple[Shards, int]:

@@ -57,7 +57,7 @@ class Picks(Foldable):
         return np.column_stack([vectors, *extras]).astype(np.float32)
 
     def damping(self, counts: Ints) -> Floats:
-        return (counts.clip(1) / self.mean_count) ** -DAMPING
+        return np.power(np.maximum(counts, 1) / self.mean_count, -DAMPING)
 
     def targets(self, values: Floats) -> Floats:
         return np.asarray(np.interp(values, self.knots, GRADES))

@@ -2,7 +2,8 @@
 
 Each rating draws a user cluster i from its user's memberships and an item cluster j from its
 item's, and then x ~ N(μ_ij + b (m_u + m_v), σ²_ij). The paper's m are raw means, which make one
-rating worse than none; by default they are the baseline's shrunk biases here.
+rating worse than none; by default they are the baseline's shrunk biases here. The
+default also predicts with *levels* in place of b m: biases fitted again, to what the blocks leave.
 """
 
 from dataclasses import dataclass
@@ -13,14 +14,15 @@ from scipy.special import digamma
 
 from foldin.engine.model import CoClustering
 from foldin.engine.models.baseline import Biases
-from foldin.engine.types import Floats, Side
+from foldin.engine.types import Floats, Side, opposite
 
 FOLD_IN_STEPS = 8
+LEVEL = 2
 
 
 @dataclass(frozen=True)
 class ResidualCoClustering(CoClustering):
-    """A state is a bias's (mean, variance), the memberships, and γ."""
+    """A state is the (mean, variance) of a bias, a level, the memberships, and γ."""
 
     block_means: Floats
     block_variances: Floats
@@ -44,7 +46,8 @@ class ResidualCoClustering(CoClustering):
     def states(self, side: Side, biases: Floats, gamma: Floats) -> Floats:
         shares = gamma - self._alpha(side) * (1 - 1e-6) if self._by_phi else gamma
         shares = shares / shares.sum(axis=-1, keepdims=True)
-        return np.concatenate([biases, shares, gamma], axis=-1, dtype=np.float32)
+        parts = [biases, self.slope * biases[..., :1], shares, gamma]
+        return np.concatenate(parts, axis=-1, dtype=np.float32)
 
     def prior(self, side: Side) -> Floats:
         return self.states(side, self._biases.prior(side), self._alpha(side))
@@ -77,7 +80,14 @@ class ResidualCoClustering(CoClustering):
         for _ in range(FOLD_IN_STEPS if own is None else 1):
             weights = np.exp(np.maximum(digamma(gamma), -60))
             gamma = alpha + weights * ((1 / (evidence @ weights)) @ evidence)
-        return self.states(side, bias, gamma)
+        state = self.states(side, bias, gamma)
+        if not self.literal:
+            tastes = self.memberships(opposite(side), others) @ (
+                self.memberships(side, state) @ means
+            )
+            left = values - tastes + self.bias_mean
+            state[LEVEL] = self._biases.fold_in(side, others[:, LEVEL:0:-1], left, own)[0]
+        return state
 
     @cached_property
     def _block_squares(self) -> Floats:
@@ -87,11 +97,11 @@ class ResidualCoClustering(CoClustering):
         rows, columns = self.memberships("user", users), self.memberships("item", items)
         taste = np.vecdot(rows @ self.block_means, columns)
         variance = np.vecdot(rows @ self._block_squares, columns) - taste * taste
-        biases = self.slope * (users[..., :2] + items[..., :2])
-        return taste + biases[..., 0], variance + self.slope * biases[..., 1]
+        both = users[..., 1:3] + items[..., 1:3]
+        return taste + both[..., 1], variance + both[..., 0]
 
     def memberships(self, side: Side, states: Floats) -> Floats:
-        return states[..., 2 : 2 + len(self._alpha(side))]
+        return states[..., 3 : 3 + len(self._alpha(side))]
 
     def blocks(self) -> tuple[Floats, Floats]:
         return self.block_means, np.sqrt(self.block_variances)

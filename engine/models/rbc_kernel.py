@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from foldin.engine.numerics.inverse import add_scaled
 from foldin.engine.numerics.simd import (
     LANES,
     add,
@@ -31,6 +32,8 @@ POINTS_PER_SIGMA = 16
 LARGEST_TABLE = 2**22
 # Keeps products clear of float32's denormal numbers, which are very slow.
 FLOOR = 1e-9
+# Φ is kept for this many ratings at a time, which fits the first-level cache.
+RUN = 32
 TWIN_BATCH = 4096
 
 
@@ -94,7 +97,12 @@ def e_step(shard: Shard, users: Floats, items: Floats, blocks: Blocks, reach: fl
             shard.by_user,
             (users, item_biases, item_weights),
             (table, log_peaks, reach, float(blocks.slope)),
-            (user_sums, item_sums, block_sums, aligned_zeros(7, *table.shape[1:])),
+            (
+                user_sums,
+                item_sums,
+                block_sums,
+                aligned_zeros(RUN + 6, k1 + 1, table.shape[2]).reshape(-1),
+            ),
             start,
             stop,
         )
@@ -130,55 +138,84 @@ def _sweep(
     table, log_peaks, reach, slope = grid
     user_sums, item_sums, block_sums, work = out
     points, k1, width = table.shape
-    # `work` holds one user's six sums, then one rating's unnormalised Φ.
     size, density = k1 * width, (points - 1) / (2 * reach)
-    log_evidence, product = 0.0, 1.0
+    joints = work[: RUN * size].reshape(RUN, k1, width)
+    partial = work[RUN * size : (RUN + 6) * size].reshape(6, k1, width)
+    factors, columns = np.zeros((RUN, 6), np.float32), work[(RUN + 6) * size :]
+    log_evidence, product, pending = 0.0, 1.0, 0
     for user in range(start, stop):
-        for entry in range(rows.starts[user], rows.starts[user + 1]):
-            item, x = rows.columns[entry], rows.values[entry]
-            m = users[user, 0] + item_biases[item]
-            position = max((x - slope * m + reach) * density, 0.0)
-            cell = min(int(position), points - 2)
-            upper = min(position - cell, 1.0)
-            above, below, mass = splat(upper), splat(1 - upper), splat(0)
-            for lane in range(0, width, LANES):
-                column = load(item_weights, item * width + lane)
-                for i in range(k1):
-                    at = i * width + lane
-                    likelihood = multiply(below, load(table, cell * size + at))
-                    likelihood = fused(above, load(table, (cell + 1) * size + at), likelihood)
-                    joint = multiply(multiply(splat(users[user, 1 + i]), column), likelihood)
-                    store(work, 6 * size + at, joint)
-                    mass = add(mass, joint)
-            evidence = total(mass)
-            scale, xs, ms = splat(np.float32(1) / evidence), splat(x), splat(m)
-            for lane in range(0, width, LANES):
-                column = load(item_sums, item * width + lane)
-                for at in range(lane, size, width):
-                    phi = multiply(scale, load(work, 6 * size + at))
-                    by_x, by_m, column = multiply(phi, xs), multiply(phi, ms), add(column, phi)
-                    store(work, at, add(by_x, load(work, at)))
-                    store(work, size + at, add(by_m, load(work, size + at)))
-                    store(work, 2 * size + at, add(phi, load(work, 2 * size + at)))
-                    store(work, 3 * size + at, fused(by_x, xs, load(work, 3 * size + at)))
-                    store(work, 4 * size + at, fused(by_m, ms, load(work, 4 * size + at)))
-                    store(work, 5 * size + at, fused(by_x, ms, load(work, 5 * size + at)))
-                store(item_sums, item * width + lane, column)
-            log_evidence += (1 - upper) * log_peaks[cell] + upper * log_peaks[cell + 1]
-            # One logarithm serves many ratings.
-            product *= evidence
-            if product < 1e-250:
-                log_evidence, product = log_evidence + np.log(product), 1.0
-        _flush(work, user_sums[user], block_sums)
+        end = rows.starts[user + 1]
+        for first in range(rows.starts[user], end, RUN):
+            count = min(RUN, end - first)
+            for n in range(count):
+                item, x = np.uint32(rows.columns[first + n]), rows.values[first + n]
+                m = users[user, 0] + item_biases[item]
+                position = max((x - slope * m + reach) * density, 0.0)
+                cell = min(int(position), points - 2)
+                upper = min(position - cell, 1.0)
+                mass = splat(0)
+                for lane in range(0, width, LANES):
+                    weights, column = load(item_weights, item * width + lane), splat(0)
+                    above, below = (
+                        multiply(weights, splat(upper)),
+                        multiply(weights, splat(1 - upper)),
+                    )
+                    for i in range(k1):
+                        at = i * width + lane
+                        joint = multiply(below, load(table, cell * size + at))
+                        joint = fused(above, load(table, (cell + 1) * size + at), joint)
+                        store(joints, n * size + at, joint)
+                        column = fused(joint, splat(users[user, 1 + i]), column)
+                    store(columns, n * width + lane, column)
+                    mass = add(mass, column)
+                evidence = total(mass)
+                share = np.float32(1) / evidence
+                factors[n, 0], factors[n, 1], factors[n, 2] = share * x, share * m, share
+                factors[n, 3], factors[n, 4], factors[n, 5] = (
+                    share * x * x,
+                    share * m * m,
+                    share * x * m,
+                )
+                log_evidence += (1 - upper) * log_peaks[cell] + upper * log_peaks[cell + 1]
+                # One logarithm serves many ratings.
+                product *= evidence
+                if product < 1e-250:
+                    log_evidence, product = log_evidence + np.log(product), 1.0
+            for n in range(count):
+                add_scaled(
+                    item_sums,
+                    rows.columns[first + n] * width,
+                    factors[n, 2],
+                    columns,
+                    n * width,
+                    width,
+                )
+            _add_run(joints, factors, count, users[user], user_sums[user], partial)
+            pending += 1
+            # Float32 sums are moved to float64 before they grow long.
+            if pending == 64:
+                block_sums += partial
+                partial[:], pending = 0, 0
+    block_sums += partial
     return float(log_evidence + np.log(product))
 
 
 @kernel
-def _flush(work: Floats, own_sums: Floats, block_sums: Floats) -> None:
-    """Move one user's float32 sums into the float64 totals."""
-    for i in range(len(own_sums)):
-        own_sums[i] = work[2, i].sum()
-    totals, partial = block_sums.reshape(-1), work.reshape(-1)
-    for at in range(len(totals)):
-        totals[at] += partial[at]
-        partial[at] = 0
+def _add_run(
+    joints: Floats, factors: Floats, count: int, user: Floats, own: Floats, sums: Floats
+) -> None:
+    """The six sums of a run of one user's ratings, in registers. Φ is joint × weight × share."""
+    _, k1, width = joints.shape
+    size = k1 * width
+    for i in range(k1):
+        weight = splat(user[1 + i])
+        for at in range(i * width, (i + 1) * width, LANES):
+            a = b = c = d = e = f = splat(0)
+            for n in range(count):
+                joint = load(joints, n * size + at)
+                a, b = fused(joint, splat(factors[n, 0]), a), fused(joint, splat(factors[n, 1]), b)
+                c, d = fused(joint, splat(factors[n, 2]), c), fused(joint, splat(factors[n, 3]), d)
+                e, f = fused(joint, splat(factors[n, 4]), e), fused(joint, splat(factors[n, 5]), f)
+            own[i] += user[1 + i] * total(c)
+            for index, lanes in enumerate((a, b, c, d, e, f)):
+                store(sums, index * size + at, fused(weight, lanes, load(sums, index * size + at)))

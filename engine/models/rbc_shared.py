@@ -6,7 +6,7 @@ from scipy.special import softmax
 from foldin.engine.models.block_families import gaussian_natural
 from foldin.engine.models.rbc import ResidualCoClustering
 from foldin.engine.models.shared_step import STEPS, settle
-from foldin.engine.types import Floats, Side
+from foldin.engine.types import Floats, Side, opposite
 
 
 class SharedResidualCoClustering(ResidualCoClustering):
@@ -21,7 +21,7 @@ class SharedResidualCoClustering(ResidualCoClustering):
         natural = gaussian_natural(self.block_means, self.block_variances)
         natural = natural if side == "user" else natural.mT
         residuals = values - self.slope * (bias[0] + others[:, 0])
-        sums = np.vander(residuals, 3, increasing=True).T @ others[:, 2 : 2 + natural.shape[2]]
+        sums = np.vander(residuals, 3, increasing=True).T @ self.memberships(opposite(side), others)
         evidence = np.einsum("tj,tij->i", sums, natural)
         if own is None and not self.literal:
             # (4.3) lets a few ratings confirm themselves. This is where annealing ends instead.

@@ -11,11 +11,12 @@ from foldin.engine.models.block_families import gaussian_natural
 from foldin.engine.models.block_start import BlockStart
 from foldin.engine.models.rbc_kernel import Blocks
 from foldin.engine.models.rbc_shared import SharedResidualCoClustering
+from foldin.engine.models.rbc_start import first_memberships, fixed_biases
 from foldin.engine.models.shared_em import Posterior, SharedEm
 from foldin.engine.params import RbcParams
 from foldin.engine.shards import Shard, Stacked
 from foldin.engine.sweeps import Schedule, Step
-from foldin.engine.types import SIDES, Floats
+from foldin.engine.types import SIDES, Floats, Side
 
 SCHEDULE = Schedule(usual=4, most=60, patience=3)
 # As for BCC, a few annealed sweeps come first, except in the literal form.
@@ -25,9 +26,11 @@ STAGES = (0.1, 0.5)
 
 
 def solve(data: Dataset, params: RbcParams, start: None = None) -> Iterator[Step]:
-    baseline, biases, shares = rbc_solver.starting_point(data, params)
-    if params.form == "shrunk":
-        clusters = {side: shares[side].shape[1] for side in SIDES}
+    baseline, biases = fixed_biases(data, params)
+    if params.form == "paper":
+        shares = first_memberships(data, params)
+    else:
+        clusters: dict[Side, int] = {"user": params.user_clusters, "item": params.item_clusters}
         shares = BlockStart(data, clusters, params.seed, biased=False).draw()
     em = SharedEm(data, _statistics, (Stacked(biases["user"][:, 0]), biases["item"][:, 0]))
     posterior, shape = em.start(shares, params.alpha), (params.user_clusters, params.item_clusters)

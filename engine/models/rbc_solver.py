@@ -9,36 +9,33 @@ import numpy as np
 from foldin.engine.dataset import Dataset
 from foldin.engine.models import dirichlet
 from foldin.engine.models.baseline import Biases
-from foldin.engine.models.baseline_solver import fit_biases, residuals
-from foldin.engine.models.cluster_start import random_memberships, spectral_memberships
-from foldin.engine.models.rbc import ResidualCoClustering
+from foldin.engine.models.rbc import LEVEL, ResidualCoClustering
 from foldin.engine.models.rbc_kernel import Blocks, Sums, e_step, side_table
+from foldin.engine.models.rbc_start import first_memberships, fixed_biases, rating_totals
+from foldin.engine.numerics.products import counterpart_sums
 from foldin.engine.params import RbcParams
 from foldin.engine.shards import Least, Shard, Stacked
 from foldin.engine.sweeps import Fit, Schedule, Step
-from foldin.engine.types import SIDES, Floats, Ints, Side
+from foldin.engine.types import SIDES, Floats, Ints, Side, opposite
 
-SCHEDULE = Schedule(usual=20, most=60, patience=4)
+SCHEDULE = Schedule(usual=20, most=30, patience=6)
+# On many ratings sweeps are dear and do not overfit soon, so the final fit continues the trial's.
+LARGE_SCHEDULE = Schedule(usual=14, most=12, patience=3, warm=3)
+LEVEL_SWEEPS = 2
 # In standard units. Without a floor a block collapses onto one value of a discrete scale.
-SMALLEST_VARIANCE = 0.1
+SMALLEST_VARIANCE = 0.2
 
 
-def solve(data: Dataset, params: RbcParams, start: None = None) -> Iterator[Step]:
+def solve(data: Dataset, params: RbcParams, start: Fit | None = None) -> Iterator[Step]:
     """One E-step and one M-step per sweep; each raises the bound, so no inner loop is needed."""
-    baseline, biases, shares = starting_point(data, params)
-    alpha = {side: np.full(shares[side].shape[1], params.alpha) for side in SIDES}
-    gamma = {side: alpha[side] + data.counts[side][:, None] * shares[side] for side in SIDES}
+    baseline, biases = fixed_biases(data, params)
     largest_rating = -float(data.shards.reduce(_negated_largest)[0].array)
     largest_bias = sum(float(np.abs(biases[side][:, 0]).max()) for side in SIDES)
-
-    # Under equal blocks Φ is the product of the starting memberships.
-    shape = params.user_clusters, params.item_clusters
-    blocks = Blocks(np.zeros(shape), np.ones(shape), 1.0)
-    users, items = (side_table(biases[side][:, 0], np.log(shares[side])) for side in SIDES)
-    first = data.shards.reduce(
-        e_step, Stacked(users), items, blocks, largest_rating + largest_bias + 1e-3
-    )
-    blocks, user_biases = m_step(first.blocks, blocks), Stacked(users[:, 0].copy())
+    if start:
+        alpha, gamma, blocks = _resumed(start)
+    else:
+        alpha, gamma, blocks = _begun(data, params, biases, largest_rating + largest_bias + 1e-3)
+    user_biases = Stacked(biases["user"][:, 0].astype(np.float32))
     while True:
         reach = largest_rating + abs(blocks.slope) * largest_bias + 1e-3
         items, item_logs, item_penalty = _summarise(
@@ -66,8 +63,75 @@ def solve(data: Dataset, params: RbcParams, start: None = None) -> Iterator[Step
         model = assemble(ResidualCoClustering, blocks, alpha, baseline, params)
         yield Step(
             (sums.log_evidence - user_penalty - item_penalty) / data.size,
-            partial(finished, model, data.counts, biases, gamma),
+            partial(_finish, data, model, biases, gamma),
+            partial(_means, model, biases, gamma),
         )
+
+
+Position = tuple[dict[Side, Floats], dict[Side, Floats], Blocks]
+
+
+def _begun(data: Dataset, params: RbcParams, biases: dict[Side, Floats], reach: float) -> Position:
+    shares = first_memberships(data, params)
+    alpha = {side: np.full(shares[side].shape[1], params.alpha) for side in SIDES}
+    gamma = {side: alpha[side] + data.counts[side][:, None] * shares[side] for side in SIDES}
+    # Under equal blocks Φ is the product of the starting memberships.
+    shape = params.user_clusters, params.item_clusters
+    blocks = Blocks(np.zeros(shape), np.ones(shape), 1.0)
+    users, items = (side_table(biases[side][:, 0], np.log(shares[side])) for side in SIDES)
+    sums = data.shards.reduce(e_step, Stacked(users), items, blocks, reach)
+    return alpha, gamma, m_step(sums.blocks, blocks)
+
+
+def _resumed(start: Fit) -> Position:
+    model = start.model
+    assert isinstance(model, ResidualCoClustering)
+    alpha: dict[Side, Floats] = {"user": model.user_alpha, "item": model.item_alpha}
+    gamma = {side: start.states[side][:, -len(alpha[side]) :].astype(float) for side in SIDES}
+    return alpha, gamma, Blocks(model.block_means, model.block_variances, model.slope)
+
+
+def _means(
+    model: ResidualCoClustering,
+    biases: dict[Side, Floats],
+    gamma: dict[Side, Floats],
+    users: Ints,
+    items: Ints,
+) -> Floats:
+    states = {side: model.states(side, biases[side], gamma[side]) for side in SIDES}
+    rows = model.memberships("user", states["user"]) @ model.block_means.astype(np.float32)
+    columns = model.memberships("item", states["item"]).copy()
+    means: Floats = states["user"][users, LEVEL] + states["item"][items, LEVEL]
+    means += np.einsum("nk,nk->n", rows.take(users, 0), columns.take(items, 0))
+    return means
+
+
+def _finish(
+    data: Dataset,
+    model: ResidualCoClustering,
+    biases: dict[Side, Floats],
+    gamma: dict[Side, Floats],
+) -> Fit:
+    fit = finished(model, data.counts, biases, gamma)
+    if not model.literal:
+        _fit_levels(data, model, fit.states)
+    return fit
+
+
+def _fit_levels(data: Dataset, model: ResidualCoClustering, states: dict[Side, Floats]) -> None:
+    """The baseline's coordinate ascent, on the ratings less their tastes. In place."""
+    left, means = rating_totals(data), {"user": model.block_means, "item": model.block_means.T}
+    for side in SIDES:
+        others = model.memberships(opposite(side), states[opposite(side)])
+        own = model.memberships(side, states[side]) @ means[side]
+        left[side] = left[side] - np.vecdot(own, counterpart_sums(data.shards, side, others))
+    for side in SIDES * LEVEL_SWEEPS:
+        others = counterpart_sums(data.shards, side, states[opposite(side)][:, [LEVEL]])[:, 0]
+        shrinkage = model.bias_noise / model.trained_priors[SIDES.index(side), 1]
+        rated = data.counts[side] > 0
+        states[side][rated, LEVEL] = ((left[side] - others) / (data.counts[side] + shrinkage))[
+            rated
+        ]
 
 
 def _sweep(
@@ -114,21 +178,6 @@ def m_step(sums: Floats, previous: Blocks) -> Blocks:
     return Blocks(means, np.maximum(variances, SMALLEST_VARIANCE), slope)
 
 
-def starting_point(
-    data: Dataset, params: RbcParams
-) -> tuple[Biases, dict[Side, Floats], dict[Side, Floats]]:
-    """The baseline, each id's bias (mean, variance), and its first memberships."""
-    baseline, biases = fit_biases(data)
-    clusters: dict[Side, int] = {"user": params.user_clusters, "item": params.item_clusters}
-    if params.form == "paper":
-        users, items = data.shards.reduce(_totals)
-        for side, totals in zip(SIDES, (users.array, items), strict=True):
-            biases[side][:, 0] = totals / np.maximum(data.counts[side], 1)
-        return baseline, biases, random_memberships(data.counts, clusters, params.seed)
-    left = residuals(data, biases["user"][:, 0], baseline.mean + biases["item"][:, 0])
-    return baseline, biases, spectral_memberships(left, data.counts, clusters, params.seed)
-
-
 def assemble(
     kind: Callable[..., ResidualCoClustering],
     blocks: Blocks,
@@ -162,8 +211,3 @@ def finished(
 
 def _negated_largest(shard: Shard) -> tuple[Least]:
     return (Least(-np.abs(shard.values).max(initial=0)),)
-
-
-def _totals(shard: Shard) -> tuple[Stacked, Floats]:
-    users = np.bincount(shard.users, shard.values, shard.n_users)
-    return Stacked(users), np.bincount(shard.items, shard.values, shard.n_items).astype(np.float64)
