@@ -113,18 +113,32 @@ class Predictor(Folder):
         self.models = [member.model for member in members]
         self._blend = blend
         self._weights = np.array(blend.weights).T
-        self._inflation, self._width = np.array(blend.inflation), np.array(blend.width)
+        self._deviations = np.array(blend.inflation) * scale.spread
+        self._width = np.array(blend.width)
         self._parts = list(zip(self.models, *(_slices(members, s) for s in SIDES), strict=True))
 
     def moments(self, users: Floats, items: Floats) -> tuple[Floats, Floats, Ints]:
         """The mean before clipping, the deviation, and each pair's group."""
-        groups = np.maximum(users[..., -1], 2 * items[..., -1]).astype(np.intp)
-        mean = variance = np.zeros(groups.shape)
-        for weights, (model, user, item) in zip(self._weights, self._parts, strict=True):
-            own_mean, own_variance = model.predict(users[..., user], items[..., item])
-            weight = weights[groups]
-            mean, variance = mean + weight * own_mean, variance + weight * own_variance
-        std = np.sqrt(np.maximum(variance, 0)) * self._inflation[groups] * self.scale.spread
+        return self._blended(users, [items[..., own] for _, _, own in self._parts], items[..., -1])
+
+    def moments_for_rows(self, user: Floats, rows: Ints) -> tuple[Floats, Floats, Ints]:
+        """`moments` for trained items, without first joining their states end to end."""
+        parts = [member.tables["item"].take(rows, axis=0) for member in self._members]
+        return self._blended(user, parts, self._flags["item"].take(rows))
+
+    def _blended(
+        self, users: Floats, items: list[Floats], new_items: Floats
+    ) -> tuple[Floats, Floats, Ints]:
+        groups = np.maximum(users[..., -1], 2 * new_items).astype(np.intp)
+        guesses = [
+            model.predict(users[..., own], states)
+            for (model, own, _), states in zip(self._parts, items, strict=True)
+        ]
+        mean, variance = guesses[0]
+        if len(guesses) > 1:
+            weights = self._weights.take(groups, axis=1)
+            mean, variance = (np.array(guesses) * weights[:, None]).sum(axis=0)
+        std = np.sqrt(np.abs(variance)) * self._deviations.take(groups)
         return self.scale.restore(mean), std, groups
 
     def predict(self, users: Floats, items: Floats) -> Predictions:
@@ -133,7 +147,7 @@ class Predictor(Folder):
     def bounded(self, mean: Floats, std: Floats, groups: Ints) -> Predictions:
         """From `moments` to predictions and intervals inside the scale."""
         low, high = self.scale.low, self.scale.high
-        mean, reach = mean.clip(low, high), std * self._width[groups]
+        mean, reach = np.minimum(np.maximum(mean, low), high), std * self._width.take(groups)
         return Predictions(mean, std, np.maximum(mean - reach, low), np.minimum(mean + reach, high))
 
     def predict_one(self, user: Floats, item: Floats) -> tuple[float, float, float, float]:
@@ -149,7 +163,7 @@ class Predictor(Folder):
                 mean += weight * float(own_mean)
                 variance += weight * float(own_variance)
         mean = min(max(mean * scale.spread + scale.center, scale.low), scale.high)
-        std = math.sqrt(max(variance, 0)) * blend.inflation[group] * scale.spread
+        std = math.sqrt(abs(variance)) * blend.inflation[group] * scale.spread
         reach = std * blend.width[group]
         return mean, std, max(mean - reach, scale.low), min(mean + reach, scale.high)
 

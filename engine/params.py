@@ -126,7 +126,10 @@ class FaParams(SolverParams):
         default="bayesian", description="`paper` is maximum-likelihood EM."
     )
     rank: int | None = Field(
-        default=None, ge=1, le=64, description="The number of factors. Unset, 24 or what the data bear."
+        default=None,
+        ge=1,
+        le=64,
+        description="The number of factors. Unset, 24 or what the data bear.",
     )
     patterns: int = Field(
         default=96, ge=0, le=256, description="Directions of who-rated-what that inform the priors."

@@ -1,6 +1,7 @@
 """The range of the ratings, and the standard units in which every model works."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Scale:
         levels = np.array(self.levels)
         return np.searchsorted((levels[1:] + levels[:-1]) / 2, self.restore(scores))
 
-    @property
+    @cached_property
     def liked(self) -> float:
         """The value above which a rating counts as liked: 3.5 on 1 to 5, 0.5 on 0 to 1.
 

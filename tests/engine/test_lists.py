@@ -61,7 +61,7 @@ def test_the_shortcut_gives_the_list_that_scoring_everything_gives(model, values
     state, pick = visitor(model, [0, 3, 6], values)
     predictor = model.predictor()
     mean, std, _ = predictor.moments(state, predictor.trained("item", np.arange(N_ITEMS)))
-    liking = ranking.LEAST_LIKING + (1 - ranking.LEAST_LIKING) * stats.norm.sf(3.5, mean, std)
+    liking = np.maximum(stats.norm.sf(3.5, mean, std), ranking.LEAST_LIKING)
     scores = (
         np.maximum(model.picks.tables["item"][:-1] @ pick[:-1], ranking.LEAST_PICK) * liking**0.5
     )
