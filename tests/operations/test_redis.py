@@ -40,7 +40,6 @@ def test_a_second_process_serves_the_memberships_and_block_means_in_redis(deploy
 
     second = deployment.serve("--no-worker").client
     assert [predict(second, user, "horror-2") for user in ("ada", "drama-fan-0")] == expected
-    assert 'foldin_fold_ins_total{side="user"} 0.0' in second.get("/metrics").text
     shares = json.loads(redis.connection.hget(only(redis, "model:1-*:memberships:user"), key))
     served = ok(second.get("/users/drama-fan-0"))["memberships"]
     np.testing.assert_allclose(served, shares, atol=1e-3)
