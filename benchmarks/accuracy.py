@@ -16,6 +16,7 @@ from foldin.engine.ratings import Ratings
 from foldin.engine.training import train
 
 OURS = ("auto", "fa", "eb", "rbc", "baseline")
+SETS = ("ml-1m", "ml-100k", "ml-latest-small", "filmtrust", "foodmart", "jester")
 PEERS = ("myFM", "cmfrec", "Surprise SVD")
 COCLUSTERING = "Surprise CoClustering"
 CMFREC_PENALTIES = (10, 20, 35)
@@ -57,15 +58,12 @@ def measure(name: str) -> dict[str, dict[str, float]]:
 
 
 def accuracy_table(results: Results) -> str:
-    rows = [
-        [model, *(f"{r[model]['rmse']:.4f} ({r[model]['seconds']:.1f})" for r in results.values())]
-        for model in (*OURS, *PEERS)
-    ]
+    rows = [[m, *(f"{r[m]['rmse']:.4f}" for r in results.values())] for m in (*OURS, *PEERS)]
     best = [r["auto"]["rmse"] <= min(r[p]["rmse"] for p in PEERS) for r in results.values()]
     covered = [r["auto"]["coverage"] for r in results.values()]
     rows.append(["auto at or below every peer", *map(verdict, best)])
     rows.append(["auto's 90% intervals cover", *(f"{share:.1%}" for share in covered)])
-    return table(["RMSE (seconds to fit)", *results], rows)
+    return table(["RMSE", *results], rows)
 
 
 def speed_table(scores: dict[str, dict[str, float]]) -> str:
@@ -78,16 +76,17 @@ def speed_table(scores: dict[str, dict[str, float]]) -> str:
     rows = []
     for ours, peer, least in targets:
         ratio = scores[peer]["seconds"] / scores[ours]["seconds"]
-        errors = f"{scores[ours]['rmse']:.4f} to {scores[peer]['rmse']:.4f}"
+        seconds = f"{scores[ours]['seconds']:.1f} to {scores[peer]['seconds']:.1f}"
         rows.append(
             [
                 f"{ours} against {peer}",
-                errors,
+                seconds,
                 f"{ratio:.1f}×",
                 f"≥ {least}×, {verdict(ratio >= least)}",
             ]
         )
-    return table(["On ML-1M", "RMSE", "Speed", "Target"], rows)
+    error = f"Surprise CoClustering's RMSE there is {scores[COCLUSTERING]['rmse']:.4f}."
+    return f"{table(['Fit on ML-1M', 'Seconds', 'Speed', 'Target'], rows)}\n\n{error}"
 
 
 def plot(scores: dict[str, dict[str, float]]) -> None:
@@ -110,14 +109,12 @@ def plot(scores: dict[str, dict[str, float]]) -> None:
 def main(*names: str) -> None:
     """With `names`, only those sets are measured, and the docs are left alone."""
     train(datasets.generate(5000, 200, 100))  # so that no timing includes compiling
-    results = {name: measure(name) for name in names or datasets.FILES}
+    results = {name: measure(name) for name in names or SETS}
     if names:
         print(accuracy_table(results))
         return
     plot(results["ml-1m"])
-    text = (
-        f"{accuracy_table(results)}\n\n{speed_table(results['ml-1m'])}\n\nMeasured on {machine()}."
-    )
+    text = f"{accuracy_table(results)}\n\n{speed_table(results['ml-1m'])} Measured on {machine()}."
     publish("benchmarks.md", "accuracy", text)
 
 

@@ -1,0 +1,73 @@
+"""The manual's examples, run as they are printed. Backups are tested with the operations."""
+
+import json
+import re
+import shlex
+import subprocess
+
+import pytest
+
+from foldin.app.demo.stocking import add_sample
+from foldin.app.settings import Settings
+from foldin.workers.worker import train_now
+from tests.manual.pages import examples
+from tests.needs import program
+from tests.operations.deployment import FOLDIN, Deployment
+from tests.servers import running_api
+
+
+@pytest.fixture
+def deployment(tmp_path):
+    with Deployment(tmp_path) as deployment:
+        yield deployment
+
+
+def follow(deployment, *pages):
+    """What the pages' shell examples print. The server is this test's, on a free port."""
+    with running_api(Settings(**deployment.settings)) as client:
+        script = "\n".join(block for page in pages for block in examples(page, "sh"))
+        script = re.sub(r"^(make |foldin serve).*$", "", script, flags=re.MULTILINE)
+        script = re.sub(r"(localhost|127\.0\.0\.1):8000", client.base_url.netloc.decode(), script)
+        curl = f"{program('curl')} --silent --show-error --fail-with-body --noproxy '*' -w '\\n'"
+        shell = f'foldin() {{ {shlex.join(FOLDIN)} "$@"; }}\ncurl() {{ {curl} "$@"; }}\n{script}'
+        result = subprocess.run(
+            ["sh", "-ec", shell],
+            env=deployment.environment(),
+            cwd=deployment.folder,
+            capture_output=True,
+            text=True,
+        )
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def replies(printed):
+    return [json.loads(line) for line in printed.splitlines() if line.startswith("{")]
+
+
+def test_the_readme_serves_a_new_user_and_the_api_examples_run(deployment):
+    with deployment.services() as services:
+        add_sample(services.database, None)
+        train_now(services.database, services.cache, "fa")
+    stored, predicted, listed, *others = replies(follow(deployment, "README.md", "docs/api.md"))
+    assert stored == {"stored": 3}
+    assert predicted["basis"] == {"user": "folded", "item": "trained"}
+    assert listed["items"][0]["categories"] == ["Science fiction"]
+    assert len(others) == 4
+
+
+def test_the_quick_start_and_the_examples_that_build_on_its_file(deployment):
+    (deployment.folder / "movies.csv").write_text("movieId,title\ntea,Green tea\n")
+    pages = "quick-start", "importing", "evaluating", "models"
+    printed = follow(deployment, *(f"docs/{page}.md" for page in pages))
+    _, listed, explained, previewed, *exported = replies(printed)
+    assert {item["item"] for item in listed["items"]} == {"jam", "figs"}
+    assert explained["because"][0]["item"] == "tea"
+    assert previewed["ratings"] == len(exported) == 6
+
+
+def test_the_library_example(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for example in examples("docs/library.md", "python"):
+        exec(example, {})
+    assert "'figs'" in capsys.readouterr().out
