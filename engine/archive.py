@@ -6,6 +6,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any, TypeVar
+from zipfile import BadZipFile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from foldin.engine.errors import ModelFileError
 from foldin.engine.folder import Blend, Member
 from foldin.engine.model import Foldable
-from foldin.engine.models.picks import Picks
+from foldin.engine.models.picks.model import Picks
 from foldin.engine.ratings import Vocabulary
 from foldin.engine.registry import FAMILIES
 from foldin.engine.scale import Scale
@@ -51,6 +52,13 @@ def dump(model: TrainedModel) -> bytes:
 def parse(data: bytes) -> TrainedModel:
     if hashlib.sha256(memoryview(data)[:-DIGEST_SIZE]).digest() != data[-DIGEST_SIZE:]:
         raise ModelFileError("this is not a Foldin model, or it is damaged: the checksum is wrong")
+    try:
+        return _unpack(data)
+    except (KeyError, TypeError, BadZipFile) as error:
+        raise ModelFileError(f"this model lacks something that it needs: {error}") from error
+
+
+def _unpack(data: bytes) -> TrainedModel:
     # A zip reader finds the archive's directory in spite of the digest after it.
     with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
         header = json.loads(arrays["header"].tobytes())

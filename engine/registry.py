@@ -52,17 +52,17 @@ class Family:
 
 
 FAMILIES = {
-    "baseline": Family(params.BaselineParams, "baseline:Biases", "baseline_solver"),
-    "rbc": Family(params.RbcParams, "rbc:ResidualCoClustering", "rbc_solver"),
+    "baseline": Family(params.BaselineParams, "baseline.model:Biases", "baseline.solver"),
+    "rbc": Family(params.RbcParams, "rbc.model:ResidualCoClustering", "rbc.solver"),
     "rbc-shared": Family(
-        params.RbcParams, "rbc_shared:SharedResidualCoClustering", "rbc_shared_solver"
+        params.RbcParams, "rbc.shared_model:SharedResidualCoClustering", "rbc.shared_solver"
     ),
-    "bcc": Family(params.BccParams, "bcc:BlockMixture", "bcc_solver"),
-    "ldcc-vb": Family(params.LdccVbParams, "bcc:BlockMixture", "ldcc_vb_solver"),
-    "ldcc-cvb": Family(params.LdccCvbParams, "bcc:BlockMixture", "ldcc_cvb_solver"),
-    "ldcc-gibbs": Family(params.LdccGibbsParams, "bcc:BlockMixture", "ldcc_gibbs_solver"),
-    "eb": Family(params.EbParams, "eb:EmpiricalBayes", "eb_solver"),
-    "fa": Family(params.FaParams, "fa:Factors", "fa_solver"),
+    "bcc": Family(params.BccParams, "bcc.model:BlockMixture", "bcc.solver"),
+    "ldcc-vb": Family(params.LdccVbParams, "bcc.model:BlockMixture", "ldcc.vb_solver"),
+    "ldcc-cvb": Family(params.LdccCvbParams, "bcc.model:BlockMixture", "ldcc.cvb_solver"),
+    "ldcc-gibbs": Family(params.LdccGibbsParams, "bcc.model:BlockMixture", "ldcc.gibbs_solver"),
+    "eb": Family(params.EbParams, "eb.model:EmpiricalBayes", "eb.solver"),
+    "fa": Family(params.FaParams, "fa.model:Factors", "fa.solver"),
 }
 AUTO_MEMBERS = ("baseline", "rbc", "eb", "fa")
 MODEL_NAMES = ("auto", *FAMILIES)

@@ -11,8 +11,8 @@ import numpy as np
 from foldin.engine.errors import ParameterError
 from foldin.engine.folder import Blend, Folder, Member, Predictor
 from foldin.engine.model import CoClustering, Model
-from foldin.engine.models.baseline import Biases
-from foldin.engine.models.picks import Picks
+from foldin.engine.models.baseline.model import Biases
+from foldin.engine.models.picks.model import Picks
 from foldin.engine.ratings import Vocabulary
 from foldin.engine.scale import Scale, spread_of
 from foldin.engine.types import SIDES, Floats, Ints, Mask, Side

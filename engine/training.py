@@ -15,8 +15,8 @@ from foldin.engine import arrivals, blending, holdout, trial
 from foldin.engine.dataset import Dataset, count_ratings, standardised
 from foldin.engine.folder import Blend, Member
 from foldin.engine.model import CoClustering, Model
-from foldin.engine.models.picks import Picks
-from foldin.engine.models.picks_solver import fit_picks
+from foldin.engine.models.picks.model import Picks
+from foldin.engine.models.picks.solver import fit_picks
 from foldin.engine.params import AutoParams, BaselineParams, Params, RbcParams, SolverParams
 from foldin.engine.ratings import Ratings, Vocabulary
 from foldin.engine.registry import AUTO_MEMBERS, FAMILIES, parse_params

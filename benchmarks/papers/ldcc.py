@@ -4,7 +4,7 @@ from benchmarks.datasets import load, split
 from benchmarks.papers import data
 from benchmarks.report import table, verdict
 from foldin.engine.evaluation.scoring import rating_scores
-from foldin.engine.models.ldcc_gibbs_solver import SCHEDULE
+from foldin.engine.models.ldcc.gibbs_solver import SCHEDULE
 from foldin.engine.ratings import Ratings
 
 # The paper's MovieLens and binarised Jester.

@@ -14,8 +14,8 @@ from foldin.engine.errors import EngineError
 from foldin.engine.evaluation import scoring
 from foldin.engine.evaluation.splits import GIVEN, NewcomerSplit, Split
 from foldin.engine.folder import Member
-from foldin.engine.models.picks import Picks
-from foldin.engine.models.picks_solver import fit_picks
+from foldin.engine.models.picks.model import Picks
+from foldin.engine.models.picks.solver import fit_picks
 from foldin.engine.ratings import Ratings
 from foldin.engine.shards import LocalShards
 from foldin.engine.sweeps import Progress, Report

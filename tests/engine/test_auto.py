@@ -1,5 +1,6 @@
 """The default model, on the kinds of data that people really have."""
 
+import hashlib
 from dataclasses import replace
 
 import numpy as np
@@ -153,6 +154,9 @@ def test_a_damaged_model_is_refused(model):
     for damaged in (b"", data[:-1], data[:999] + bytes([data[999] ^ 1]) + data[1000:]):
         with pytest.raises(ModelFileError, match="checksum"):
             TrainedModel.from_bytes(damaged)
+    renamed = data[:-32].replace(b"fa/precision", b"fa/precisiom")
+    with pytest.raises(ModelFileError, match="lacks"):
+        TrainedModel.from_bytes(renamed + hashlib.sha256(renamed).digest())
 
 
 @pytest.mark.parametrize(

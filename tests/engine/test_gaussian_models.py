@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from foldin.engine.models import baseline_solver, eb_solver, fa_solver
-from foldin.engine.models.eb_kernel import e_step, exact_e_step
-from foldin.engine.models.fa import Layout
-from foldin.engine.models.fa_kernel import Priors, exact_update, gather, update
-from foldin.engine.models.fa_start import spectral_items
+from foldin.engine.models.baseline import solver as baseline_solver
+from foldin.engine.models.eb import solver as eb_solver
+from foldin.engine.models.eb.kernel import e_step, exact_e_step
+from foldin.engine.models.fa import solver as fa_solver
+from foldin.engine.models.fa.kernel import Priors, exact_update, gather, update
+from foldin.engine.models.fa.model import Layout
+from foldin.engine.models.fa.start import spectral_items
 from foldin.engine.numerics.inverse import invert
 from foldin.engine.numerics.simd import pad
 from foldin.engine.numerics.spectral import truncated_svd

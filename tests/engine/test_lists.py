@@ -8,8 +8,8 @@ from scipy import stats
 
 from foldin.engine import clusters, ranking
 from foldin.engine.explanation import explain, influences
-from foldin.engine.models.picks import CONFIDENCE
-from foldin.engine.models.picks_kernel import descend, rated_part
+from foldin.engine.models.picks.kernel import descend, rated_part
+from foldin.engine.models.picks.model import CONFIDENCE
 from foldin.engine.ranking import FreshItems, top_items
 from foldin.engine.ratings import Ratings
 from foldin.engine.scale import Scale

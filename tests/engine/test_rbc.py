@@ -5,8 +5,9 @@ import pytest
 from scipy import optimize, stats
 from scipy.special import digamma, gammaln
 
-from foldin.engine.models import dirichlet, rbc_solver
-from foldin.engine.models.rbc_kernel import Blocks, e_step, exact_e_step, side_table
+from foldin.engine.models.clustering import dirichlet
+from foldin.engine.models.rbc import solver as rbc_solver
+from foldin.engine.models.rbc.kernel import Blocks, e_step, exact_e_step, side_table
 from foldin.engine.params import RbcParams
 from foldin.engine.training import train
 from tests.engine.made import camps, dataset

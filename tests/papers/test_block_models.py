@@ -9,8 +9,8 @@ from scipy.special import digamma, xlogy
 
 from foldin.engine.clusters import embed, trained_memberships
 from foldin.engine.errors import DataError, ParameterError
-from foldin.engine.models.block_families import Gaussian, gaussian_natural
-from foldin.engine.models.shared_em import SharedEm
+from foldin.engine.models.bcc.families import Gaussian, gaussian_natural
+from foldin.engine.models.clustering.shared_em import SharedEm
 from foldin.engine.ratings import Ratings
 from foldin.engine.registry import FAMILIES as MODELS
 from foldin.engine.registry import parse_params

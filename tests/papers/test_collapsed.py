@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from foldin.engine.errors import DataError, ParameterError
-from foldin.engine.models import ldcc_cvb_kernel, ldcc_gibbs_solver
-from foldin.engine.models.ldcc_counts import Counts, Entries
-from foldin.engine.models.ldcc_gibbs_kernel import Chain
+from foldin.engine.models.ldcc import cvb_kernel as ldcc_cvb_kernel
+from foldin.engine.models.ldcc import gibbs_solver as ldcc_gibbs_solver
+from foldin.engine.models.ldcc.counts import Counts, Entries
+from foldin.engine.models.ldcc.gibbs_kernel import Chain
 from foldin.engine.params import LdccGibbsParams
 from tests.engine.made import dataset
 from tests.papers.planted import TRUE_SIZE, fit, planted

@@ -1,0 +1,1 @@
+"""Shrunk user and item biases."""

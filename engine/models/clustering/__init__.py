@@ -1,0 +1,1 @@
+"""What the co-clustering models share."""

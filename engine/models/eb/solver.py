@@ -1,0 +1,142 @@
+"""EM for empirical Bayes completion (the paper's algorithm 1), at a bounded cost.
+
+Σ covers the most rated items only; the rest keep their mean and the users' shared term. The
+paper's line 12 should read MᵀM. No R_i is formed: with G the sum of wwᵀ − P over the p rows, that
+line is Σ + ΣGΣ/p, and line 13 is σ² + σ⁴ tr(G)/|Ω|.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+from scipy import linalg, sparse
+
+from foldin.engine.dataset import Dataset, count_ratings
+from foldin.engine.models.baseline.solver import fit_biases, residuals
+from foldin.engine.models.eb.kernel import e_step, user_posteriors
+from foldin.engine.models.eb.model import EmpiricalBayes, user_states
+from foldin.engine.params import EbParams
+from foldin.engine.sampling import uniform
+from foldin.engine.shards import Shard, Shards, Stacked
+from foldin.engine.sweeps import Fit, Schedule, Step
+from foldin.engine.types import Floats, Ints, Mask
+
+SCHEDULE = Schedule(usual=10, most=20, patience=1)
+LARGE_SCHEDULE = Schedule(usual=12, most=11, patience=1, warm=2)
+ROW_LIMIT = 128
+# An item with fewer ratings says nothing of its covariances.
+FEWEST_RATINGS = 5
+# The most pairs of one user's ratings that a sweep looks at. Past it, users are sampled.
+PAIR_BUDGET = 4e7
+# The starting Σ counts as this many users, and this share of the noise starts on its diagonal.
+SHRINKAGE = 150
+DIAGONAL = 0.8
+SMALLEST_NOISE = 1e-4
+# The paper's ε₁. Its second test, on the change in M, is left out: M is never formed.
+LIKELIHOOD_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What stays fixed while Σ is fitted."""
+
+    residuals: Shards
+    counts: Ints
+    modelled: Ints
+    # Per item, the mean and variance of its mean rating.
+    means: Floats
+    new_mean: Floats
+
+
+def solve(data: Dataset, params: EbParams, start: Fit | None = None) -> Iterator[Step]:
+    baseline, biases = fit_biases(data)
+    counts, literal = data.counts["item"], params.form == "paper"
+    means, new_mean = biases["item"] + [baseline.mean, 0], baseline.newcomer_priors[1].copy()
+    new_mean[0] += baseline.mean
+    if literal:
+        means[:] = new_mean[:] = -data.scale.center / data.scale.spread, 0
+    columns = np.clip(np.sum(counts >= (0 if literal else FEWEST_RATINGS)), 1, params.columns)
+    modelled = np.sort(np.argsort(-counts, kind="stable")[:columns])
+    left = residuals(data, np.zeros(len(data.counts["user"])), means[:, 0])
+    frame = Frame(left, counts, modelled, means, new_mean)
+    rows, size = _affordable(frame, params.seed)
+    if literal:
+        target, users = rows.reduce(_outer_products)
+        target, weight, noise = target / max(users, 1), 0, 1.0
+    else:
+        target = baseline.trained_priors[0, 1] + DIAGONAL * baseline.noise * np.eye(len(modelled))
+        # A small Σ has less to overfit with.
+        weight, noise = min(SHRINKAGE, len(modelled) // 2), (1 - DIAGONAL) * baseline.noise
+    covariance, last = target, -np.inf
+    noise = params.noise / data.scale.spread**2 if params.noise else noise
+    if start and not literal:
+        covariance, noise = _resumed(start, modelled)
+    while True:
+        sums = rows.reduce(e_step, covariance, noise, params.columns if literal else ROW_LIMIT)
+        if sums.log_likelihood - last < LIKELIHOOD_TOLERANCE:
+            return
+        last = sums.log_likelihood
+        scatter = sums.rows * covariance + covariance @ sums.gradient @ covariance
+        covariance = (scatter + scatter.T + 2 * weight * target) / (2 * max(sums.rows + weight, 1))
+        noise = max(noise + noise**2 * np.trace(sums.gradient) / size, SMALLEST_NOISE)
+        finish = cache(partial(_finish, frame, covariance, float(noise), params.rank))
+        yield Step(sums.log_likelihood / size, finish)
+
+
+def _resumed(start: Fit, modelled: Ints) -> tuple[Floats, float]:
+    """Σ and σ² as an earlier fit serves them."""
+    assert isinstance(start.model, EmpiricalBayes)
+    means, variances = np.hsplit(start.states["item"][modelled].astype(np.float64), 2)
+    return means[:, :-1] @ means[:, :-1].T + np.diag(variances.sum(axis=1)), start.model.noise
+
+
+def _affordable(frame: Frame, seed: int) -> tuple[Shards, int]:
+    """The ratings of modelled items, by as many users as the budget allows, and their number."""
+    columns = np.full(len(frame.counts), -1, dtype=np.int32)
+    columns[frame.modelled] = np.arange(len(frame.modelled))
+    rows = frame.residuals.transform(_renumbered, columns)
+    lengths = count_ratings(rows)["user"].astype(np.float64)
+    pairs = lengths @ np.minimum(lengths, ROW_LIMIT)
+    kept = uniform(np.arange(len(lengths)), seed) * pairs <= PAIR_BUDGET
+    return rows.transform(_of_users, Stacked(kept)), max(int(lengths[kept].sum()), 1)
+
+
+def _renumbered(shard: Shard, columns: Ints) -> Shard:
+    part = shard.where(columns[shard.items] >= 0)
+    rows = part.by_user._replace(columns=columns[part.items])
+    return replace(part, n_items=int(columns.max()) + 1, by_user=rows)
+
+
+def _of_users(shard: Shard, kept: Mask) -> Shard:
+    return shard.where(kept[shard.users])
+
+
+def _outer_products(shard: Shard) -> tuple[Floats, int]:
+    starts, columns, values = shard.by_user
+    matrix = sparse.csr_array((values, columns, starts), (shard.n_users, shard.n_items), np.float64)
+    return (matrix.T @ matrix).toarray(), int(np.count_nonzero(np.diff(starts)))
+
+
+def _finish(frame: Frame, covariance: Floats, noise: float, rank: int) -> Fit:
+    columns = len(covariance)
+    rank = min(rank, columns)
+    values, vectors = linalg.eigh(covariance, subset_by_index=(columns - rank, columns - 1))
+    # As in probabilistic PCA, the level of the dropped eigenvalues goes to the diagonal.
+    floor = (np.trace(covariance) - values.sum()) / (columns - rank) if columns > rank else 0
+    kept = vectors * np.sqrt(np.maximum(values - floor, 0))
+    diagonal = np.maximum(covariance.diagonal() - (kept**2).sum(axis=1), 0)
+    weights = frame.counts[frame.modelled] + 1e-9
+    typical, leftover = np.average(kept, 0, weights), float(np.average(diagonal, 0, weights))
+    variety = np.average((kept - typical) ** 2, 0, weights)
+    new_item = np.concatenate([typical, frame.new_mean[:1], variety, frame.new_mean[1:] + leftover])
+    items = np.tile(new_item.astype(np.float32), (len(frame.counts), 1))
+    items[:, rank], items[:, -1] = frame.means[:, 0], frame.means[:, 1] + leftover
+    items[frame.modelled, :rank] = kept
+    items[frame.modelled, rank + 1 :] = np.column_stack([np.zeros_like(kept), diagonal])
+    items[frame.counts == 0] = new_item
+    means, variances = frame.residuals.reduce(
+        user_posteriors, items[:, :rank], noise + items[:, -1]
+    )
+    model = EmpiricalBayes(noise, new_item.astype(np.float32), leftover)
+    return Fit(model, {"user": user_states(means.array, variances.array), "item": items})

@@ -1,0 +1,165 @@
+"""One side's update in factor analysis: compiled kernels, and their NumPy twins.
+
+An id's *evidence* is a sum over its ratings of the counterpart's weighted moments: packed
+Σ w E[xxᵀ], then Σ w r E[x], then Σ w r². The posterior and the noise update both follow from it,
+so a side's update is one pass over the ratings.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from foldin.engine.models.fa.model import Layout
+from foldin.engine.numerics.inverse import add_scaled, dot, invert
+from foldin.engine.numerics.products import add_rows
+from foldin.engine.numerics.simd import aligned_zeros, kernel, pad, padded
+from foldin.engine.numerics.threads import spread
+from foldin.engine.shards import Rows
+from foldin.engine.types import Floats, Ints, Mask, Side
+
+
+class Priors(NamedTuple):
+    """Per id: its prior mean, which of the `precisions` it has, and its rating's weight so far."""
+
+    means: Floats
+    kinds: Ints | Mask
+    trust: Floats
+    precisions: Floats
+
+
+class Posteriors(NamedTuple):
+    # A row per id: packed E[xxᵀ], then E[x] from `mean_at` on.
+    moments: Floats
+    # Per id: Σ w E[(r − prediction)²], and the log determinant of its precision matrix.
+    squares: Floats
+    log_determinants: Floats
+
+
+def mean_at(layout: Layout) -> int:
+    return padded(layout.moments.stop)
+
+
+def table_width(layout: Layout) -> int:
+    return mean_at(layout) + padded(layout.size + 1)
+
+
+def gather(layout: Layout, rows: Rows, moments: Floats, weights: Floats) -> Floats:
+    """Each row's evidence, from the other side's moments and noise precisions."""
+    evidence = aligned_zeros(len(rows.starts) - 1, moments.shape[1])
+    weights = weights.astype(np.float32)
+    spread(
+        lambda start, stop: _gather(rows, moments, weights, mean_at(layout), evidence, start, stop),
+        rows,
+    )
+    return evidence
+
+
+@kernel
+def _gather(
+    rows: Rows, moments: Floats, weights: Floats, split: int, out: Floats, start: int, stop: int
+) -> None:
+    width = moments.shape[1]
+    for row in range(start, stop):
+        columns = rows.columns[rows.starts[row] : rows.starts[row + 1]]
+        values = rows.values[rows.starts[row] : rows.starts[row + 1]]
+        own = weights[columns]
+        add_rows(columns, own, moments, 0, split, out, row * width)
+        squares = 0.0
+        for entry in range(len(own)):
+            own[entry] *= values[entry]
+            squares += own[entry] * values[entry]
+        add_rows(columns, own, moments, split, width, out, row * width)
+        out[row, width - 1] = squares
+
+
+def update(layout: Layout, side: Side, evidence: Floats, priors: Priors) -> Posteriors:
+    """Every id's posterior. The moments take the place of the evidence, which is lost."""
+    count = len(evidence)
+    result = Posteriors(evidence, np.zeros(count), np.zeros(count))
+    maps = layout.ordered_places[side], layout.unpacking[side].astype(np.float32)
+    means = mean_at(layout) + layout.order[side]
+    given = Priors(
+        pad(priors.means),
+        priors.kinds.astype(np.int64),
+        priors.trust.astype(np.float32),
+        pad(priors.precisions),
+    )
+
+    def piece(start: int, stop: int) -> None:
+        work = aligned_zeros(layout.size + 2, padded(layout.size - 1)).reshape(-1)
+        _update(result, given, maps, means, work, start, stop)
+
+    spread(piece, count)
+    return result
+
+
+@kernel
+def _update(
+    out: Posteriors,
+    priors: Priors,
+    maps: tuple[Ints, Floats],
+    means: Ints,
+    work: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    places, unpacking = maps
+    free, width = len(means) - 1, priors.means.shape[1]
+    # `work` holds the matrix, then the right-hand side, then the solution with its fixed 1.
+    target, solution = free * width, (free + 1) * width
+    for row in range(start, stop):
+        own, kind, trust = out.moments[row], priors.kinds[row], priors.trust[row]
+        for i in range(free):
+            at = (kind * free + i) * width
+            pull = dot(priors.precisions, at, priors.means, row * width, width)
+            fixed = own[places[i, free]] * unpacking[i, free]
+            work[target + i] = pull + trust * (own[means[i]] - fixed)
+            for j in range(i + 1):
+                entry = trust * own[places[i, j]] * unpacking[i, j] + priors.precisions[kind, i, j]
+                work[i * width + j] = work[j * width + i] = entry
+        out.log_determinants[row] = invert(work, free, width)
+        work[solution:] = 0
+        for i in range(free):
+            add_scaled(work, solution, work[target + i], work, i * width, width)
+        work[solution + free] = 1
+        squares = np.float64(own[-1])
+        for i in range(free + 1):
+            mean = work[solution + i]
+            squares -= 2 * mean * own[means[i]]
+            own[means[i]] = mean
+            for j in range(i + 1):
+                moment = mean * work[solution + j]
+                if i < free:
+                    moment += work[i * width + j]
+                moment /= unpacking[i, j]
+                squares += moment * own[places[i, j]]
+                own[places[i, j]] = moment
+        own[-1], out.squares[row] = 0, max(squares, 0.0)
+
+
+def exact_update(
+    layout: Layout, side: Side, rows: Rows, moments: Floats, weights: Floats, priors: Priors
+) -> Posteriors:
+    """The twin of `gather` followed by `update`, in float64."""
+    shape, order = (len(rows.starts) - 1, len(moments)), layout.order[side]
+    w = weights[rows.columns].astype(np.float64)
+    plain = sparse.csr_array((w, rows.columns, rows.starts), shape)
+    rated = sparse.csr_array((w * rows.values, rows.columns, rows.starts), shape)
+    gram = np.asarray(plain @ moments)[:, layout.ordered_places[side]] * layout.unpacking[side]
+    linear = np.asarray(rated @ moments)[:, mean_at(layout) + order]
+    prior, trust = priors.precisions[priors.kinds.astype(int)], priors.trust[:, None]
+    precision = prior + trust[..., None] * gram[:, :-1, :-1]
+    target = np.einsum("nij,nj->ni", prior, priors.means) + trust * (linear - gram[..., -1])[:, :-1]
+    covariance = np.linalg.inv(precision)
+    mean = np.column_stack([np.einsum("nij,nj->ni", covariance, target), np.ones(shape[0])])
+    second = mean[:, :, None] * mean[:, None, :]
+    second[:, :-1, :-1] += covariance
+    squares: Floats = sparse.csr_array((w * rows.values**2, rows.columns, rows.starts), shape).sum(
+        axis=1
+    )
+    squares += (second * gram).sum(axis=(1, 2)) - 2 * (mean * linear).sum(axis=1)
+    table = np.zeros((shape[0], table_width(layout)))
+    table[:, layout.ordered_places[side]] = second / layout.unpacking[side]
+    table[:, mean_at(layout) + order] = mean
+    return Posteriors(table, squares, np.linalg.slogdet(precision)[1])

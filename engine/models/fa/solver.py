@@ -1,0 +1,144 @@
+"""Variational Bayes for factor analysis: both sides are random, and their priors are learned."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import gammaln
+
+from foldin.engine.dataset import Dataset
+from foldin.engine.models.fa import passes as fa_passes
+from foldin.engine.models.fa.kernel import Priors, update
+from foldin.engine.models.fa.model import Factors, Layout
+from foldin.engine.models.fa.newcomers import ready_for_newcomers
+from foldin.engine.models.fa.paper import solve_by_em
+from foldin.engine.models.fa.passes import Shared, new_trust, summarise
+from foldin.engine.models.fa.prior import Population, SidePrior, who_rated_what
+from foldin.engine.models.fa.start import FACTOR_SIZE, spectral_items, states_of, table_of
+from foldin.engine.params import FaParams
+from foldin.engine.shards import Stacked
+from foldin.engine.sweeps import Fit, Schedule, Step
+from foldin.engine.types import SIDES, Floats, Ints, Side
+
+SCHEDULE = Schedule(usual=30, most=40, patience=3, least=20, warm=8)
+USUAL_RANK = 24
+# How many ratings the Gamma priors on a user's and an item's precision are worth.
+WORTH: dict[Side, float] = {"user": 50.0, "item": 120.0}
+
+
+@dataclass(frozen=True)
+class _State:
+    items: Floats
+    precision: float
+    trust: dict[Side, Floats]
+    priors: dict[Side, SidePrior]
+
+    def for_users(self, rank: int) -> tuple[Shared, Stacked, Stacked, Stacked]:
+        prior = self.priors["user"]
+        shared = Shared(
+            rank, self.items, self.trust["item"], self.precision, prior.precisions, WORTH["user"]
+        )
+        return shared, Stacked(prior.means), Stacked(prior.newcomers), Stacked(self.trust["user"])
+
+
+def solve(data: Dataset, params: FaParams, start: Fit | None = None) -> Iterator[Step]:
+    # On a few hundred ratings, doubt about many idle factors drowns the few real ones.
+    rank = params.rank or int(np.clip(np.sqrt(data.size) / 5, 1, USUAL_RANK))
+    if params.form == "paper":
+        return solve_by_em(data, rank, params.seed)
+    if start and isinstance(start.model, Factors):
+        rank = start.model.rank
+    return _sweeps(data, rank, _first_state(data, rank, params, start))
+
+
+def _sweeps(data: Dataset, rank: int, state: _State) -> Iterator[Step]:
+    layout, counts = Layout(rank), data.counts
+    while True:
+        sums, prior = (
+            data.shards.reduce(fa_passes.sweep, *state.for_users(rank)),
+            state.priors["item"],
+        )
+        given = Priors(
+            prior.means, prior.newcomers, state.precision * state.trust["item"], prior.precisions
+        )
+        items = update(layout, "item", sums.item_evidence, given)
+        trust: dict[Side, Floats] = {
+            "user": sums.trust.array,
+            "item": new_trust(WORTH["item"], counts["item"], state.precision * items.squares),
+        }
+        squares = float(trust["item"] @ items.squares)
+        populations: dict[Side, Population] = {
+            "user": Population(sums.means.array, sums.moments, sums.weighted_moments),
+            "item": summarise(layout, "item", items.moments, prior.newcomers, counts["item"]),
+        }
+        priors = {side: state.priors[side].refitted(populations[side]) for side in SIDES}
+        # One imagined rating keeps the precision finite where the fit is perfect.
+        precision = (data.size + 1) / (squares + 0.5)
+        bound = (data.size * np.log(precision / (2 * np.pi)) - precision * squares) / 2
+        bound -= (sums.log_determinants + items.log_determinants.sum()) / 2
+        for side in SIDES:
+            bound += priors[side].bound(populations[side]) + _trust_bound(
+                side, counts[side], trust[side]
+            )
+        # The items keep the prior that gave their posteriors, so that refolding changes nothing.
+        served = _State(items.moments, precision, trust, {**priors, "item": prior})
+        means = {side: populations[side].means for side in SIDES}
+        state = _State(items.moments, precision, trust, priors)
+        del sums, items
+        yield Step(bound / data.size, partial(_finish, data, rank, served), partial(_means, means))
+
+
+def _trust_bound(side: Side, counts: Ints, trust: Floats) -> float:
+    """E[log] of each id's own precision over its ratings, less the KL from its Gamma prior."""
+    prior, shape = WORTH[side] / 2, (WORTH[side] + counts) / 2
+    terms = gammaln(shape) - gammaln(prior) + prior * np.log(prior) - shape * np.log(shape / trust)
+    return float((terms + shape - prior * trust).sum())
+
+
+def _first_state(data: Dataset, rank: int, params: FaParams, start: Fit | None) -> _State:
+    layout, newcomers = Layout(rank), data.newcomers
+    features = who_rated_what(data, params.patterns, params.seed)
+    sizes = {"user": 0.1, "item": FACTOR_SIZE**2}
+    priors = {
+        side: SidePrior.initial(
+            features[side], newcomers[side], np.append(np.full(rank, sizes[side]), 0.15)
+        )
+        for side in SIDES
+    }
+    if start is None:
+        items, noise = spectral_items(data, layout, params.seed)
+        trust: dict[Side, Floats] = {side: np.ones(len(newcomers[side])) for side in SIDES}
+        return _State(items, 1.1 / noise, trust, priors)
+    assert isinstance(start.model, Factors)
+    for index, side in enumerate(SIDES):
+        table = table_of(layout, start.states[side])
+        population = summarise(layout, side, table, newcomers[side], data.counts[side])
+        covariance = np.linalg.inv(start.model.trained_precisions[index])
+        priors[side] = priors[side].resumed(population, covariance)
+    trust = {side: start.states[side][:, layout.precision].astype(np.float64) for side in SIDES}
+    return _State(table, start.model.precision, trust, priors)
+
+
+def _means(means: dict[Side, Floats], users: Ints, items: Ints) -> Floats:
+    left, right = means["user"][users], means["item"][items]
+    predicted: Floats = np.vecdot(left[:, :-1], right[:, :-1]) + left[:, -1] + right[:, -1]
+    return predicted
+
+
+def _finish(data: Dataset, rank: int, state: _State) -> Fit:
+    priors = [state.priors[side] for side in SIDES]
+    model = Factors(
+        precision=state.precision,
+        noise_weights=np.array([WORTH[side] for side in SIDES]),
+        trained_precisions=np.array([prior.precisions[0] for prior in priors]),
+        newcomer_means=np.array([prior.newcomer_mean for prior in priors]),
+        newcomer_covariances=np.array([prior.newcomer_covariance for prior in priors]),
+        company_gains=np.zeros((2, rank + 1, rank + 1)),
+        company_ratios=np.zeros((2, rank + 1)),
+    )
+    (users,) = data.shards.reduce(fa_passes.user_states, *state.for_users(rank))
+    items = states_of(Layout(rank), state.items, state.trust["item"], priors[1].means)
+    return ready_for_newcomers(data, model, {"user": users.array, "item": items})

@@ -1,0 +1,1 @@
+"""Three ways to fit latent Dirichlet co-clustering, which serves as categorical BCC does."""

@@ -1,0 +1,1 @@
+"""Who picks what, for ranking and similarity."""

@@ -1,0 +1,1 @@
+"""Residual Bayesian co-clustering, in both of its forms."""
