@@ -1,0 +1,55 @@
+"""What each release stored must still open, and answer as it did.
+
+An archive holds a SQLite database and a file of each model, all made from generated ratings, and
+the answers that they gave then. Add one when a format changes; never rewrite one.
+"""
+
+import json
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from foldin.engine import load
+from tests.api.service import TOKEN, Service, ok, predict
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("*.zip")), ids=lambda path: path.stem)
+def answers(request, tmp_path):
+    with zipfile.ZipFile(request.param) as archive:
+        archive.extractall(tmp_path)
+    return json.loads((tmp_path / "answers.json").read_text())
+
+
+def model_answers(model):
+    user, item = model.fold_in_user({"item-0": 5, "item-1": 1}), model.fold_in_item({"user-0": 4})
+    pairs = [("user-1", "item-2"), (user, "item-3"), ("user-2", item), ("nobody", "nothing")]
+    numbers = [number for pair in pairs for number in model.predict(*pair)]
+    scores = [score for _, score in model.recommend(user, 3)]
+    return [*numbers, *scores, *model.memberships("user", user).tolist()]
+
+
+def service_answers(client):
+    admin = {"Authorization": f"Bearer {TOKEN}"}
+    predictions = [predict(client, user, "item-3") for user in ("user-1", "late")]
+    items = [ok(client.get(f"/items/item-{number}")) for number in range(2)]
+    return {
+        "predictions": [one["prediction"] for one in predictions],
+        "bases": [[one["version"], one["basis"]] for one in predictions],
+        "items": [[one["title"], one["categories"], one["hidden"]] for one in items],
+        "ratings": sorted(client.get("/admin/export", headers=admin).text.splitlines()),
+    }
+
+
+def test_model_files_answer_as_they_did(answers, tmp_path):
+    files = list(tmp_path.glob("*.foldin"))
+    assert len(files) == len(answers) - 1
+    for path in files:
+        assert model_answers(load(path)) == pytest.approx(answers[path.stem], abs=1e-3), path.stem
+
+
+def test_the_database_opens_whole(answers, tmp_path):
+    with Service(tmp_path).running() as client:
+        found, expected = service_answers(client), answers["service"]
+    assert found.pop("predictions") == pytest.approx(expected.pop("predictions"), abs=1e-3)
+    assert found == expected
