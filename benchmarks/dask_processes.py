@@ -28,7 +28,8 @@ class DaskProcesses(ExitStack):
         self._folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         try:
             self._start_scheduler()
-            self.add_workers(self._wanted)
+            if self._wanted:
+                self.add_workers(self._wanted)
         except BaseException:
             self.close()
             raise

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from foldin.engine.types import Floats, Ints
+from foldin.engine.types import Floats
 
 MOST_LEVELS = 64
 
@@ -29,11 +29,6 @@ class Scale:
 
     def restore(self, scores: Floats) -> Floats:
         return np.asarray(scores, dtype=np.float64) * self.spread + self.center
-
-    def nearest_level(self, scores: Floats) -> Ints:
-        """The index in `levels` closest to each value in standard units."""
-        levels = np.array(self.levels)
-        return np.searchsorted((levels[1:] + levels[:-1]) / 2, self.restore(scores))
 
     @cached_property
     def liked(self) -> float:
