@@ -192,6 +192,22 @@ def test_the_objective_never_falls(solver, params):
     assert len(objectives) == 12 and (np.diff(objectives) > 0).all()
 
 
+@pytest.mark.parametrize(
+    ("solver", "params"),
+    [
+        (fa_solver, FaParams()),
+        (fa_solver, FaParams(rank=3, form="paper")),
+        (eb_solver, EbParams(rank=45)),
+        (eb_solver, EbParams(rank=45, form="paper")),
+    ],
+)
+def test_a_warm_start_goes_on_from_where_the_fit_was(solver, params):
+    data = dataset(camps())
+    *_, stopped, following = steps(solver, data, params, 7)
+    resumed = next(solver.solve(data, params, stopped.finish()))
+    assert resumed.objective == pytest.approx(following.objective, abs=1e-3)
+
+
 @pytest.mark.parametrize(("solver", "params"), [(fa_solver, FaParams()), (eb_solver, EbParams())])
 def test_folding_in_a_trained_user_gives_the_trained_predictions(solver, params):
     data = dataset(camps())

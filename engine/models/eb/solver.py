@@ -70,7 +70,7 @@ def solve(data: Dataset, params: EbParams, start: Fit | None = None) -> Iterator
         weight, noise = min(SHRINKAGE, len(modelled) // 2), (1 - DIAGONAL) * baseline.noise
     covariance, last = target, -np.inf
     noise = params.noise / data.scale.spread**2 if params.noise else noise
-    if start and not literal:
+    if start:
         covariance, noise = _resumed(start, modelled)
     while True:
         sums = rows.reduce(e_step, covariance, noise, params.columns if literal else ROW_LIMIT)

@@ -27,13 +27,13 @@ SMALLEST_NOISE, RIDGE = 1e-3, 1e-4
 BATCH = 4096
 
 
-def solve_by_em(data: Dataset, rank: int, seed: int) -> Iterator[Step]:
+def solve_by_em(data: Dataset, rank: int, seed: int, start: Fit | None) -> Iterator[Step]:
     layout, n_users = Layout(rank), len(data.counts["user"])
     prior = np.diag(np.append(np.ones(rank), PINNED))
     per_user = np.zeros((n_users, rank + 1)), np.zeros(n_users, dtype=bool), np.ones(n_users)
     users = tuple(map(Stacked, per_user))
-    items, noise = spectral_items(data, layout, seed, doubt=0)
-    shared = Shared(rank, items, np.full(len(items), 1 / noise), 1.0, prior[None], np.inf)
+    items, trust = _first_items(data, layout, seed, start)
+    shared = Shared(rank, items, trust, 1.0, prior[None], np.inf)
     while True:
         sums = data.shards.reduce(fa_passes.sweep, shared, *users)
         # After an exact E-step the bound is the log-likelihood itself.
@@ -45,6 +45,20 @@ def solve_by_em(data: Dataset, rank: int, seed: int) -> Iterator[Step]:
         vectors, noises = map(np.concatenate, zip(*parts, strict=True))
         shared = shared._replace(items=point_table(layout, vectors), item_trust=1 / noises)
         yield Step(likelihood / (2 * data.size), partial(_finish, data, shared, users))
+
+
+def _first_items(
+    data: Dataset, layout: Layout, seed: int, start: Fit | None
+) -> tuple[Floats, Floats]:
+    """The items' moments table, and their noise precisions."""
+    if start is None:
+        items, noise = spectral_items(data, layout, seed, doubt=0)
+        return items, np.full(len(items), 1 / noise)
+    assert isinstance(start.model, Factors)
+    states = start.states["item"].astype(np.float64)
+    return point_table(layout, states[:, layout.mean]), start.model.precision * states[
+        :, layout.precision
+    ]
 
 
 def _m_step(layout: Layout, evidence: Floats) -> tuple[Floats, Floats]:

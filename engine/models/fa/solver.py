@@ -47,10 +47,10 @@ class _State:
 def solve(data: Dataset, params: FaParams, start: Fit | None = None) -> Iterator[Step]:
     # On a few hundred ratings, doubt about many idle factors drowns the few real ones.
     rank = params.rank or int(np.clip(np.sqrt(data.size) / 5, 1, USUAL_RANK))
-    if params.form == "paper":
-        return solve_by_em(data, rank, params.seed)
     if start and isinstance(start.model, Factors):
         rank = start.model.rank
+    if params.form == "paper":
+        return solve_by_em(data, rank, params.seed, start)
     return _sweeps(data, rank, _first_state(data, rank, params, start))
 
 
