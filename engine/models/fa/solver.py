@@ -24,6 +24,7 @@ from foldin.engine.sweeps import Fit, Schedule, Step
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
 SCHEDULE = Schedule(usual=30, most=40, patience=3, least=20, warm=8)
+LARGE_SCHEDULE = Schedule(usual=25, most=24, patience=3, least=15, warm=6)
 USUAL_RANK = 24
 # How many ratings the Gamma priors on a user's and an item's precision are worth.
 WORTH: dict[Side, float] = {"user": 50.0, "item": 120.0}
