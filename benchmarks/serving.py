@@ -43,7 +43,8 @@ METHOD = """{data}, the `auto` model, one API process, on {machine}.
 The load generator and the databases share those cores. Rates are from wrk with {connections}
 connections and random ids: the median of {rounds} rounds of {seconds} s, taken in turn with the
 reference. An unfiltered list is kept until the next write, so here most are repeats; the row after
-it has an `exclude`, and is never kept. Latencies are from one connection. The write before a first
+it has an `exclude`, and is never kept. A batch's ids are likewise looked up once between
+writes, and no write comes here. Latencies are from one connection. The write before a first
 read is a user's new rating. The p99 of a retrain covers the whole job, the swap included."""
 
 

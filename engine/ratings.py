@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,7 @@ class Vocabulary:
 
     def rows(self, ids: Iterable[Id] | NDArray[Any]) -> NDArray[np.int32]:
         """The row of each id, or -1 for an unknown one."""
-        find = self._rows.get
-        return np.array([find(id_, -1) for id_ in _plain(ids)], dtype=np.int32)
+        return np.fromiter(map(self._rows.get, _plain(ids), repeat(-1)), dtype=np.int32)
 
 
 @dataclass(frozen=True)

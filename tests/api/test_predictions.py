@@ -72,6 +72,20 @@ def test_a_batch_matches_single_requests_in_order(trained):
     assert ok(trained.post("/predict", json={"pairs": []})) == {"predictions": []}
 
 
+def test_a_large_batch_sees_every_write(trained):
+    def bases(*users):
+        pairs = [{"user": user, "item": "drama-0"} for user in (*users, *range(400))]
+        replies = ok(trained.post("/predict", json={"pairs": pairs}))["predictions"]
+        return [reply["basis"]["user"] for reply in replies[: len(users)]]
+
+    assert bases("new", "drama-fan-1") == ["unknown", "trained"]
+    assert bases("new", "drama-fan-2") == ["unknown", "trained"]
+    rate(trained, "new", HORROR_FAN)
+    assert bases("new", "drama-fan-2") == ["folded", "trained"]
+    ok(trained.delete("/users/drama-fan-2"))
+    assert bases("new", "drama-fan-2") == ["folded", "unknown"]
+
+
 def test_a_much_rated_item_is_not_folded_in_on_every_write(service):
     with service.running() as api:
         crowd = [{"user": n, "item": "hit", "rating": 1 + n % 5} for n in range(2000)]
