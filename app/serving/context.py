@@ -9,6 +9,7 @@ from typing import Any, TypeVar, TypeVarTuple
 
 from foldin.app.bodies import MAX_BATCH
 from foldin.app.errors import Problem
+from foldin.app.memory import release_memory
 from foldin.app.metrics import Metrics
 from foldin.app.services import Services
 from foldin.app.serving.active import ActiveModel
@@ -86,7 +87,12 @@ class Serving:
 
     async def follow_model(self) -> None:
         """Load each new version without waiting for a request to ask for it."""
+        tidied = 0
         while True:
+            if self.active.loaded and self.active.loaded.number != tidied:
+                tidied = self.active.loaded.number
+                self._retire_stocker(unless=self.active.loaded)
+                await asyncio.to_thread(release_memory)
             with suppress(UnavailableError):
                 head = (await self.lookup.find()).head
                 if head.version is not None:

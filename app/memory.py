@@ -16,3 +16,10 @@ def tune_memory() -> None:
     # glibc gives each thread a heap, and each heap keeps the largest arrays that it ever held.
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
+
+
+def release_memory() -> None:
+    """Give the system back what a retired version held. glibc would keep the holes for ever."""
+    gc.collect()
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
