@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from foldin.engine.model import Model
     from foldin.engine.sweeps import Schedule, Step
 
-# From this many ratings on, a solver's `LARGE_SCHEDULE` applies, if it has one.
+# From this many ratings on, a solver's `LARGE_SCHEDULE` applies, if it has one. The papers'
+# literal forms take no such short cut.
 LARGE = 500_000
 
 
@@ -39,10 +40,11 @@ class Family:
         solve: Callable[..., Iterator[Step]] = _module(self.solver_path).solve
         return solve
 
-    def schedule(self, size: int) -> "Schedule":
+    def schedule(self, size: int, given: object) -> "Schedule":
         solver = _module(self.solver_path)
         large = getattr(solver, "LARGE_SCHEDULE", solver.SCHEDULE)
-        schedule: Schedule = large if size >= LARGE else solver.SCHEDULE
+        hurried = size >= LARGE and getattr(given, "form", None) != "paper"
+        schedule: Schedule = large if hurried else solver.SCHEDULE
         return schedule
 
     def check(self, data: "Dataset", settings: BaseModel) -> None:

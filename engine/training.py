@@ -77,7 +77,7 @@ def train(
         for name, own in plan.items():
             FAMILIES[name].check(dataset, own)
         if warm and previous and _still_holds(previous, model, settings, dataset.size):
-            choices = _inherited(previous, ids, dataset.size)
+            choices = _inherited(previous, plan, ids, dataset.size)
         else:
             choices = _try_out(dataset, model, plan, settings, job.part(0, 0.55))
         if ranking and not any(issubclass(FAMILIES[name].model, CoClustering) for name in plan):
@@ -120,7 +120,7 @@ def _try_out(
             member = Member.of(fit.model, fit.states)
             columns.append(trial.guess(fold, name, member))
             traces[name].append(trace)
-            if FAMILIES[name].schedule(data.size).warm and not params.sweeps:
+            if FAMILIES[name].schedule(data.size, params).warm and not params.sweeps:
                 choices.starts[name] = fit
         guesses.append(trial.side_by_side(columns))
     if not guesses:
@@ -142,7 +142,7 @@ def _fit_on_trial(
     data: Dataset, name: str, params: SolverParams, held_out: Sample, progress: Progress
 ) -> tuple[Fit, Trace]:
     family = FAMILIES[name]
-    schedule, steps = family.schedule(data.size), family.solve(data, params, None)
+    schedule, steps = family.schedule(data.size, params), family.solve(data, params, None)
     if schedule.most and not params.sweeps:
         return run(steps, schedule.most, progress, held_out, schedule)
     return run(steps, params.sweeps or schedule.usual, progress)
@@ -154,7 +154,7 @@ def _fit_all(
     members, traces = {}, {}
     for index, (name, params) in enumerate(plan.items()):
         family, start = FAMILIES[name], choices.starts.pop(name, None)
-        schedule = family.schedule(data.size)
+        schedule = family.schedule(data.size, params)
         chosen = schedule.warm if start else choices.steps(name) if schedule.most else None
         steps = family.solve(data, params, start)
         del start
@@ -183,12 +183,14 @@ def _still_holds(previous: TrainedModel, model: str, settings: Params, size: int
     )
 
 
-def _inherited(previous: TrainedModel, ids: dict[Side, Vocabulary], size: int) -> _Choices:
+def _inherited(
+    previous: TrainedModel, plan: dict[str, SolverParams], ids: dict[Side, Vocabulary], size: int
+) -> _Choices:
     rows = {side: previous.ids[side].rows(ids[side].ids) for side in SIDES}
     starts = {
         name: Fit(member.model, {side: member.tables[side][rows[side]] for side in SIDES})
         for name, member in previous.members.items()
-        if FAMILIES[name].schedule(size).warm
+        if name in plan and FAMILIES[name].schedule(size, plan[name]).warm
     }
     tried = {previous.name, *previous.report["held_out"]["members"]}
     report = previous.report | {"warm": True, "warm_fits": previous.report.get("warm_fits", 0) + 1}
