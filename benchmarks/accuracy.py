@@ -97,7 +97,8 @@ def plot(scores: dict[str, dict[str, float]]) -> None:
     for model, own in scores.items():
         point = own["seconds"], own["rmse"]
         axes.scatter(*point, color="#1f6fb2" if model in OURS else "#888888")
-        axes.annotate(model, point, xytext=(6, 4), textcoords="offset points")
+        offset, side = (7, "left") if model in OURS else (-7, "right")
+        axes.annotate(model, point, (offset, -3), textcoords="offset points", ha=side)
     axes.set(xscale="log", xlabel="Seconds to fit", ylabel="Held-out RMSE", xmargin=0.15)
     axes.set_title("MovieLens 1M: Foldin (blue) and its peers (grey)")
     axes.spines[["top", "right"]].set_visible(False)
