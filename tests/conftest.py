@@ -5,6 +5,7 @@ import pytest
 
 from foldin.store.database import Database
 from foldin.store.migrate import migrate
+from tests.operations.deployment import Deployment
 from tests.servers import Postgres, Redis
 
 
@@ -42,3 +43,10 @@ def database(database_url):
     with closing(Database(database_url)) as database:
         migrate(database)
         yield database
+
+
+@pytest.fixture
+def deployment(tmp_path):
+    """On SQLite, with nothing stored and nothing running."""
+    with Deployment(tmp_path) as deployment:
+        yield deployment

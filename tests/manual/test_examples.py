@@ -5,21 +5,13 @@ import re
 import shlex
 import subprocess
 
-import pytest
-
 from foldin.app.demo.stocking import add_sample
 from foldin.app.settings import Settings
 from foldin.workers.worker import train_now
 from tests.manual.pages import examples
 from tests.needs import program
-from tests.operations.deployment import FOLDIN, Deployment
+from tests.operations.deployment import FOLDIN
 from tests.servers import running_api
-
-
-@pytest.fixture
-def deployment(tmp_path):
-    with Deployment(tmp_path) as deployment:
-        yield deployment
 
 
 def follow(deployment, *pages):
