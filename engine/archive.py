@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, fields
 from typing import Any, TypeVar
 from zipfile import BadZipFile
 
@@ -23,26 +22,61 @@ from foldin.engine.types import SIDES
 
 FORMAT = 1
 DIGEST_SIZE = 32
-PER_ID = ("counts", "young", "arrivals")
 Kind = TypeVar("Kind", bound=Foldable)
+
+# The names that stored models use. They are frozen, whatever the code comes to call things. A
+# name stands for the field of the same name; a pair is (stored name, field).
+_RBC_KEYS = (
+    *("block_means", "block_variances", "slope", "user_alpha", "item_alpha", "literal"),
+    *("bias_mean", "bias_noise", "trained_priors", "newcomer_priors"),
+)
+KEYS: dict[str, tuple[str | tuple[str, str], ...]] = {
+    "TrainedModel": ("counts", "young", "arrivals"),
+    "Scale": ("low", "high", "center", "spread", "levels"),
+    "Blend": ("members", "weights", "inflation", "width"),
+    "Biases": ("mean", "noise", "trained_priors", "newcomer_priors"),
+    "ResidualCoClustering": _RBC_KEYS,
+    "SharedResidualCoClustering": _RBC_KEYS,
+    "BlockMixture": ("family", "center", "spread", "values", "natural", "user_panel", "item_panel"),
+    "EmpiricalBayes": ("noise", "new_item", "leftover"),
+    "Factors": (
+        *("precision", "noise_weights", "trained_precisions", "newcomer_means"),
+        *("newcomer_covariances", "company_gains", "company_ratios", "stranger_offset"),
+    ),
+    "Picks": ("shared", "knots", "n_users", "mean_count"),
+}
+ALS_FOLDER = "picks"
+
+
+def _fields(kind: type) -> dict[str, str]:
+    """The field of `kind` that each stored name fills."""
+    return dict((key, key) if isinstance(key, str) else key for key in KEYS[kind.__name__])
+
+
+def _stored(value: object) -> dict[str, Any]:
+    return {key: getattr(value, field) for key, field in _fields(type(value)).items()}
+
+
+def _restored(kind: type, stored: Mapping[str, Any]) -> Any:
+    return kind(**{field: _frozen(stored[key]) for key, field in _fields(kind).items()})
 
 
 def dump(model: TrainedModel) -> bytes:
     header = {
         "format": FORMAT,
         "name": model.name,
-        "units": asdict(model.units),
+        "units": _stored(model.units),
         "ids": {side: model.ids[side].ids.tolist() for side in SIDES},
         "members": list(model.members),
-        "blends": {name: asdict(blend) for name, blend in model.blends.items()},
+        "blends": {name: _stored(blend) for name, blend in model.blends.items()},
         "report": model.report,
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-    for field in PER_ID:
-        arrays |= {f"{field}/{side}": getattr(model, field)[side] for side in SIDES}
-    for name, member in {**model.members, "picks": model.picks}.items():
+    for key, by_side in _stored(model).items():
+        arrays |= {f"{key}/{side}": by_side[side] for side in SIDES}
+    for name, member in {**model.members, ALS_FOLDER: model.picks}.items():
         arrays |= {f"{name}/states/{side}": member.tables[side] for side in SIDES}
-        arrays |= {f"{name}/{key}": value for key, value in member.model.parameters().items()}
+        arrays |= {f"{name}/{key}": value for key, value in _stored(member.model).items()}
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
     buffer.write(hashlib.sha256(buffer.getbuffer()).digest())
@@ -66,26 +100,27 @@ def _unpack(data: bytes) -> TrainedModel:
             raise ModelFileError("this model was saved by a newer Foldin; upgrade to open it")
         return TrainedModel(
             name=header["name"],
-            units=Scale(**_frozen(header["units"])),
+            units=_restored(Scale, header["units"]),
             ids={side: Vocabulary(header["ids"][side]) for side in SIDES},
             members={
                 name: _member(FAMILIES[name].model, name, arrays) for name in header["members"]
             },
-            blends={name: Blend(**_frozen(blend)) for name, blend in header["blends"].items()},
-            picks=_member(Picks, "picks", arrays),
+            blends={name: _restored(Blend, blend) for name, blend in header["blends"].items()},
+            picks=_member(Picks, ALS_FOLDER, arrays),
             report=header["report"],
-            **{field: {side: arrays[f"{field}/{side}"] for side in SIDES} for field in PER_ID},
+            **{
+                field: {side: arrays[f"{key}/{side}"] for side in SIDES}
+                for key, field in _fields(TrainedModel).items()
+            },
         )
 
 
 def _member(kind: type[Kind], name: str, arrays: Mapping[str, NDArray[Any]]) -> Member[Kind]:
-    stored = {field.name: arrays[f"{name}/{field.name}"] for field in fields(kind)}
-    model = kind(**{key: value if value.ndim else value.item() for key, value in stored.items()})
+    stored = {key: arrays[f"{name}/{key}"] for key in _fields(kind)}
+    model = _restored(kind, {key: it if it.ndim else it.item() for key, it in stored.items()})
     return Member(model, {side: arrays[f"{name}/states/{side}"] for side in SIDES})
 
 
 def _frozen(value: Any) -> Any:
     """JSON's lists as the tuples that they were."""
-    if isinstance(value, dict):
-        return {key: _frozen(entry) for key, entry in value.items()}
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
