@@ -8,9 +8,9 @@ import sqlalchemy as sa
 
 from foldin.app.settings import Settings
 from foldin.store.cache import SharedCache
-from foldin.store.database import Database
-from foldin.store.migrate import migrate
-from foldin.store.schema import deployment
+from foldin.store.sql.database import Database
+from foldin.store.sql.migrate import migrate
+from foldin.store.sql.schema import deployment
 
 
 @dataclass(frozen=True)

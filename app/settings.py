@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_v
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from foldin.app.errors import UsageError
-from foldin.store.values import Scale, check_rating
+from foldin.store.records.values import Scale, check_rating
 
 
 class Settings(BaseSettings):

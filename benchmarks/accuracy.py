@@ -10,10 +10,10 @@ import numpy as np
 
 from benchmarks import datasets, peers
 from benchmarks.report import DOCS, machine, publish, table, verdict
+from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.metrics import rmse
 from foldin.engine.evaluation.scoring import rating_scores
-from foldin.engine.ratings import Ratings
-from foldin.engine.training import train
+from foldin.engine.training.train import train
 
 OURS = ("auto", "fa", "eb", "rbc", "baseline")
 SETS = ("ml-1m", "ml-100k", "ml-latest-small", "filmtrust", "foodmart", "jester")

@@ -17,13 +17,13 @@ from benchmarks import datasets
 from benchmarks.cost import in_fresh_process, peak_bytes
 from benchmarks.dask_processes import DaskProcesses
 from benchmarks.report import machine, publish, table, verdict
-from foldin.engine.dataset import Dataset, standardised
-from foldin.engine.ratings import Vocabulary
-from foldin.engine.registry import FAMILIES
-from foldin.engine.shards import LocalShards, Shard, Shards
-from foldin.engine.training import train
+from foldin.engine.data.dataset import Dataset, standardised
+from foldin.engine.data.ratings import Vocabulary
+from foldin.engine.data.shards import LocalShards, Shard, Shards
+from foldin.engine.models.registry import FAMILIES
+from foldin.engine.training.train import train
 from foldin.engine.types import SIDES
-from foldin.workers.cluster.crew import connect
+from foldin.workers.cluster.pool import connect
 from foldin.workers.cluster.shards import ClusterShards, cut
 
 # The shape of MovieLens 20M.
@@ -63,13 +63,13 @@ def opened(path: Path, address: str | None) -> Iterator[tuple[Shards, int]]:
     if address is None:
         yield LocalShards((read(path, range(len(counts))),), *ids), int(counts.sum())
         return
-    with connect(address) as crew:
-        spans = cut(counts, crew, SHARDS)
+    with connect(address) as pool:
+        spans = cut(counts, pool, SHARDS)
 
         def make(indices: Sequence[int]) -> list[Any]:
-            return [crew.submit(crew.homes[i], read, path, spans[i]) for i in indices]
+            return [pool.submit(pool.placement[i], read, path, spans[i]) for i in indices]
 
-        yield ClusterShards(crew, spans, (ids[0], ids[1]), make), int(counts.sum())
+        yield ClusterShards(pool, spans, (ids[0], ids[1]), make), int(counts.sum())
 
 
 def sweep(path: Path, address: str | None, name: str, count: int) -> dict[str, float]:
@@ -115,7 +115,7 @@ def projection(size: int, runs: dict[str, dict[str, float]], arithmetic: float) 
 @cache
 def bytes_per_id() -> float:
     model = train(datasets.generate(30_000, 1000, 1000), params={"holdout": 0})
-    members = [*model.members.values(), model.picks]
+    members = [*model.members.values(), model.als]
     return float(np.mean([sum(m.tables[side][0].nbytes for m in members) for side in SIDES]))
 
 

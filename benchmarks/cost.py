@@ -14,10 +14,11 @@ import numpy as np
 
 from benchmarks import datasets
 from benchmarks.report import machine, publish, table, verdict
-from foldin.engine.ranking import top_items
-from foldin.engine.ratings import Ratings, Vocabulary
-from foldin.engine.trained import TrainedModel
-from foldin.engine.training import train
+from foldin.engine import archive
+from foldin.engine.data.ratings import Ratings, Vocabulary
+from foldin.engine.ranking.top_items import top_items
+from foldin.engine.training.train import train
+from foldin.engine.training.trained import TrainedModel
 
 LARGE = 10_000_000, 60_000, 100_000
 
@@ -44,7 +45,10 @@ def fold_in_seconds(model: TrainedModel) -> float:
 
 def list_ratio(model: TrainedModel) -> float:
     states = model.predictor().trained("user", np.arange(300))
-    picks, items = model.picker.trained("user", np.arange(300)), model.picks.tables["item"].copy()
+    picks, items = (
+        model.als_encoder.trained("user", np.arange(300)),
+        model.als.tables["item"].copy(),
+    )
     bare = median_seconds(lambda n: np.argpartition(items @ picks[n, :-1], -10))
     rated = np.arange(100)
     return (
@@ -69,7 +73,7 @@ def measure(path: Path) -> dict[str, float]:
         "peak": peak_bytes(),
         "fold-in": fold_in_seconds(model),
         "list": list_ratio(model),
-        "size": len(model.to_bytes()),
+        "size": len(archive.dump(model)),
     }
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from foldin.engine.ratings import Ratings, Vocabulary
+from foldin.engine.data.ratings import Ratings, Vocabulary
 
 FILES = {
     "ml-100k": "ml-100k/u.data",

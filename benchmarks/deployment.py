@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from benchmarks import datasets
-from tests.servers import Postgres, Redis, free_port, wait_until
+from tests.support.servers import Postgres, Redis, free_port, wait_until
 
 TOKEN = "benchmark"
 FOLDIN = (sys.executable, "-m", "foldin.app")

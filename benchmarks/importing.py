@@ -15,11 +15,11 @@ import pandas as pd
 import sqlalchemy as sa
 
 from benchmarks import datasets, report
-from foldin.store import schema
-from foldin.store.database import Database
-from foldin.store.migrate import migrate
-from foldin.store.ratings import Rating, store_ratings
-from tests.servers import Postgres
+from foldin.store.records.ratings import Rating, store_ratings
+from foldin.store.sql import schema
+from foldin.store.sql.database import Database
+from foldin.store.sql.migrate import migrate
+from tests.support.servers import Postgres
 
 TIME_RATIO, MEMORY_MB = 3, 500
 # A process inherits its parent's peak memory, so a small one stands between.

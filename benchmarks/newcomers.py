@@ -8,11 +8,11 @@ import numpy as np
 
 from benchmarks import datasets, peers
 from benchmarks.report import publish, table, verdict
+from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.metrics import rmse
 from foldin.engine.evaluation.scoring import newcomer_scores
 from foldin.engine.evaluation.splits import GIVEN, NewcomerSplit, newcomer_split
-from foldin.engine.ratings import Ratings
-from foldin.engine.training import train
+from foldin.engine.training.train import train
 from foldin.engine.types import SIDES
 
 CMFREC_SETTINGS = ((10, False), (20, True), (35, True))

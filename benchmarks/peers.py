@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from foldin.engine.ratings import Ratings
+from foldin.engine.data.ratings import Ratings
 from foldin.engine.types import Floats, Ints
 
 Predict = Callable[[Ints, Ints], Floats]

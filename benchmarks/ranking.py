@@ -9,11 +9,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets, peers
 from benchmarks.report import publish, table, verdict
+from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.metrics import RankingScores, hits_by_user, ranking_scores
 from foldin.engine.evaluation.scoring import top_lists
 from foldin.engine.evaluation.splits import newcomer_split
-from foldin.engine.ratings import Ratings
-from foldin.engine.training import train
+from foldin.engine.training.train import train
 from foldin.engine.types import Floats, Ints
 
 # A hit is a rating of 4 or more.

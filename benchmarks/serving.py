@@ -17,7 +17,7 @@ from fastapi import FastAPI
 
 from benchmarks import report
 from benchmarks.deployment import FULL, SMALL, Data, Running, foldin, foldin_on_postgres, listening
-from tests.needs import program
+from tests.support.needs import program
 
 CONNECTIONS = 16
 ROUNDS = 3

@@ -11,8 +11,8 @@ from foldin.engine.errors import DataError, EngineError, ModelFileError, Paramet
 
 if TYPE_CHECKING:
     from foldin.engine.library import Folded, Prediction, Recommender, fit, load
-    from foldin.engine.registry import MODEL_NAMES
-    from foldin.engine.shrinkage import efron_morris
+    from foldin.engine.models.registry import MODEL_NAMES
+    from foldin.engine.models.shrinkage import efron_morris
 
 __all__ = [
     "MODEL_NAMES",
@@ -33,5 +33,6 @@ def __getattr__(name: str) -> Any:
     """Load on first use, so that `foldin --help` needs no numerical library."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = {"MODEL_NAMES": "registry", "efron_morris": "shrinkage"}.get(name, "library")
+    modules = {"MODEL_NAMES": "models.registry", "efron_morris": "models.shrinkage"}
+    module = modules.get(name, "library")
     return getattr(import_module(f"{__name__}.{module}"), name)

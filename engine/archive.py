@@ -10,14 +10,14 @@ from zipfile import BadZipFile
 import numpy as np
 from numpy.typing import NDArray
 
+from foldin.engine.data.ratings import Vocabulary
+from foldin.engine.data.scale import Scale
 from foldin.engine.errors import ModelFileError
-from foldin.engine.folder import Blend, Member
-from foldin.engine.model import Foldable
-from foldin.engine.models.picks.model import Picks
-from foldin.engine.ratings import Vocabulary
-from foldin.engine.registry import FAMILIES
-from foldin.engine.scale import Scale
-from foldin.engine.trained import TrainedModel
+from foldin.engine.models.als.model import ImplicitAls
+from foldin.engine.models.interface import Foldable, Member
+from foldin.engine.models.registry import FAMILIES
+from foldin.engine.prediction.predictor import Blend
+from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import SIDES
 
 FORMAT = 1
@@ -43,7 +43,7 @@ KEYS: dict[str, tuple[str | tuple[str, str], ...]] = {
         *("precision", "noise_weights", "trained_precisions", "newcomer_means"),
         *("newcomer_covariances", "company_gains", "company_ratios", "stranger_offset"),
     ),
-    "Picks": ("shared", "knots", "n_users", "mean_count"),
+    "ImplicitAls": ("shared", "knots", "n_users", "mean_count"),
 }
 ALS_FOLDER = "picks"
 
@@ -74,7 +74,7 @@ def dump(model: TrainedModel) -> bytes:
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     for key, by_side in _stored(model).items():
         arrays |= {f"{key}/{side}": by_side[side] for side in SIDES}
-    for name, member in {**model.members, ALS_FOLDER: model.picks}.items():
+    for name, member in {**model.members, ALS_FOLDER: model.als}.items():
         arrays |= {f"{name}/states/{side}": member.tables[side] for side in SIDES}
         arrays |= {f"{name}/{key}": value for key, value in _stored(member.model).items()}
     buffer = io.BytesIO()
@@ -106,7 +106,7 @@ def _unpack(data: bytes) -> TrainedModel:
                 name: _member(FAMILIES[name].model, name, arrays) for name in header["members"]
             },
             blends={name: _restored(Blend, blend) for name, blend in header["blends"].items()},
-            picks=_member(Picks, ALS_FOLDER, arrays),
+            als=_member(ImplicitAls, ALS_FOLDER, arrays),
             report=header["report"],
             **{
                 field: {side: arrays[f"{key}/{side}"] for side in SIDES}

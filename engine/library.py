@@ -11,14 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from foldin.engine.clusters import embed
+from foldin.engine import archive
+from foldin.engine.data.inputs import as_ratings
+from foldin.engine.data.ratings import Id, checked_values
 from foldin.engine.errors import DataError, ParameterError
-from foldin.engine.folder import BATCH, Folder
-from foldin.engine.inputs import as_ratings
-from foldin.engine.ranking import top_items
-from foldin.engine.ratings import Id, checked_values
-from foldin.engine.similarity import neighbours
-from foldin.engine.trained import TrainedModel
+from foldin.engine.prediction.clusters import embed
+from foldin.engine.prediction.encoder import StateEncoder
+from foldin.engine.prediction.predictor import BATCH
+from foldin.engine.ranking.similarity import neighbours
+from foldin.engine.ranking.top_items import top_items
+from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import SIDES, Floats, Side, opposite
 
 
@@ -125,25 +127,27 @@ class Recommender:
     def save(self, path: str | os.PathLike[str]) -> None:
         """A crash while writing leaves an earlier file whole."""
         unfinished = Path(f"{os.fspath(path)}.{os.getpid()}.part")
-        unfinished.write_bytes(self._trained.to_bytes())
+        unfinished.write_bytes(archive.dump(self._trained))
         unfinished.replace(path)
 
     def _for_lists(self, side: Side, subject: Subject) -> tuple[Floats, Floats]:
-        predictor, picker = self._trained.predictor(), self._trained.picker
-        return self._states(predictor, side, [subject])[0], self._states(picker, side, [subject])[0]
+        predictor, als_encoder = self._trained.predictor(), self._trained.als_encoder
+        return self._states(predictor, side, [subject])[0], self._states(
+            als_encoder, side, [subject]
+        )[0]
 
     def _named(self, rows: Any, scores: Floats) -> list[tuple[Id, float]]:
         return list(zip(self._trained.ids["item"].ids[rows].tolist(), scores.tolist(), strict=True))
 
-    def _states(self, folder: Folder, side: Side, subjects: Sequence[Any]) -> Floats:
+    def _states(self, encoder: StateEncoder, side: Side, subjects: Sequence[Any]) -> Floats:
         folded = {at: one for at, one in enumerate(subjects) if isinstance(one, Folded)}
         ids = ["" if at in folded else one for at, one in enumerate(subjects)]
-        states = folder.trained(side, self._trained.ids[side].rows(ids))
+        states = encoder.trained(side, self._trained.ids[side].rows(ids))
         for at, one in folded.items():
             if one.side != side:
                 raise DataError(f"a folded {one.side} was given in place of the {side}")
             others = self._trained.ids[opposite(side)].rows(one.ratings)
-            states[at] = folder.fold_in(side, others, checked_values(list(one.ratings.values())))
+            states[at] = encoder.fold_in(side, others, checked_values(list(one.ratings.values())))
         return states
 
 
@@ -161,7 +165,7 @@ def fit(
     `columns` names a frame's columns, in that order. `start` is an earlier model to continue
     from. `progress` is told the share done and the stage. The rest are the model's parameters.
     """
-    from foldin.engine.training import train  # which loads the compiler
+    from foldin.engine.training.train import train  # which loads the compiler
 
     ratings, previous = as_ratings(data, columns), start._trained if start else None
     if scale and not (scale[0] <= ratings.values).all() & (ratings.values <= scale[1]).all():
@@ -172,7 +176,7 @@ def fit(
 
 
 def load(path: str | os.PathLike[str]) -> Recommender:
-    return Recommender(TrainedModel.from_bytes(Path(path).read_bytes()))
+    return Recommender(archive.parse(Path(path).read_bytes()))
 
 
 def _single(given: object) -> bool:

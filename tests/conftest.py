@@ -3,10 +3,12 @@ from contextlib import closing
 
 import pytest
 
-from foldin.store.database import Database
-from foldin.store.migrate import migrate
-from tests.operations.deployment import Deployment
-from tests.servers import Postgres, Redis
+from foldin.store.records.ratings import store_ratings
+from foldin.store.sql.database import Database
+from foldin.store.sql.migrate import migrate
+from tests.support.deployment import Deployment
+from tests.support.servers import Postgres, Redis
+from tests.support.service import planted_ratings
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -50,3 +52,9 @@ def deployment(tmp_path):
     """On SQLite, with nothing stored and nothing running."""
     with Deployment(tmp_path) as deployment:
         yield deployment
+
+
+@pytest.fixture
+def rated(database):
+    store_ratings(database, planted_ratings(fans=10))
+    return database

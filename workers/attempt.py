@@ -6,11 +6,11 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from foldin.engine.errors import EngineError
-from foldin.engine.sweeps import Progress, Report
+from foldin.engine.progress import Progress, Report
 from foldin.store.cache import SharedCache
 from foldin.store.errors import StoreError, UnavailableError
-from foldin.store.leases import Lease, LeaseLostError
-from foldin.store.publishing import publish, tidy
+from foldin.store.jobs.leases import Lease, LeaseLostError
+from foldin.store.registry.publishing import publish, tidy
 from foldin.workers.heartbeat import beating
 from foldin.workers.options import WorkerOptions
 from foldin.workers.priority import run_nicely

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from importlib.util import find_spec
 
+from foldin.engine.data.shards import LocalShards, Shards
 from foldin.engine.errors import DataError, ModelFileError
-from foldin.engine.shards import LocalShards, Shards
-from foldin.engine.sweeps import Progress
-from foldin.engine.trained import TrainedModel
-from foldin.engine.training import train
-from foldin.store.database import Database
+from foldin.engine.progress import Progress
+from foldin.engine.training.train import train
+from foldin.engine.training.trained import TrainedModel
 from foldin.store.errors import StoreError
-from foldin.store.jobs import Job
-from foldin.store.models import NoSuchVersionError, active_version, load_model
-from foldin.store.snapshot import Mark, Snapshot, open_snapshot
+from foldin.store.jobs.queue import Job
+from foldin.store.records.snapshot import Snapshot, Watermark, open_snapshot
+from foldin.store.registry.versions import NoSuchVersionError, active_version, load_model
+from foldin.store.sql.database import Database
 from foldin.workers.labels import params_by_key
 from foldin.workers.options import WorkerOptions
 
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 def fit(
     database: Database, job: Job, options: WorkerOptions, progress: Progress
-) -> tuple[TrainedModel, Mark]:
+) -> tuple[TrainedModel, Watermark]:
     reading, training = progress.part(0, 0.05, "reading the ratings"), progress.part(0.05, 0.95)
     reading(0)
     with _open_shards(database, options, reading) as (shards, mark):
@@ -44,7 +44,7 @@ def fit(
 @contextmanager
 def _open_shards(
     database: Database, options: WorkerOptions, progress: Progress
-) -> Iterator[tuple[Shards, Mark]]:
+) -> Iterator[tuple[Shards, Watermark]]:
     """The ratings where they will be trained on, for as long as the block lasts."""
     with open_snapshot(database) as snapshot:
         if not len(snapshot.user_keys):

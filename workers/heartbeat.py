@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from foldin.engine.sweeps import Report
+from foldin.engine.progress import Report
 from foldin.store.errors import UnavailableError
-from foldin.store.leases import Lease, LeaseLostError
+from foldin.store.jobs.leases import Lease, LeaseLostError
 
 BEAT_SECONDS = 0.25
 

@@ -5,9 +5,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from foldin.engine.errors import DataError
-from foldin.store.database import Database
-from foldin.store.jobs import Job
-from foldin.store.schema import items, users
+from foldin.store.jobs.queue import Job
+from foldin.store.sql.database import Database
+from foldin.store.sql.schema import items, users
 
 
 def params_by_key(database: Database, job: Job) -> dict[str, Any]:

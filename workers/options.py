@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Self
 
-from foldin.store.values import Scale
+from foldin.store.records.values import Scale
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from itertools import takewhile
 
-from foldin.store.jobs import Job
-from foldin.store.standing import Standing
+from foldin.store.jobs.queue import Job
+from foldin.store.jobs.status import TrainingStatus
 
 # Enough has changed at this share of the ratings. A small model waits for this many changes,
 # or until its ratings have doubled.
@@ -25,7 +25,7 @@ class RetrainPolicy:
     _changed_since: float | None = None
     _due_since: float | None = None
 
-    def is_due(self, standing: Standing) -> bool:
+    def is_due(self, standing: TrainingStatus) -> bool:
         """Call it regularly: it notes how long things have been as they are."""
         now, last = standing.now, next(iter(standing.recent_jobs), None)
         wanted = standing.has_ratings and standing.untrained > 0 and not standing.busy
@@ -44,7 +44,7 @@ class RetrainPolicy:
         return now - changed_at >= QUIET_SECONDS or now - self._due_since >= burst
 
 
-def _is_enough(standing: Standing) -> bool:
+def _is_enough(standing: TrainingStatus) -> bool:
     size = standing.trained_on
     return standing.untrained >= max(ENOUGH_SHARE * size, min(ENOUGH_COUNT, size))
 

@@ -7,16 +7,21 @@ from contextlib import suppress
 from typing import NoReturn
 
 from foldin.engine.errors import ModelFileError
-from foldin.engine.sweeps import Report
-from foldin.store import jobs
+from foldin.engine.progress import Report
 from foldin.store.cache import SharedCache
-from foldin.store.database import Database
 from foldin.store.errors import StoreError, UnavailableError
-from foldin.store.imports.journal import finish_imports
-from foldin.store.leases import claim
-from foldin.store.models import NoSuchVersionError, active_version, cached_model, load_from_sql
-from foldin.store.publishing import tidy
-from foldin.store.standing import read_standing
+from foldin.store.jobs import queue as jobs
+from foldin.store.jobs.leases import claim
+from foldin.store.jobs.status import read_training_status
+from foldin.store.registry.publishing import tidy
+from foldin.store.registry.versions import (
+    NoSuchVersionError,
+    active_version,
+    cached_model,
+    load_from_sql,
+)
+from foldin.store.sql.database import Database
+from foldin.store.transfer.imports.journal import finish_imports
 from foldin.workers.attempt import attempt
 from foldin.workers.options import WorkerOptions
 from foldin.workers.policy import RetrainPolicy
@@ -67,7 +72,7 @@ class Worker:
     def _retrain_if_due(self) -> None:
         if not self._options.auto_retrain:
             return
-        standing = read_standing(self._database)
+        standing = read_training_status(self._database)
         if self._policy.is_due(standing):
             # An operator's choice of model outlives the job that made it.
             like = standing.active_job

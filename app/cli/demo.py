@@ -12,8 +12,8 @@ from foldin.app.cli.progress import progress_bar
 from foldin.app.cli.running import Host, Port
 from foldin.app.cli.summary import summarise
 from foldin.app.processes.children import Child, stop_on_signals
-from foldin.store.files.errors import FileError
-from foldin.store.files.options import RatingOptions
+from foldin.store.transfer.files.errors import FileError
+from foldin.store.transfer.files.options import RatingOptions
 
 if TYPE_CHECKING:
     from foldin.app.services import Services
@@ -61,7 +61,7 @@ def demo(
 
 
 def _load_sample(services: "Services") -> None:
-    from foldin.app.demo.stocking import add_sample, holds_sample
+    from foldin.app.demo.loading import add_sample, holds_sample
 
     add_sample(services.database, services.settings.scale)
     own = "The database has data of its own, so the demo serves that."
@@ -69,8 +69,8 @@ def _load_sample(services: "Services") -> None:
 
 
 def _load_file(services: "Services", file: Path, options: RatingOptions) -> None:
-    from foldin.app.demo.stocking import holds_sample, remove_sample
-    from foldin.store.imports.loading import import_items, import_ratings
+    from foldin.app.demo.loading import holds_sample, remove_sample
+    from foldin.store.transfer.imports.loading import import_items, import_ratings
 
     database, scale = services.database, services.settings.scale
     if holds_sample(database):
@@ -94,9 +94,9 @@ def _has_titles(file: Path) -> bool:
 
 
 def _train_if_behind(services: "Services") -> None:
-    from foldin.store.standing import read_standing
+    from foldin.store.jobs.status import read_training_status
 
-    standing = read_standing(services.database)
+    standing = read_training_status(services.database)
     if not (standing.has_ratings and standing.untrained):
         return
     typer.echo("Training. The first time, this also compiles the models for this machine.")
@@ -107,8 +107,8 @@ def _train_if_behind(services: "Services") -> None:
 
 
 def _welcome(settings: "Settings", address: str, requests: str) -> str:
+    from foldin.app.http.sign_in import CODE_SECONDS, sign_in_link
     from foldin.app.processes.server import token_place
-    from foldin.app.sign_in import CODE_SECONDS, sign_in_link
 
     return (
         f"\nFoldin is serving on {address}. Ctrl-C stops it.\n\n{requests}\n\n"

@@ -13,11 +13,11 @@ from foldin.app.cli.progress import progress_bar
 from foldin.app.cli.score_tables import tabulate
 from foldin.app.cli.summary import cautions
 from foldin.app.errors import UsageError
-from foldin.store.files.options import RatingOptions
+from foldin.store.transfer.files.options import RatingOptions
 
 if TYPE_CHECKING:
+    from foldin.engine.data.ratings import Ratings
     from foldin.engine.evaluation.splits import Split
-    from foldin.engine.ratings import Ratings
 
 commands = typer.Typer()
 
@@ -74,7 +74,7 @@ def evaluate(
 
 def _choose(names: list[str], given: Mapping[str, object]) -> dict[str, dict[str, object]]:
     """Each model with the parameters that it has. `MODEL.KEY` singles one out."""
-    from foldin.engine.registry import parse_params
+    from foldin.engine.models.registry import parse_params
 
     chosen: dict[str, dict[str, object]] = {
         name.strip(): {} for listed in names for name in listed.split(",")
@@ -91,7 +91,7 @@ def _choose(names: list[str], given: Mapping[str, object]) -> dict[str, dict[str
 
 
 def _read(file: Path, options: RatingOptions, scale: tuple[float, float] | None) -> "Ratings":
-    from foldin.store.files.ratings import read_ratings
+    from foldin.store.transfer.files.ratings import read_ratings
 
     with progress_bar() as progress:
         ratings, report = read_ratings(source_of(file), options, progress, scale)

@@ -10,7 +10,7 @@ from typing import IO, Annotated, Any
 import typer
 
 from foldin.app.errors import UsageError
-from foldin.store.files.options import FileOptions
+from foldin.store.transfer.files.options import FileOptions
 
 STANDARD_STREAM = Path("-")
 

@@ -44,7 +44,7 @@ def worker() -> None:
     """Run a training worker alone."""
     with suppress(KeyboardInterrupt):
         stop_on_signals()
-        from foldin.app.logs import configure_logs
+        from foldin.app.processes.logs import configure_logs
         from foldin.app.services import open_services
         from foldin.app.settings import load_settings
         from foldin.workers.options import WorkerOptions
@@ -61,8 +61,8 @@ def worker() -> None:
 def migrate() -> None:
     """Bring the database's schema up to date."""
     from foldin.app.settings import load_settings
-    from foldin.store import migrate as migrations
-    from foldin.store.database import Database
+    from foldin.store.sql import migrate as migrations
+    from foldin.store.sql.database import Database
 
     with closing(Database(load_settings().resolve_database_url())) as database:
         changed = migrations.migrate(database)

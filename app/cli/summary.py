@@ -1,6 +1,6 @@
 """Words an import's report for a terminal."""
 
-from foldin.store.files.report import ItemsReport, RatingsReport, Report
+from foldin.store.transfer.files.report import ItemsReport, RatingsReport, Report
 
 
 def summarise(report: RatingsReport | ItemsReport) -> str:

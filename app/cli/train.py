@@ -9,7 +9,7 @@ from foldin.app.cli.progress import progress_bar
 from foldin.app.processes.children import leave_if_training, stop_on_signals
 
 if TYPE_CHECKING:
-    from foldin.store.database import Database
+    from foldin.store.sql.database import Database
 
 commands = typer.Typer()
 
@@ -32,7 +32,7 @@ def train(
 
 
 def _train(model: str, params: dict[str, Any]) -> str:
-    from foldin.app.logs import configure_logs
+    from foldin.app.processes.logs import configure_logs
     from foldin.app.services import open_services
     from foldin.app.settings import load_settings
     from foldin.workers.options import WorkerOptions
@@ -48,7 +48,7 @@ def _train(model: str, params: dict[str, Any]) -> str:
 
 
 def _summary(database: "Database", version: int | None) -> str:
-    from foldin.store.models import list_versions
+    from foldin.store.registry.versions import list_versions
 
     row = next(row for row in list_versions(database) if row["version"] == version)
     report = row["report"]

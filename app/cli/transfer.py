@@ -13,11 +13,11 @@ from foldin.app.cli.file_options import STANDARD_STREAM, source_of, with_file_op
 from foldin.app.cli.progress import progress_bar
 from foldin.app.cli.summary import summarise
 from foldin.app.errors import UsageError
-from foldin.store.files.options import ExportFormat, ItemOptions, RatingOptions
-from foldin.store.files.report import ItemsReport, Progress, RatingsReport
+from foldin.store.transfer.files.options import ExportFormat, ItemOptions, RatingOptions
+from foldin.store.transfer.files.report import ItemsReport, Progress, RatingsReport
 
 if TYPE_CHECKING:
-    from foldin.store.database import Database
+    from foldin.store.sql.database import Database
 
 commands = typer.Typer()
 
@@ -38,9 +38,9 @@ def import_(
     options: RatingOptions,
 ) -> None:
     """Load ratings from CSV, JSON, Parquet, xlsx, or an archive of one."""
-    from foldin.app.demo.stocking import sample_warnings
+    from foldin.app.demo.loading import sample_warnings
     from foldin.app.settings import load_settings
-    from foldin.store.imports.loading import import_ratings
+    from foldin.store.transfer.imports.loading import import_ratings
 
     scale = load_settings().scale
     with _importing(dry_run) as (database, progress):
@@ -59,7 +59,7 @@ def import_items(
     options: ItemOptions,
 ) -> None:
     """Load the titles and categories of items."""
-    from foldin.store.imports import loading
+    from foldin.store.transfer.imports import loading
 
     with _importing(dry_run) as (database, progress):
         report = loading.import_items(database, source_of(file), options, progress=progress)
@@ -76,7 +76,7 @@ def export(
     ] = None,
 ) -> None:
     """Write every rating as CSV or JSON Lines."""
-    from foldin.store.export import export_ratings
+    from foldin.store.transfer.export import export_ratings
 
     suffix = Path(file.name.lower().removesuffix(".gz")).suffix
     if not form and suffix in (".xlsx", ".xls", ".parquet", ".zip", ".tsv"):
@@ -101,7 +101,7 @@ def _database() -> Iterator["Database"]:
 
 @contextmanager
 def _importing(dry_run: bool) -> Iterator[tuple["Database | None", Progress]]:
-    from foldin.store.imports.loading import STORING, UNFINISHED
+    from foldin.store.transfer.imports.loading import STORING, UNFINISHED
 
     stages = set()
 

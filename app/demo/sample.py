@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from foldin.store.items import ItemEdit
-from foldin.store.ratings import Rating
+from foldin.store.records.items import ItemEdit
+from foldin.store.records.ratings import Rating
 
 ITEM_PREFIX, USER_PREFIX = "generated-film-", "generated-viewer-"
 VIEWERS = 1500

@@ -8,10 +8,10 @@ from urllib.parse import quote
 import sqlalchemy as sa
 
 from foldin.app.settings import Settings
-from foldin.store.database import Database
-from foldin.store.items import Item, search_items
-from foldin.store.schema import users
-from foldin.store.statistics import sample_moments
+from foldin.store.records.items import Item, search_items
+from foldin.store.records.statistics import sample_moments
+from foldin.store.sql.database import Database
+from foldin.store.sql.schema import users
 
 CANDIDATES = 100
 

@@ -7,10 +7,10 @@ from contextlib import suppress
 import uvicorn
 from threadpoolctl import threadpool_limits
 
-from foldin.app.factory import create_app
-from foldin.app.logs import configure_logs
-from foldin.app.memory import tune_memory
+from foldin.app.http.factory import create_app
 from foldin.app.processes.children import DRAIN_SECONDS, stop_on_signals
+from foldin.app.processes.logs import configure_logs
+from foldin.app.processes.memory import tune_memory
 from foldin.app.settings import Settings, load_settings
 
 # Longer than the minute for which load balancers keep an idle connection, so that they close it.

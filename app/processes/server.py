@@ -6,11 +6,11 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from foldin.app.access import check_binding
 from foldin.app.errors import UsageError
-from foldin.app.logs import configure_logs
-from foldin.app.metrics import SHARED_FOLDER_VARIABLE
+from foldin.app.http.access import check_binding
+from foldin.app.http.metrics import SHARED_FOLDER_VARIABLE
 from foldin.app.processes.children import Child, supervising
+from foldin.app.processes.logs import configure_logs
 from foldin.app.services import open_services
 from foldin.app.settings import Settings, load_settings
 

@@ -5,17 +5,17 @@ from typing import Annotated
 
 from fastapi import Query
 
-from foldin.app.dependencies import ServingDep
 from foldin.app.errors import Problem
-from foldin.app.routing import lean_router
+from foldin.app.http.dependencies import ServingDep
+from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
+from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.context import Serving
 from foldin.app.serving.predictions import Reply
-from foldin.app.serving.shelf import Shelf
-from foldin.engine.clusters import describe, embed
-from foldin.engine.trained import TrainedModel
+from foldin.engine.prediction.clusters import describe, embed
+from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import Ints, Side
-from foldin.store.users import read_user_ids
+from foldin.store.records.users import read_user_ids
 
 router = lean_router("Clusters")
 
@@ -61,7 +61,7 @@ async def get_embedding(serving: ServingDep, n: Sample = 500) -> Reply:
     }
 
 
-async def _clustered_shelf(serving: Serving) -> Shelf:
+async def _clustered_shelf(serving: Serving) -> CandidateIndex:
     version, found = await serving.begin()
     if version.model.clusterer is None:
         raise Problem(
@@ -72,14 +72,14 @@ async def _clustered_shelf(serving: Serving) -> Shelf:
     return await serving.shelf(version, found.head)
 
 
-def _typical(shelf: Shelf, rows: Ints) -> list[Reply]:
+def _typical(shelf: CandidateIndex, rows: Ints) -> list[Reply]:
     keys = shelf.keys[rows[shelf.visible[rows]]][:TYPICAL_ITEMS]
     return [
         _name(shelf, key) | {"categories": shelf.items[key].categories} for key in keys.tolist()
     ]
 
 
-def _name(shelf: Shelf, key: int) -> Reply:
+def _name(shelf: CandidateIndex, key: int) -> Reply:
     return {"item": shelf.items[key].id, "title": shelf.items[key].title}
 
 

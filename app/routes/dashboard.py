@@ -7,10 +7,10 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse
 from pydantic import BaseModel
 
-from foldin.app.access import SIGN_IN_PATH
-from foldin.app.dependencies import ServicesDep
 from foldin.app.errors import Problem
-from foldin.app.sign_in import redeem_code
+from foldin.app.http.access import SIGN_IN_PATH
+from foldin.app.http.dependencies import ServicesDep
+from foldin.app.http.sign_in import redeem_code
 
 router = APIRouter(tags=["Dashboard"])
 

@@ -2,8 +2,8 @@
 
 import asyncio
 
-from foldin.app.dependencies import ServingDep
-from foldin.app.routing import lean_router
+from foldin.app.http.dependencies import ServingDep
+from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.serving.predictions import Reply
 

@@ -5,16 +5,16 @@ from typing import Annotated
 
 from fastapi import Query
 
-from foldin.app.dependencies import ServingDep
 from foldin.app.errors import Problem
-from foldin.app.routing import lean_router
+from foldin.app.http.dependencies import ServingDep
+from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import Count, Offset, PathId, QueryText
 from foldin.app.schemas.requests import ItemRequest
 from foldin.app.serving.explanations import memberships
 from foldin.app.serving.predictions import Reply
-from foldin.store import deletion
-from foldin.store.items import Item, ItemEdit, put_items, read_item, search_items
+from foldin.store.records import deletion
+from foldin.store.records.items import Item, ItemEdit, put_items, read_item, search_items
 
 router = lean_router("Items")
 

@@ -10,11 +10,11 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from foldin.app.dependencies import ServicesDep
-from foldin.app.metrics import Metrics
-from foldin.store.database import Database
+from foldin.app.http.dependencies import ServicesDep
+from foldin.app.http.metrics import Metrics
 from foldin.store.errors import UnavailableError
-from foldin.store.standing import Readings, take_readings
+from foldin.store.jobs.status import Readings, take_readings
+from foldin.store.sql.database import Database
 
 router = APIRouter(tags=["Service"])
 

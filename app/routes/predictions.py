@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import Query
 
-from foldin.app.dependencies import ServingDep
-from foldin.app.routing import lean_router
+from foldin.app.http.dependencies import ServingDep
+from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import PathId
 from foldin.app.schemas.requests import PredictRequest

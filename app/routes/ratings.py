@@ -1,12 +1,12 @@
 """Storing and deleting ratings."""
 
-from foldin.app.dependencies import ServingDep
-from foldin.app.routing import lean_router
+from foldin.app.http.dependencies import ServingDep
+from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import PathId, check_scale
 from foldin.app.schemas.requests import NewRatings
-from foldin.store import deletion
-from foldin.store.ratings import Rating
+from foldin.store.records import deletion
+from foldin.store.records.ratings import Rating
 
 router = lean_router("Ratings")
 

@@ -4,14 +4,14 @@ from typing import Annotated
 
 from fastapi import Query
 
-from foldin.app.dependencies import ServingDep
 from foldin.app.errors import Problem
-from foldin.app.routing import lean_router
+from foldin.app.http.dependencies import ServingDep
+from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import Count, Offset, PathId, QueryText, check_scale
 from foldin.app.schemas.requests import RecommendRequest
 from foldin.app.serving.recommendations import recommend
-from foldin.engine.ranking import Rank
+from foldin.engine.ranking.top_items import Rank
 
 router = lean_router("Recommendations")
 

@@ -4,17 +4,17 @@ import asyncio
 
 import numpy as np
 
-from foldin.app.dependencies import ServingDep
-from foldin.app.routing import lean_router
+from foldin.app.http.dependencies import ServingDep
+from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import Count, PathId
 from foldin.app.serving.context import Serving
 from foldin.app.serving.predictions import Reply
 from foldin.app.serving.version import Version
-from foldin.engine.similarity import neighbours
+from foldin.engine.ranking.similarity import neighbours
 from foldin.engine.types import Mask, Side
-from foldin.store.lookup import Entry
-from foldin.store.users import read_user_ids
+from foldin.store.records.lookup import Entry
+from foldin.store.records.users import read_user_ids
 
 router = lean_router("Recommendations")
 
@@ -67,7 +67,7 @@ async def _nearest(
     if basis == "unknown" or not allowed.any():
         return {}
     _, state = await serving.states.one(version, version.predictor(), side, entry)
-    _, pick = await serving.states.one(version, model.picker, side, entry)
+    _, pick = await serving.states.one(version, model.als_encoder, side, entry)
     itself = np.array([row]) if row >= 0 else None
     rows, scores = await asyncio.to_thread(
         neighbours, model, side, state, pick, n, allowed=allowed, excluded=itself

@@ -1,7 +1,7 @@
 """A summary of what is stored."""
 
-from foldin.app.dependencies import ServingDep
-from foldin.app.routing import lean_router
+from foldin.app.http.dependencies import ServingDep
+from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.serving.predictions import Reply
 

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Response
 
-from foldin.app.dependencies import ServicesDep
 from foldin.app.errors import Problem
+from foldin.app.http.dependencies import ServicesDep
 from foldin.app.schemas.training import (
     JobReply,
     JobsReply,
@@ -15,9 +15,10 @@ from foldin.app.schemas.training import (
 )
 from foldin.app.services import Services
 from foldin.engine.errors import ParameterError
-from foldin.engine.registry import MODEL_NAMES
-from foldin.store import activation, jobs
-from foldin.store.models import NoSuchVersionError, evict_inactive, list_versions
+from foldin.engine.models.registry import MODEL_NAMES
+from foldin.store.jobs import queue as jobs
+from foldin.store.registry import activation
+from foldin.store.registry.versions import NoSuchVersionError, evict_inactive, list_versions
 
 router = APIRouter(prefix="/admin", tags=["admin"])
 

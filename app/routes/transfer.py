@@ -10,13 +10,13 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from foldin.app.dependencies import ServicesDep
 from foldin.app.errors import Problem
+from foldin.app.http.dependencies import ServicesDep
 from foldin.app.services import Services
-from foldin.store.files.errors import FileTooLargeError
-from foldin.store.files.limits import check_size
-from foldin.store.files.options import ExportFormat, ItemOptions, RatingOptions
-from foldin.store.files.report import ItemsReport, RatingsReport
+from foldin.store.transfer.files.errors import FileTooLargeError
+from foldin.store.transfer.files.limits import check_size
+from foldin.store.transfer.files.options import ExportFormat, ItemOptions, RatingOptions
+from foldin.store.transfer.files.report import ItemsReport, RatingsReport
 
 router = APIRouter(prefix="/admin", tags=["admin"])
 
@@ -91,8 +91,8 @@ def _import(
     services: Services, file: IO[bytes], options: RatingOptions | ItemOptions, dry_run: bool
 ) -> RatingsReport | ItemsReport:
     # Arrow is large and slow to load, so an API process does without it until a file comes.
-    from foldin.app.demo.stocking import sample_warnings
-    from foldin.store.imports.loading import import_items, import_ratings
+    from foldin.app.demo.loading import sample_warnings
+    from foldin.store.transfer.imports.loading import import_items, import_ratings
 
     database = None if dry_run else services.database
     if isinstance(options, ItemOptions):
@@ -103,7 +103,7 @@ def _import(
 
 
 def _export(services: Services, form: ExportFormat) -> Generator[bytes]:
-    from foldin.store.export import export_ratings
+    from foldin.store.transfer.export import export_ratings
 
     return export_ratings(services.database, form)
 

@@ -5,16 +5,16 @@ from typing import Annotated
 
 from fastapi import Query
 
-from foldin.app.dependencies import ServingDep
 from foldin.app.errors import Problem
-from foldin.app.routing import lean_router
+from foldin.app.http.dependencies import ServingDep
+from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import Count, PathId
 from foldin.app.serving.explanations import memberships
 from foldin.app.serving.predictions import Reply
-from foldin.store import deletion
-from foldin.store.lookup import Entry, Found
-from foldin.store.users import read_user_ratings
+from foldin.store.records import deletion
+from foldin.store.records.lookup import Entry, Found
+from foldin.store.records.users import read_user_ratings
 
 router = lean_router("Users")
 

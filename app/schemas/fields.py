@@ -10,8 +10,8 @@ from pydantic import AfterValidator, GetPydanticSchema, PlainValidator, WithJson
 from pydantic_core import core_schema
 
 from foldin.app.errors import Problem
-from foldin.store import values
 from foldin.store.errors import InvalidValueError
+from foldin.store.records import values
 
 MAX_RESULTS = 1000
 MAX_OFFSET = 100_000

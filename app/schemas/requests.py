@@ -16,10 +16,10 @@ from pydantic import (
 )
 from typing_extensions import TypedDict
 
-from foldin.app.bodies import MAX_BATCH
+from foldin.app.http.bodies import MAX_BATCH
 from foldin.app.schemas.fields import MAX_OFFSET, MAX_RESULTS, Id, QuickId, RatingValue, Time, Title
-from foldin.engine.ranking import Rank
-from foldin.store.values import MAX_CATEGORIES
+from foldin.engine.ranking.top_items import Rank
+from foldin.store.records.values import MAX_CATEGORIES
 
 Ids = Annotated[list[Id], Field(max_length=MAX_BATCH)]
 

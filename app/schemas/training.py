@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from foldin.engine.registry import MODEL_NAMES
-from foldin.store.jobs import Status
+from foldin.engine.models.registry import MODEL_NAMES
+from foldin.store.jobs.queue import Status
 
 
 class RetrainRequest(BaseModel):

@@ -9,12 +9,12 @@ import sqlalchemy as sa
 
 from foldin.app.services import Services
 from foldin.app.serving.version import Version
-from foldin.engine.trained import untrained
+from foldin.engine.training.trained import untrained
 from foldin.store.errors import UnavailableError
-from foldin.store.lookup import Head
-from foldin.store.models import load_model
-from foldin.store.schema import active_model, deployment, models
-from foldin.store.statistics import sample_moments
+from foldin.store.records.lookup import Head
+from foldin.store.records.statistics import sample_moments
+from foldin.store.registry.versions import load_model
+from foldin.store.sql.schema import active_model, deployment, models
 
 # Requests wait this long for a new version. After that the old one answers until it is loaded.
 PATIENCE_SECONDS = 2.0

@@ -7,23 +7,23 @@ from contextlib import asynccontextmanager, suppress
 from itertools import chain
 from typing import Any, TypeVar, TypeVarTuple
 
-from foldin.app.bodies import MAX_BATCH
 from foldin.app.errors import Problem
-from foldin.app.memory import release_memory
-from foldin.app.metrics import Metrics
+from foldin.app.http.bodies import MAX_BATCH
+from foldin.app.http.metrics import Metrics
+from foldin.app.processes.memory import release_memory
 from foldin.app.services import Services
 from foldin.app.serving.active import ActiveModel
-from foldin.app.serving.shelf import Shelf
+from foldin.app.serving.candidate_index import CandidateIndex
+from foldin.app.serving.refresher import IndexRefresher
 from foldin.app.serving.states import States
-from foldin.app.serving.stocker import Stocker
 from foldin.app.serving.version import Version
 from foldin.engine.types import Side
-from foldin.store.batching import Batcher
 from foldin.store.errors import UnavailableError
-from foldin.store.link import open_link
-from foldin.store.lookup import Found, Head, Lookup
-from foldin.store.ratings import Rating, store_ratings
-from foldin.store.statistics import summarise
+from foldin.store.records.lookup import Found, Head, Lookup
+from foldin.store.records.ratings import Rating, store_ratings
+from foldin.store.records.statistics import summarise
+from foldin.store.sql.async_reader import open_async_reader
+from foldin.store.sql.batching import Batcher
 
 POLL_SECONDS = 1.0
 READER_THREADS = 16
@@ -40,11 +40,11 @@ class Serving:
             services.database,
             services.cache,
         )
-        self._link = open_link(services.database)
+        self._link = open_async_reader(services.database)
         self.lookup = Lookup(services.database, self._link)
         self.active = ActiveModel(services)
         self.states = States(services, self._link, metrics)
-        self._stocker: Stocker | None = None
+        self._stocker: IndexRefresher | None = None
         self._summary: tuple[int, dict[str, Any]] = -1, {}
         self._summarising = asyncio.Lock()
         # Writers take turns in SQL anyway. In their own thread, waiting ones hold up no read.
@@ -61,10 +61,10 @@ class Serving:
             raise Problem(409, NO_RATINGS)
         return version, found
 
-    async def shelf(self, version: Version, head: Head) -> Shelf:
+    async def shelf(self, version: Version, head: Head) -> CandidateIndex:
         self._retire_stocker(unless=version)
         if self._stocker is None:
-            self._stocker = Stocker(self.database, self.states, version)
+            self._stocker = IndexRefresher(self.database, self.states, version)
         return await self._stocker.shelf(head)
 
     async def write(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:

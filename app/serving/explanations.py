@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from foldin.app.serving.context import Serving
 from foldin.app.serving.predictions import Reply, describe
 from foldin.app.serving.version import Version
-from foldin.engine.explanation import explain, influences
-from foldin.engine.folder import Predictor
+from foldin.engine.prediction.explanation import explain, influences
+from foldin.engine.prediction.predictor import Predictor
 from foldin.engine.types import Floats, Side
-from foldin.store.database import Database
-from foldin.store.history import History
-from foldin.store.items import read_items
-from foldin.store.lookup import Entry
+from foldin.store.records.history import History
+from foldin.store.records.items import read_items
+from foldin.store.records.lookup import Entry
+from foldin.store.sql.database import Database
 
 REASONS = 5
 

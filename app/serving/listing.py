@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foldin.app.serving.shelf import Shelf
-from foldin.engine.ranking import Rank, top_items
+from foldin.app.serving.candidate_index import CandidateIndex
+from foldin.engine.ranking.top_items import Rank, top_items
 from foldin.engine.types import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Wish:
+class ListQuery:
     """Which part of which list is wanted. `only` is None where any item will do."""
 
     n: int
@@ -32,7 +32,7 @@ class Listed(NamedTuple):
     high: float
 
 
-def rank_items(shelf: Shelf, state: Floats, pick: Floats, wish: Wish) -> list[Listed]:
+def rank_items(shelf: CandidateIndex, state: Floats, pick: Floats, wish: ListQuery) -> list[Listed]:
     allowed = shelf.allowed
     if wish.only is not None:
         allowed = np.zeros_like(allowed)
@@ -60,7 +60,7 @@ def rank_items(shelf: Shelf, state: Floats, pick: Floats, wish: Wish) -> list[Li
     return listed
 
 
-def _unrated(shelf: Shelf, wish: Wish, count: int) -> list[int]:
+def _unrated(shelf: CandidateIndex, wish: ListQuery, count: int) -> list[int]:
     """Items that nobody has rated are all alike to the model. They end the list, oldest first."""
     keys = shelf.unrated if wish.only is None else shelf.unrated.intersection(wish.only)
     return heapq.nsmallest(count, keys.difference(wish.excluded.tolist()))

@@ -8,9 +8,9 @@ from typing import Any
 from foldin.app.schemas.requests import Pair
 from foldin.app.serving.context import Serving
 from foldin.app.serving.version import Basis, Version
-from foldin.engine.folder import Predictor
+from foldin.engine.prediction.predictor import Predictor
 from foldin.engine.types import Floats, Ints, Side
-from foldin.store.lookup import Entries
+from foldin.store.records.lookup import Entries
 
 # Small enough for the states to stay in the processor's cache.
 PAIRS_PER_STEP = 256

@@ -8,17 +8,17 @@ import numpy as np
 import orjson
 
 from foldin.app.schemas.requests import RecommendRequest, UnsavedRating
+from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.context import Serving
 from foldin.app.serving.explanations import reasons, shares_of
-from foldin.app.serving.listing import Listed, Wish, rank_items
+from foldin.app.serving.listing import Listed, ListQuery, rank_items
 from foldin.app.serving.predictions import Reply
-from foldin.app.serving.shelf import Shelf
 from foldin.app.serving.states import fold_in
 from foldin.app.serving.version import Basis, Version
-from foldin.engine.folder import Folder
+from foldin.engine.prediction.encoder import StateEncoder
 from foldin.engine.types import Floats
-from foldin.store.history import History
-from foldin.store.lookup import Entry, Found
+from foldin.store.records.history import History
+from foldin.store.records.lookup import Entry, Found
 
 INLINE_ITEMS = 20_000
 INLINE_RESULTS = 100
@@ -32,11 +32,11 @@ class _Person:
     history: History
     has_unsaved: bool
 
-    async def state(self, folder: Folder) -> tuple[Basis, Floats]:
+    async def state(self, encoder: StateEncoder) -> tuple[Basis, Floats]:
         if not self.has_unsaved:
-            return await self.serving.states.one(self.version, folder, "user", self.entry)
+            return await self.serving.states.one(self.version, encoder, "user", self.entry)
         key = self.entry.key if self.entry else 0
-        state = await asyncio.to_thread(fold_in, self.version, folder, "user", self.history, key)
+        state = await asyncio.to_thread(fold_in, self.version, encoder, "user", self.history, key)
         return "folded", state
 
 
@@ -62,7 +62,7 @@ async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool
 
 async def _compose(
     serving: Serving,
-    shelf: Shelf,
+    shelf: CandidateIndex,
     found: Found,
     entry: Entry | None,
     request: RecommendRequest,
@@ -72,7 +72,7 @@ async def _compose(
     history = _with_unsaved(await serving.states.history(version, entry), unsaved, found)
     person = _Person(serving, version, entry, history, bool(unsaved))
     basis, state = await person.state(version.predictor())
-    _, pick = await person.state(version.model.picker)
+    _, pick = await person.state(version.model.als_encoder)
     wish = _wish(request, commas, shelf, found, history)
     if _is_quick(shelf, wish):
         listed = rank_items(shelf, state, pick, wish)
@@ -85,7 +85,7 @@ async def _compose(
     return reply
 
 
-def _is_quick(shelf: Shelf, wish: Wish) -> bool:
+def _is_quick(shelf: CandidateIndex, wish: ListQuery) -> bool:
     """Whether ranking takes under a millisecond or so, and may stay on the event loop."""
     few_predicted = wish.rank == "relevance" and wish.offset + wish.n <= INLINE_RESULTS
     return few_predicted and len(shelf.keys) <= INLINE_ITEMS
@@ -96,8 +96,8 @@ def _split(names: Collection[str], known: Container[str]) -> set[str]:
 
 
 def _wish(
-    request: RecommendRequest, commas: bool, shelf: Shelf, found: Found, history: History
-) -> Wish:
+    request: RecommendRequest, commas: bool, shelf: CandidateIndex, found: Found, history: History
+) -> ListQuery:
     excluded, only = history.others, None
     if request.exclude:
         names = _split(request.exclude, found.items) if commas else request.exclude
@@ -108,7 +108,7 @@ def _wish(
     if request.candidates is not None:
         candidates = _keys(request.candidates, found)
         only = candidates if only is None else candidates & only
-    return Wish(request.n, request.offset, request.rank, excluded, only)
+    return ListQuery(request.n, request.offset, request.rank, excluded, only)
 
 
 def _keys(ids: Collection[str], found: Found) -> frozenset[int]:
@@ -127,7 +127,7 @@ def _with_unsaved(history: History, unsaved: list[UnsavedRating], found: Found) 
     return History(history.revision, np.array(keys), np.array([values[key] for key in keys]))
 
 
-def _describe(shelf: Shelf, listed: Listed) -> Reply:
+def _describe(shelf: CandidateIndex, listed: Listed) -> Reply:
     item = shelf.items[listed.key]
     return {
         "item": item.id,
@@ -141,7 +141,7 @@ def _describe(shelf: Shelf, listed: Listed) -> Reply:
 
 
 async def _add_explanation(
-    reply: Reply, person: _Person, shelf: Shelf, listed: list[Listed]
+    reply: Reply, person: _Person, shelf: CandidateIndex, listed: list[Listed]
 ) -> None:
     serving, version, predictor = person.serving, person.version, person.version.predictor()
     states = [

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from foldin.app.metrics import Metrics
+from foldin.app.http.metrics import Metrics
 from foldin.app.services import Services
 from foldin.app.serving.version import Basis, Version
-from foldin.engine.folder import Folder
+from foldin.engine.prediction.encoder import StateEncoder
 from foldin.engine.types import Floats, Side, opposite
-from foldin.store.history import History, ask_history, read_histories
-from foldin.store.link import Link
-from foldin.store.lookup import Entry
+from foldin.store.records.history import History, ask_history, read_histories
+from foldin.store.records.lookup import Entry
+from foldin.store.sql.async_reader import AsyncReader
 
 SHARED_SECONDS = 3600
 # Up to this many ratings, a fold-in is quicker than a thread hop and a trip to Redis.
@@ -25,28 +25,28 @@ STAMP = 8
 
 
 class States:
-    def __init__(self, services: Services, link: Link, metrics: Metrics) -> None:
+    def __init__(self, services: Services, link: AsyncReader, metrics: Metrics) -> None:
         self._database, self._shared, self._metrics = services.database, services.cache, metrics
         self._link = link
         self._running: dict[tuple[str, int], asyncio.Future[list[bytes]]] = {}
 
     async def one(
-        self, version: Version, folder: Folder, side: Side, entry: Entry | None
+        self, version: Version, encoder: StateEncoder, side: Side, entry: Entry | None
     ) -> tuple[Basis, Floats]:
         basis, row = version.locate(side, entry)
         if entry is None or basis != "folded":
-            return basis, folder.trained(side, row)
-        return basis, (await self.folded(version, folder, side, [entry]))[0]
+            return basis, encoder.trained(side, row)
+        return basis, (await self.folded(version, encoder, side, [entry]))[0]
 
     async def folded(
-        self, version: Version, folder: Folder, side: Side, entries: Sequence[Entry]
+        self, version: Version, encoder: StateEncoder, side: Side, entries: Sequence[Entry]
     ) -> list[Floats]:
-        names = [_name(version, folder, side, entry.key) for entry in entries]
+        names = [_name(version, encoder, side, entry.key) for entry in entries]
         values = [_current(version.cache.get(n), e) for n, e in zip(names, entries, strict=True)]
         missing = [index for index, value in enumerate(values) if not value]
         self._metrics.count_cache(hits=len(entries) - len(missing), misses=0)
         if missing:
-            fetched = await self._fetch(version, folder, side, [entries[i] for i in missing])
+            fetched = await self._fetch(version, encoder, side, [entries[i] for i in missing])
             for index, value in zip(missing, fetched, strict=True):
                 version.cache.put(names[index], value)
                 values[index] = value
@@ -73,34 +73,36 @@ class States:
     async def forget(self, version: Version, side: Side, key: int) -> None:
         """Drop what is cached of a deleted id. Its key can no longer be asked for in any case."""
         model = version.model
-        folders = [model.picker, model.predictor(), *map(model.predictor, model.member_names)]
-        names = [_name(version, folder, side, key) for folder in folders]
+        encoders = [model.als_encoder, model.predictor(), *map(model.predictor, model.member_names)]
+        names = [_name(version, encoder, side, key) for encoder in encoders]
         for name in [*names, f"history:{key}"] if side == "user" else names:
             version.cache.drop(name)
         if self._shared:
             await asyncio.to_thread(self._shared.drop_many, names)
 
     async def _fetch(
-        self, version: Version, folder: Folder, side: Side, entries: list[Entry]
+        self, version: Version, encoder: StateEncoder, side: Side, entries: list[Entry]
     ) -> list[bytes]:
         if len(entries) > 1:
-            return await asyncio.to_thread(self._compute, version, folder, side, entries)
+            return await asyncio.to_thread(self._compute, version, encoder, side, entries)
         if entries[0].ratings <= INLINE_RATINGS:
-            return [await self._compute_here(version, folder, side, entries[0].key)]
+            return [await self._compute_here(version, encoder, side, entries[0].key)]
         # Requests for a popular item that has just changed share one fold-in.
-        wanted = _name(version, folder, side, entries[0].key), entries[0].revision
+        wanted = _name(version, encoder, side, entries[0].key), entries[0].revision
         if wanted not in self._running:
             self._running[wanted] = asyncio.get_running_loop().run_in_executor(
-                None, self._compute, version, folder, side, entries
+                None, self._compute, version, encoder, side, entries
             )
             self._running[wanted].add_done_callback(lambda _: self._running.pop(wanted))
         return await asyncio.shield(self._running[wanted])
 
-    async def _compute_here(self, version: Version, folder: Folder, side: Side, key: int) -> bytes:
+    async def _compute_here(
+        self, version: Version, encoder: StateEncoder, side: Side, key: int
+    ) -> bytes:
         history = await ask_history(self._database, self._link, side, key)
-        value = self._fold(version, folder, side, history, key)
+        value = self._fold(version, encoder, side, history, key)
         if self._shared and not self._shared.resting:
-            entry = {_name(version, folder, side, key): value}
+            entry = {_name(version, encoder, side, key): value}
             # Not awaited: the reply does not depend on it.
             asyncio.get_running_loop().run_in_executor(
                 None, self._shared.put_many, entry, SHARED_SECONDS
@@ -108,38 +110,40 @@ class States:
         return value
 
     def _fold(
-        self, version: Version, folder: Folder, side: Side, history: History, key: int
+        self, version: Version, encoder: StateEncoder, side: Side, history: History, key: int
     ) -> bytes:
         self._metrics.count_fold_in(side)
         self._metrics.count_cache(hits=0, misses=1)
-        return _stamp(history.revision) + fold_in(version, folder, side, history, key).tobytes()
+        return _stamp(history.revision) + fold_in(version, encoder, side, history, key).tobytes()
 
     def _compute(
-        self, version: Version, folder: Folder, side: Side, entries: list[Entry]
+        self, version: Version, encoder: StateEncoder, side: Side, entries: list[Entry]
     ) -> list[bytes]:
-        names = [_name(version, folder, side, entry.key) for entry in entries]
+        names = [_name(version, encoder, side, entry.key) for entry in entries]
         stored = self._shared.get_many(names) if self._shared else [None] * len(names)
         values = {n: _current(v, e) for n, v, e in zip(names, stored, entries, strict=True)}
         missing = {n: entry.key for n, entry in zip(names, entries, strict=True) if not values[n]}
         histories = read_histories(self._database, side, missing.values()) if missing else ()
         for (name, key), history in zip(missing.items(), histories, strict=True):
-            values[name] = self._fold(version, folder, side, history, key)
+            values[name] = self._fold(version, encoder, side, history, key)
         self._metrics.count_cache(hits=len(names) - len(missing), misses=0)
         if self._shared and missing:
             self._shared.put_many({name: values[name] for name in missing}, SHARED_SECONDS)
         return [values[name] for name in names]
 
 
-def fold_in(version: Version, folder: Folder, side: Side, history: History, key: int) -> Floats:
+def fold_in(
+    version: Version, encoder: StateEncoder, side: Side, history: History, key: int
+) -> Floats:
     """The E-step. A key that the model does not have is a newcomer's."""
     ids = version.model.ids
     row = ids[side].row(key)
     others = ids[opposite(side)].rows(history.others)
-    return folder.fold_in(side, others, history.values, -1 if row is None else row)
+    return encoder.fold_in(side, others, history.values, -1 if row is None else row)
 
 
-def _name(version: Version, folder: Folder, side: Side, key: int) -> str:
-    return f"state:{version.tag}:{folder.key}:{side}:{key}"
+def _name(version: Version, encoder: StateEncoder, side: Side, key: int) -> str:
+    return f"state:{version.tag}:{encoder.key}:{side}:{key}"
 
 
 def _stamp(revision: int) -> bytes:

@@ -7,11 +7,11 @@ import numpy as np
 
 from foldin.app.errors import Problem
 from foldin.engine.errors import ParameterError
-from foldin.engine.folder import Predictor
-from foldin.engine.trained import TrainedModel
+from foldin.engine.prediction.predictor import Predictor
+from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import Ints, Side
 from foldin.store.cache import LocalCache
-from foldin.store.lookup import Entry
+from foldin.store.records.lookup import Entry
 
 CACHE_BYTES = 64 * 2**20
 

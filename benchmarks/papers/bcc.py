@@ -7,9 +7,9 @@ import numpy as np
 from benchmarks.datasets import load, split
 from benchmarks.papers import data
 from benchmarks.report import table, verdict
-from foldin.engine.clusters import trained_memberships
+from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.scoring import rating_scores
-from foldin.engine.ratings import Ratings
+from foldin.engine.prediction.clusters import trained_memberships
 from foldin.engine.types import SIDES, Ints, Side
 
 SIZE, BLOCK, RUNS = (4, 5), 20, 3

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from benchmarks.datasets import load
-from foldin.engine.ratings import Ratings
-from foldin.engine.trained import TrainedModel
-from foldin.engine.training import train
+from foldin.engine.data.ratings import Ratings
+from foldin.engine.training.train import train
+from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import Floats, Mask
 
 FEWEST_SALES = 10

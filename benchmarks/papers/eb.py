@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks.datasets import split
 from benchmarks.papers import data
 from benchmarks.report import table, verdict
+from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.scoring import rating_scores
-from foldin.engine.ratings import Ratings
 from foldin.engine.types import Floats
 
 SHAPE, RANK, SIMULATIONS = (1000, 100), 10, 10

@@ -3,9 +3,9 @@
 from benchmarks.datasets import load, split
 from benchmarks.papers import data
 from benchmarks.report import table, verdict
+from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.scoring import rating_scores
 from foldin.engine.models.ldcc.gibbs_solver import SCHEDULE
-from foldin.engine.ratings import Ratings
 
 # The paper's MovieLens and binarised Jester.
 TABLE_1 = {"ldcc-gibbs": (3.247, 2.954), "ldcc-cvb": (4.553, 3.216), "ldcc-vb": (5.849, 4.023)}

@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.datasets import load
 from benchmarks.papers import data
 from benchmarks.report import table, verdict
+from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.scoring import newcomer_scores, rating_scores
 from foldin.engine.evaluation.splits import Split, cross_validation, newcomer_split
-from foldin.engine.ratings import Ratings
 from foldin.engine.types import SIDES
 
 # The RBC paper runs BCC with Gaussian blocks.

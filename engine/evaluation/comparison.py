@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from foldin.engine.dataset import Dataset, standardised
+from foldin.engine.data.dataset import Dataset, standardised
+from foldin.engine.data.ratings import Ratings
+from foldin.engine.data.shards import LocalShards
 from foldin.engine.errors import EngineError
 from foldin.engine.evaluation import scoring
 from foldin.engine.evaluation.splits import GIVEN, NewcomerSplit, Split
-from foldin.engine.folder import Member
-from foldin.engine.models.picks.model import Picks
-from foldin.engine.models.picks.solver import fit_picks
-from foldin.engine.ratings import Ratings
-from foldin.engine.shards import LocalShards
-from foldin.engine.sweeps import Progress, Report
-from foldin.engine.trained import TrainedModel
-from foldin.engine.training import train
+from foldin.engine.models.als.model import ImplicitAls
+from foldin.engine.models.als.solver import fit_als
+from foldin.engine.models.interface import Member
+from foldin.engine.progress import Progress, Report
+from foldin.engine.training.train import train
+from foldin.engine.training.trained import TrainedModel
 
 WARM_UP_RATINGS = 40
 
@@ -63,7 +63,7 @@ class Comparison:
             if self.ranking:
                 # Who picks what is the same for every model, and is no part of its time.
                 picks = picks or self._fit_picks(model, split.training)
-                scores[name] |= scoring.list_scores(replace(model, picks=picks), *split)
+                scores[name] |= scoring.list_scores(replace(model, als=picks), *split)
             scores[name]["fit_seconds"] = model.report["fit_seconds"]
         return scores
 
@@ -83,11 +83,11 @@ class Comparison:
         with suppress(EngineError):
             train(few, name, self.models[name], ranking=False)
 
-    def _fit_picks(self, model: TrainedModel, ratings: Ratings) -> Member[Picks]:
+    def _fit_picks(self, model: TrainedModel, ratings: Ratings) -> Member[ImplicitAls]:
         shards, units = standardised(LocalShards.of(ratings), len(ratings), self.scale)
         with threadpool_limits(1):
             seed = model.report["params"]["seed"]
-            return fit_picks(Dataset(shards, units, model.young), seed, Progress())
+            return fit_als(Dataset(shards, units, model.young), seed, Progress())
 
 
 def _averaged(splits: Sequence[scoring.Scores]) -> scoring.Scores:

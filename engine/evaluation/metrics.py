@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foldin.engine.ratings import Id, Ratings
+from foldin.engine.data.ratings import Id, Ratings
 from foldin.engine.types import Floats
 
 LIST_LENGTH = 10

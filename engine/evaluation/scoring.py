@@ -5,12 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from foldin.engine.data.ratings import Id, Ratings, Vocabulary
 from foldin.engine.evaluation import metrics
 from foldin.engine.evaluation.splits import NewcomerSplit
-from foldin.engine.folder import BATCH, Folder, Predictions, Predictor
-from foldin.engine.ranking import top_items
-from foldin.engine.ratings import Id, Ratings, Vocabulary
-from foldin.engine.trained import TrainedModel
+from foldin.engine.prediction.encoder import StateEncoder
+from foldin.engine.prediction.predictor import BATCH, Predictions, Predictor
+from foldin.engine.ranking.top_items import top_items
+from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import SIDES, Floats, Ints, Side, opposite
 
 Scores = dict[str, float]
@@ -40,8 +41,8 @@ def top_lists(
     rated = _by_owner(model, known, "user", users)
     for user, row, (items, values) in zip(users, model.ids["user"].rows(users), rated, strict=True):
         state, pick = (
-            folder.fold_in("user", items, values) if fold_in else folder.trained("user", row)
-            for folder in (model.predictor(), model.picker)
+            encoder.fold_in("user", items, values) if fold_in else encoder.trained("user", row)
+            for encoder in (model.predictor(), model.als_encoder)
         )
         top = top_items(model, state, pick, metrics.LIST_LENGTH, excluded=items[items >= 0])
         lists[user] = model.ids["item"].ids[top.positions].tolist()
@@ -90,9 +91,9 @@ def _chances_of(actual: Floats, values: Floats, chances: Floats, trained_on: int
 
 
 def _folded(
-    model: TrainedModel, folder: Folder, side: Side, ids: list[Id], shown: Ratings
+    model: TrainedModel, encoder: StateEncoder, side: Side, ids: list[Id], shown: Ratings
 ) -> Floats:
-    return np.array([folder.fold_in(side, *own) for own in _by_owner(model, shown, side, ids)])
+    return np.array([encoder.fold_in(side, *own) for own in _by_owner(model, shown, side, ids)])
 
 
 def _by_owner(

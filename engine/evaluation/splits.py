@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foldin.engine.data.ratings import Ratings
 from foldin.engine.errors import DataError
-from foldin.engine.ratings import Ratings
 from foldin.engine.types import Ints, Mask, Side
 
 # How many of its ratings a newcomer has shown at each step.

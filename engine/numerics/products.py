@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from foldin.engine.data.shards import Rows, Shard, Shards, Stacked
 from foldin.engine.numerics.simd import (
     LANES,
     add,
@@ -15,7 +16,6 @@ from foldin.engine.numerics.simd import (
     store,
 )
 from foldin.engine.numerics.threads import spread
-from foldin.engine.shards import Rows, Shard, Shards, Stacked
 from foldin.engine.types import Floats, Ints, Side
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foldin.engine.data.shards import Shard, Shards, Stacked
 from foldin.engine.numerics.products import row_sums
 from foldin.engine.numerics.simd import pad, padded
-from foldin.engine.shards import Shard, Shards, Stacked
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
 OVERSAMPLING = 8

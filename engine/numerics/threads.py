@@ -10,7 +10,7 @@ from typing import TypeVar
 import numba
 import numpy as np
 
-from foldin.engine.shards import Rows
+from foldin.engine.data.shards import Rows
 
 Value = TypeVar("Value")
 # Costs are in ratings. A piece must be worth a thread's start-up.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset, standardised
-from foldin.engine.ratings import Ratings
-from foldin.engine.shards import LocalShards
+from foldin.engine.data.dataset import Dataset, standardised
+from foldin.engine.data.ratings import Ratings
+from foldin.engine.data.shards import LocalShards
 
 TASTES = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
 

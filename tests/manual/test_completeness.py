@@ -7,9 +7,9 @@ from typer.main import get_command
 
 from foldin import engine
 from foldin.app.cli import build_cli
-from foldin.app.factory import create_app
+from foldin.app.http.factory import create_app
 from foldin.app.settings import Settings
-from foldin.engine.registry import FAMILIES
+from foldin.engine.models.registry import FAMILIES
 from tests.manual.pages import PAGES, ROOT
 
 MANUAL = "\n".join(page.read_text() for page in PAGES)

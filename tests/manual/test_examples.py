@@ -5,13 +5,13 @@ import re
 import shlex
 import subprocess
 
-from foldin.app.demo.stocking import add_sample
+from foldin.app.demo.loading import add_sample
 from foldin.app.settings import Settings
 from foldin.workers.worker import train_now
 from tests.manual.pages import examples
-from tests.needs import program
-from tests.operations.deployment import FOLDIN
-from tests.servers import running_api
+from tests.support.deployment import FOLDIN
+from tests.support.needs import program
+from tests.support.servers import running_api
 
 
 def follow(deployment, *pages):

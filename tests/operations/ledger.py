@@ -10,9 +10,9 @@ from itertools import count
 
 import httpx
 
-from tests.api.service import ok
-from tests.operations.deployment import connect
-from tests.servers import wait_until
+from tests.support.deployment import connect
+from tests.support.servers import wait_until
+from tests.support.service import ok
 
 BATCH = 4
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from foldin.app.settings import Settings
 from foldin.workers.worker import train_now
-from tests.api.service import TOKEN, ok, predict, rate
-from tests.needs import program
 from tests.operations.ledger import exported
-from tests.servers import running_api
+from tests.support.needs import program
+from tests.support.servers import running_api
+from tests.support.service import TOKEN, ok, predict, rate
 
 MANUAL = Path(__file__).parents[2] / "docs/deployment.md"
 

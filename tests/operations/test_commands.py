@@ -10,16 +10,16 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from foldin.app.demo.loading import add_sample, holds_sample
 from foldin.app.demo.sample import sample_items, sample_ratings
-from foldin.app.demo.stocking import add_sample, holds_sample
-from foldin.store import jobs
-from foldin.store.items import ItemEdit, put_items
-from foldin.store.ratings import Rating, store_ratings
+from foldin.store.jobs import queue as jobs
+from foldin.store.records.items import ItemEdit, put_items
+from foldin.store.records.ratings import Rating, store_ratings
 from foldin.workers.priority import LOWEST, run_nicely
-from tests.api.service import ok
-from tests.needs import program
-from tests.operations.deployment import ENDLESS, is_fitting, wait_for_job
 from tests.operations.ledger import exported
+from tests.support.deployment import ENDLESS, is_fitting, wait_for_job
+from tests.support.needs import program
+from tests.support.service import ok
 
 
 def run_suggestions(demo):

@@ -10,10 +10,10 @@ from pathlib import Path
 import httpx
 import yaml
 
-from tests.api.service import TOKEN, ok, planted_ratings, predict, refused
-from tests.needs import program
-from tests.operations.deployment import PATIENCE, connect
-from tests.servers import free_port, wait_until
+from tests.support.deployment import PATIENCE, connect
+from tests.support.needs import program
+from tests.support.servers import free_port, wait_until
+from tests.support.service import TOKEN, ok, planted_ratings, predict, refused
 
 DOCKER = Path(__file__).parents[2] / "docker"
 SECRETS = {"FOLDIN_ADMIN_TOKEN": TOKEN, "FOLDIN_API_KEY": "key", "POSTGRES_PASSWORD": "p@ss/word"}

@@ -5,11 +5,11 @@ import logging
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from foldin.app.logs import LineFormatter, secrets_of
+from foldin.app.processes.logs import LineFormatter, secrets_of
 from foldin.app.settings import Settings
-from tests.api.service import TOKEN, predict, rate
-from tests.operations.deployment import connect, is_alive
-from tests.servers import wait_until
+from tests.support.deployment import connect, is_alive
+from tests.support.servers import wait_until
+from tests.support.service import TOKEN, predict, rate
 
 PREDICTIONS = "foldin_request_duration_seconds_count", "GET", "/predict/{user}/{item}", "200"
 

@@ -5,15 +5,15 @@ import time
 import psutil
 import pytest
 
-from foldin.store import jobs
-from foldin.store.models import active_version, list_versions
-from foldin.store.schema import model_chunks
+from foldin.store.jobs import queue as jobs
+from foldin.store.registry.versions import active_version, list_versions
+from foldin.store.sql.schema import model_chunks
 from foldin.workers.worker import train_now
-from tests.api.service import ok, predict, refused
-from tests.needs import missing
-from tests.operations.deployment import wait_for_job
 from tests.operations.ledger import Ledger, exported
-from tests.servers import Postgres, wait_until
+from tests.support.deployment import wait_for_job
+from tests.support.needs import missing
+from tests.support.servers import Postgres, wait_until
+from tests.support.service import ok, predict, refused
 
 # Far more than it takes, and far less than a request that waited for the outage would.
 PROMPT_SECONDS = 10

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from foldin.store.activation import activate
-from foldin.store.models import load_model
-from foldin.store.schema import model_chunks, users
+from foldin.store.registry.activation import activate
+from foldin.store.registry.versions import load_model
+from foldin.store.sql.schema import model_chunks, users
 from foldin.workers.worker import train_now
-from tests.api.service import Service, ok, planted_ratings, predict, rate
 from tests.operations.ledger import Ledger
-from tests.servers import Redis, wait_until
+from tests.support.servers import Redis, wait_until
+from tests.support.service import Service, ok, planted_ratings, predict, rate
 
 
 @pytest.fixture

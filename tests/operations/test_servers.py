@@ -8,10 +8,10 @@ import httpx
 import pytest
 
 from foldin.workers.worker import train_now
-from tests.api.service import ok, predict, rate
-from tests.operations.deployment import connect, is_alive
 from tests.operations.ledger import Ledger, exported
-from tests.servers import wait_until
+from tests.support.deployment import connect, is_alive
+from tests.support.servers import wait_until
+from tests.support.service import ok, predict, rate
 
 
 def test_kill_9_during_writes_loses_nothing_and_changes_no_answer(either_deployment):

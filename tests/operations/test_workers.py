@@ -5,15 +5,16 @@ import signal
 import psycopg
 import sqlalchemy as sa
 
-from foldin.store import jobs, schema
-from foldin.store.leases import MOST_ATTEMPTS
-from foldin.store.models import active_version, list_versions
-from foldin.store.ratings import Rating, store_ratings
+from foldin.store.jobs import queue as jobs
+from foldin.store.jobs.leases import MOST_ATTEMPTS
+from foldin.store.records.ratings import Rating, store_ratings
+from foldin.store.registry.versions import active_version, list_versions
+from foldin.store.sql import schema
 from foldin.workers.worker import train_now
-from tests.api.service import ok, predict
-from tests.operations.deployment import ENDLESS, PATIENCE, is_alive, is_fitting, wait_for_job
 from tests.operations.ledger import Ledger
-from tests.servers import wait_until
+from tests.support.deployment import ENDLESS, PATIENCE, is_alive, is_fitting, wait_for_job
+from tests.support.servers import wait_until
+from tests.support.service import ok, predict
 
 
 def shorten(database, job):

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from foldin.engine import load
-from tests.api.service import TOKEN, Service, ok, predict
+from tests.support.service import TOKEN, Service, ok, predict
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("*.zip")), ids=lambda path: path.stem)

@@ -4,7 +4,7 @@ import pytest
 
 from foldin.store import cache
 from foldin.store.cache import LocalCache, SharedCache
-from tests.servers import Redis, wait_until
+from tests.support.servers import Redis, wait_until
 
 
 @pytest.fixture

@@ -7,11 +7,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from foldin.engine.ratings import Vocabulary
-from foldin.engine.shards import Shard
-from foldin.store.database import Database
-from foldin.store.snapshot import Keys, Mark, Snapshot
-from foldin.workers.cluster.crew import connect
+from foldin.engine.data.ratings import Vocabulary
+from foldin.engine.data.shards import Shard
+from foldin.store.records.snapshot import Keys, Snapshot, Watermark
+from foldin.store.sql.database import Database
+from foldin.workers.cluster.pool import connect
 from foldin.workers.cluster.shards import ClusterShards, cut
 
 
@@ -21,7 +21,7 @@ class _Order:
 
     url: str
     exported: str
-    mark: Mark
+    mark: Watermark
     keys: tuple[Keys, Keys, Keys]
     users: range
 
@@ -32,27 +32,27 @@ def on_cluster(address: str, database: Database, snapshot: Snapshot) -> Iterator
 
     Workers read from PostgreSQL themselves. SQLite's shards are sent to them one at a time.
     """
-    with connect(address) as crew:
-        spans = cut(snapshot.user_counts, crew)
+    with connect(address) as pool:
+        spans = cut(snapshot.user_counts, pool)
         exported = None if database.is_sqlite else _export(snapshot.connection)
 
         def load(index: int) -> Any:
-            users, worker = spans[index], crew.homes[index]
+            users, worker = spans[index], pool.placement[index]
             own = slice(users.start, users.stop)
             keys = snapshot.user_keys[own], snapshot.user_counts[own], snapshot.item_keys
             if exported is None:
-                return crew.send(
+                return pool.send(
                     worker, _read(Snapshot(snapshot.connection, snapshot.mark, *keys), users)
                 )
             url = database.url.render_as_string(hide_password=False)
-            order = crew.send(worker, _Order(url, exported, snapshot.mark, keys, users))
-            return crew.submit(worker, _read_from_postgres, order)
+            order = pool.send(worker, _Order(url, exported, snapshot.mark, keys, users))
+            return pool.submit(worker, _read_from_postgres, order)
 
         def make(indices: Sequence[int]) -> list[Any]:
             return [load(index) for index in indices]
 
         ids = Vocabulary(snapshot.user_keys), Vocabulary(snapshot.item_keys)
-        yield ClusterShards(crew, spans, ids, make)
+        yield ClusterShards(pool, spans, ids, make)
 
 
 def _export(connection: sa.Connection) -> str:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from foldin.engine.data.ratings import Vocabulary
+from foldin.engine.data.shards import Result, Shard, arguments_for, merge
 from foldin.engine.errors import ParameterError
 from foldin.engine.numerics.threads import limited_to
-from foldin.engine.ratings import Vocabulary
-from foldin.engine.shards import Result, Shard, arguments_for, merge
 from foldin.engine.types import Ints
-from foldin.workers.cluster.crew import Crew
+from foldin.workers.cluster.pool import WorkerPool
 
 LARGEST_SHARD = 10_000_000
 # Starts making some shards, by index, each on its own worker. Returns their futures.
@@ -21,18 +21,18 @@ Maker = Callable[[Sequence[int]], list[Any]]
 
 
 @dataclass(frozen=True)
-class _Parcel:
+class _TaskArguments:
     """One worker's arguments by shard. Dask neither looks inside it nor prints it."""
 
     arguments: dict[int, list[Any]] = field(repr=False)
 
 
-def cut(counts: Ints, crew: Crew, count: int | None = None) -> list[range]:
+def cut(counts: Ints, pool: WorkerPool, count: int | None = None) -> list[range]:
     """Runs of users with like numbers of ratings: one per thread, or more if those are large."""
-    ends, threads = np.cumsum(counts), sum(crew.threads().values())
+    ends, threads = np.cumsum(counts), sum(pool.threads().values())
     count = count or threads * -(-int(ends[-1]) // (threads * LARGEST_SHARD))
     stops = np.unique(np.searchsorted(ends, np.linspace(0, ends[-1], count + 1)[1:]) + 1).tolist()
-    crew.assign(len(stops))
+    pool.assign(len(stops))
     return list(map(range, [0, *stops], stops))
 
 
@@ -40,14 +40,14 @@ class ClusterShards:
     """Remembers how its shards were made, so that those of a lost worker can be made again."""
 
     def __init__(
-        self, crew: Crew, spans: list[range], ids: tuple[Vocabulary, Vocabulary], make: Maker
+        self, pool: WorkerPool, spans: list[range], ids: tuple[Vocabulary, Vocabulary], make: Maker
     ) -> None:
         self.user_ids, self.item_ids = ids
-        self._crew, self._spans, self._make = crew, spans, make
+        self._pool, self._spans, self._make = pool, spans, make
         self._held: dict[int, tuple[str, Any]] = {}
 
     def reduce(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        crew = self._crew
+        pool = self._pool
 
         def attempt() -> Result:
             futures = self._map(function, arguments, range(len(self._spans)))
@@ -55,19 +55,19 @@ class ClusterShards:
             while step < len(futures):
                 for left in range(0, len(futures) - step, 2 * step):
                     pair = futures[left], futures[left + step]
-                    futures[left] = crew.submit(crew.homes[left], merge, *pair)
+                    futures[left] = pool.submit(pool.placement[left], merge, *pair)
                     futures[left + step] = None
                 step *= 2
-            result: Result = crew.result(futures[0])
+            result: Result = pool.result(futures[0])
             return result
 
-        return crew.surviving(attempt)
+        return pool.surviving(attempt)
 
     def transform(self, function: Callable[..., Shard], *arguments: Any) -> ClusterShards:
         def make(indices: Sequence[int]) -> list[Any]:
             return self._map(function, arguments, indices)
 
-        return ClusterShards(self._crew, self._spans, (self.user_ids, self.item_ids), make)
+        return ClusterShards(self._pool, self._spans, (self.user_ids, self.item_ids), make)
 
     def local(self, model: str) -> Shard:
         raise ParameterError(
@@ -78,25 +78,25 @@ class ClusterShards:
     def _map(
         self, function: Callable[..., Any], arguments: Sequence[Any], indices: Sequence[int]
     ) -> list[Any]:
-        crew, futures = self._crew, {}
-        lost = [i for i in indices if i not in self._held or self._held[i][0] != crew.homes[i]]
+        pool, futures = self._pool, {}
+        lost = [i for i in indices if i not in self._held or self._held[i][0] != pool.placement[i]]
         if lost:
             self._held |= {
-                i: (crew.homes[i], f) for i, f in zip(lost, self._make(lost), strict=True)
+                i: (pool.placement[i], f) for i, f in zip(lost, self._make(lost), strict=True)
             }
-        for worker in dict.fromkeys(crew.homes[index] for index in indices):
-            own = [index for index in indices if crew.homes[index] == worker]
-            parcel = crew.send(
-                worker, _Parcel({i: arguments_for(self._spans[i], arguments) for i in own})
+        for worker in dict.fromkeys(pool.placement[index] for index in indices):
+            own = [index for index in indices if pool.placement[index] == worker]
+            parcel = pool.send(
+                worker, _TaskArguments({i: arguments_for(self._spans[i], arguments) for i in own})
             )
             for index in own:
-                futures[index] = crew.submit(
+                futures[index] = pool.submit(
                     worker, _run, function, self._held[index][1], parcel, index
                 )
         return [futures[index] for index in indices]
 
 
-def _run(function: Callable[..., Any], shard: Shard, parcel: _Parcel, index: int) -> Any:
+def _run(function: Callable[..., Any], shard: Shard, parcel: _TaskArguments, index: int) -> Any:
     # Dask gives each core a shard of its own.
     with limited_to(1):
         return function(shard, *parcel.arguments[index])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foldin.engine.model import Model
+from foldin.engine.models.interface import Model
 from foldin.engine.types import SIDES, Floats, Side
 
 

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import tee
+from itertools import islice, tee
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.shards import Rows, Shard, Shards, Stacked
 from foldin.engine.models.baseline.model import Biases
+from foldin.engine.models.params import BaselineParams
+from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.numerics.simd import kernel
-from foldin.engine.params import BaselineParams
-from foldin.engine.shards import Rows, Shard, Shards, Stacked
-from foldin.engine.sweeps import Fit, Progress, Schedule, Step, run
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
 SCHEDULE = Schedule(usual=20)
@@ -112,7 +112,8 @@ def _finish(
 
 def fit_biases(data: Dataset) -> tuple[Biases, dict[Side, Floats]]:
     """The model and its states, for solvers that work on residuals."""
-    fit, _ = run(solve(data, BaselineParams()), SCHEDULE.usual, Progress())
+    *_, last = islice(solve(data, BaselineParams()), SCHEDULE.usual)
+    fit = last.finish()
     assert isinstance(fit.model, Biases)
     return fit.model, fit.states
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.scale import MOST_LEVELS, Scale
+from foldin.engine.data.shards import Least, Shard
 from foldin.engine.errors import DataError
 from foldin.engine.models.bcc.families import BLOCK_FAMILIES, BlockFamily, Categorical, Poisson
-from foldin.engine.scale import MOST_LEVELS, Scale
-from foldin.engine.shards import Least, Shard
 from foldin.engine.types import Floats
 
 # Up to this many values, as from 0 to 10, each is best given a chance of its own.

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from foldin.engine.model import CoClustering
 from foldin.engine.models.bcc.families import BLOCK_FAMILIES, BlockFamily
+from foldin.engine.models.interface import CoClustering
 from foldin.engine.types import Floats, Side
 
 RATINGS_PER_STEP, MOST_STEPS = 10, 8

@@ -11,15 +11,15 @@ from functools import partial
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.shards import Shard
 from foldin.engine.models.bcc.families import BlockFamily
 from foldin.engine.models.bcc.family_choice import choose_family
 from foldin.engine.models.bcc.model import BlockMixture
 from foldin.engine.models.bcc.start import BlockStart
 from foldin.engine.models.clustering.shared_em import Posterior, SharedEm
-from foldin.engine.params import BccParams
-from foldin.engine.shards import Shard
-from foldin.engine.sweeps import Fit, Schedule, Step
+from foldin.engine.models.params import BccParams
+from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.types import SIDES, Floats, Side
 
 SCHEDULE = Schedule(usual=3, most=60, patience=3)

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import softmax
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.ratings import Vocabulary
 from foldin.engine.errors import DataError
 from foldin.engine.models.baseline.solver import fit_biases, residuals
 from foldin.engine.models.clustering.start import taste_points
-from foldin.engine.ratings import Vocabulary
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
 ROUNDS, TRIES = 8, 4

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln, softmax, xlogy
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.shards import Shard, Stacked
 from foldin.engine.models.clustering import dirichlet
 from foldin.engine.models.clustering.shared_step import settle
-from foldin.engine.shards import Shard, Stacked
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
 Statistics = Callable[..., Iterator[Floats]]

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import softmax
 
+from foldin.engine.data.shards import Shards
 from foldin.engine.numerics.spectral import damped_svd, truncated_svd
-from foldin.engine.shards import Shards
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
 DIRECTIONS = 8

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foldin.engine.data.shards import Rows, Shard, Stacked, merged
 from foldin.engine.numerics.inverse import add_scaled, dot, invert
 from foldin.engine.numerics.products import add_rows
 from foldin.engine.numerics.simd import LANES, aligned_zeros, kernel, pad, padded
 from foldin.engine.numerics.threads import spread
-from foldin.engine.shards import Rows, Shard, Stacked, merged
 from foldin.engine.types import Floats, Ints
 
 

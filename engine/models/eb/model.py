@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foldin.engine.model import Model
 from foldin.engine.models.fa.model import spd_inverse
+from foldin.engine.models.interface import Model
 from foldin.engine.types import Floats, Side
 
 

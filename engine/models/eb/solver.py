@@ -12,14 +12,14 @@ from functools import cache, partial
 import numpy as np
 from scipy import linalg, sparse
 
-from foldin.engine.dataset import Dataset, count_ratings
+from foldin.engine.data.dataset import Dataset, count_ratings
+from foldin.engine.data.sampling import uniform
+from foldin.engine.data.shards import Shard, Shards, Stacked
 from foldin.engine.models.baseline.solver import fit_biases, residuals
 from foldin.engine.models.eb.kernel import e_step, user_posteriors
 from foldin.engine.models.eb.model import EmpiricalBayes, user_states
-from foldin.engine.params import EbParams
-from foldin.engine.sampling import uniform
-from foldin.engine.shards import Shard, Shards, Stacked
-from foldin.engine.sweeps import Fit, Schedule, Step
+from foldin.engine.models.params import EbParams
+from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.types import Floats, Ints, Mask
 
 SCHEDULE = Schedule(usual=10, most=20, patience=1)

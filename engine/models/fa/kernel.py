@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from foldin.engine.data.shards import Rows
 from foldin.engine.models.fa.model import Layout
 from foldin.engine.numerics.inverse import add_scaled, dot, invert
 from foldin.engine.numerics.products import add_rows
 from foldin.engine.numerics.simd import aligned_zeros, kernel, pad, padded
 from foldin.engine.numerics.threads import spread
-from foldin.engine.shards import Rows
 from foldin.engine.types import Floats, Ints, Mask, Side
 
 # A table of up to this many rows is summed a strip of columns at a time, since a strip of it

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from foldin.engine.model import Model
+from foldin.engine.models.interface import Model
 from foldin.engine.types import SIDES, Floats, Ints, Side, opposite
 
 # A newcomer with this many ratings takes half of its counterparts' offsets.

@@ -15,13 +15,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.sampling import gathered, picked, uniform
+from foldin.engine.data.shards import Shard, Stacked
 from foldin.engine.models.baseline.solver import fit_biases
 from foldin.engine.models.fa.model import Factors, Layout
+from foldin.engine.models.steps import Fit
 from foldin.engine.numerics.products import counterpart_sums
-from foldin.engine.sampling import gathered, picked, uniform
-from foldin.engine.shards import Shard, Stacked
-from foldin.engine.sweeps import Fit
 from foldin.engine.types import SIDES, Floats, Mask, Side, opposite
 
 # An id's company is averaged as if this many typical counterparts had joined it.

@@ -9,15 +9,15 @@ from functools import partial
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.shards import Stacked
 from foldin.engine.models.fa import passes as fa_passes
 from foldin.engine.models.fa.kernel import mean_at
 from foldin.engine.models.fa.model import Factors, Layout
 from foldin.engine.models.fa.passes import Shared, summarise
 from foldin.engine.models.fa.prior import positive_definite
 from foldin.engine.models.fa.start import point_table, spectral_items, states_of
-from foldin.engine.shards import Stacked
-from foldin.engine.sweeps import Fit, Step
+from foldin.engine.models.steps import Fit, Step
 from foldin.engine.types import Floats
 
 # The model has no user bias, so a prior this tight pins it at zero.

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from foldin.engine.data.shards import Shard, Stacked
 from foldin.engine.models.fa.kernel import Posteriors, Priors, gather, mean_at, update
 from foldin.engine.models.fa.model import Layout
 from foldin.engine.models.fa.prior import Population
 from foldin.engine.models.fa.start import states_of
-from foldin.engine.shards import Shard, Stacked
 from foldin.engine.types import Floats, Ints, Mask, Side
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
 from foldin.engine.numerics.spectral import truncated_svd
 from foldin.engine.types import SIDES, Floats, Mask, Side, opposite
 

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 from scipy.special import gammaln
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.shards import Stacked
 from foldin.engine.models.fa import passes as fa_passes
 from foldin.engine.models.fa.kernel import Priors, update
 from foldin.engine.models.fa.model import Factors, Layout
@@ -18,9 +19,8 @@ from foldin.engine.models.fa.paper import solve_by_em
 from foldin.engine.models.fa.passes import Shared, new_trust, summarise
 from foldin.engine.models.fa.prior import Population, SidePrior, who_rated_what
 from foldin.engine.models.fa.start import FACTOR_SIZE, spectral_items, states_of, table_of
-from foldin.engine.params import FaParams
-from foldin.engine.shards import Stacked
-from foldin.engine.sweeps import Fit, Schedule, Step
+from foldin.engine.models.params import FaParams
+from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
 SCHEDULE = Schedule(usual=30, most=40, patience=3, least=20, warm=8)

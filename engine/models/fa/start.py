@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
 from foldin.engine.models.baseline.solver import fit_biases, residuals
 from foldin.engine.models.fa.kernel import mean_at, table_width
 from foldin.engine.models.fa.model import Layout

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
 from foldin.engine.models.bcc.families import Categorical
 from foldin.engine.models.bcc.family_choice import categorical
 from foldin.engine.models.bcc.solver import finished
 from foldin.engine.models.bcc.start import BlockStart
-from foldin.engine.params import LdccCvbParams, LdccGibbsParams
-from foldin.engine.sweeps import Fit
+from foldin.engine.models.params import LdccCvbParams, LdccGibbsParams
+from foldin.engine.models.steps import Fit
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
 

@@ -11,12 +11,12 @@ from functools import partial
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
 from foldin.engine.errors import DataError
 from foldin.engine.models.ldcc.counts import Collapsed, Counts
 from foldin.engine.models.ldcc.cvb_kernel import sweep
-from foldin.engine.params import LdccCvbParams
-from foldin.engine.sweeps import Schedule, Step
+from foldin.engine.models.params import LdccCvbParams
+from foldin.engine.models.steps import Schedule, Step
 
 SCHEDULE = Schedule(usual=40, most=150, patience=10)
 # γ holds k₁k₂ float32 numbers per rating. This many take 1 GB.

@@ -11,11 +11,11 @@ from itertools import count
 import numpy as np
 from scipy.special import gammaln
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
 from foldin.engine.models.ldcc.counts import Collapsed, Counts
 from foldin.engine.models.ldcc.gibbs_kernel import Chain
-from foldin.engine.params import LdccGibbsParams
-from foldin.engine.sweeps import Schedule, Step
+from foldin.engine.models.params import LdccGibbsParams
+from foldin.engine.models.steps import Schedule, Step
 from foldin.engine.types import Floats, Ints
 
 SCHEDULE = Schedule(usual=LdccGibbsParams().sweeps)

@@ -5,11 +5,11 @@ The sums in the paper's (7) and (8) run over (v, j) and (u, i), and β is added 
 
 from collections.abc import Iterator
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
 from foldin.engine.models.bcc import solver as bcc_solver
 from foldin.engine.models.bcc.family_choice import categorical
-from foldin.engine.params import BccParams, LdccVbParams
-from foldin.engine.sweeps import Step
+from foldin.engine.models.params import BccParams, LdccVbParams
+from foldin.engine.models.steps import Step
 
 SCHEDULE = bcc_solver.SCHEDULE
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from foldin.engine.data.shards import Rows, Shard, Stacked, merged
 from foldin.engine.numerics.inverse import add_scaled
 from foldin.engine.numerics.simd import (
     LANES,
@@ -25,7 +26,6 @@ from foldin.engine.numerics.simd import (
     total,
 )
 from foldin.engine.numerics.threads import spread
-from foldin.engine.shards import Rows, Shard, Stacked, merged
 from foldin.engine.types import Floats
 
 POINTS_PER_SIGMA = 16

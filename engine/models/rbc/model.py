@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import digamma
 
-from foldin.engine.model import CoClustering
 from foldin.engine.models.baseline.model import Biases
+from foldin.engine.models.interface import CoClustering
 from foldin.engine.types import Floats, Side, opposite
 
 FOLD_IN_STEPS = 8

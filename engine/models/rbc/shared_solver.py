@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.shards import Shard, Stacked
 from foldin.engine.models.bcc.families import gaussian_natural
 from foldin.engine.models.bcc.start import BlockStart
 from foldin.engine.models.clustering.shared_em import Posterior, SharedEm
+from foldin.engine.models.params import RbcParams
 from foldin.engine.models.rbc import solver as rbc_solver
 from foldin.engine.models.rbc.kernel import Blocks
 from foldin.engine.models.rbc.shared_model import SharedResidualCoClustering
 from foldin.engine.models.rbc.start import first_memberships, fixed_biases
-from foldin.engine.params import RbcParams
-from foldin.engine.shards import Shard, Stacked
-from foldin.engine.sweeps import Schedule, Step
+from foldin.engine.models.steps import Schedule, Step
 from foldin.engine.types import SIDES, Floats, Side
 
 SCHEDULE = Schedule(usual=4, most=60, patience=3)

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.shards import Least, Shard, Stacked
 from foldin.engine.models.baseline.model import Biases
 from foldin.engine.models.clustering import dirichlet
+from foldin.engine.models.params import RbcParams
 from foldin.engine.models.rbc.kernel import Blocks, Sums, e_step, side_table
 from foldin.engine.models.rbc.model import LEVEL, ResidualCoClustering
 from foldin.engine.models.rbc.start import first_memberships, fixed_biases, rating_totals
+from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.numerics.products import counterpart_sums
-from foldin.engine.params import RbcParams
-from foldin.engine.shards import Least, Shard, Stacked
-from foldin.engine.sweeps import Fit, Schedule, Step
 from foldin.engine.types import SIDES, Floats, Ints, Side, opposite
 
 SCHEDULE = Schedule(usual=20, most=30, patience=6)

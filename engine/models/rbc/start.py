@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from foldin.engine.dataset import Dataset
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.shards import Shard, Stacked
 from foldin.engine.models.baseline.model import Biases
 from foldin.engine.models.baseline.solver import fit_biases, residuals
 from foldin.engine.models.clustering.start import random_memberships, spectral_memberships
-from foldin.engine.params import RbcParams
-from foldin.engine.shards import Shard, Stacked
+from foldin.engine.models.params import RbcParams
 from foldin.engine.types import SIDES, Floats, Side
 
 

@@ -1,0 +1,76 @@
+"""Refuses a JSON body that is too large or too deep, before anything parses it."""
+
+import numpy as np
+from starlette.requests import ClientDisconnect, Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from foldin.app.errors import Problem
+from foldin.app.http.problems import problem_response
+
+MAX_BODY_BYTES = 16 * 2**20
+MAX_DEPTH = 16
+MAX_VALUES = 200_000
+MAX_BATCH = 10_000
+# This one takes a file, and has limits of its own.
+UPLOAD_PATH = "/admin/import"
+
+_PLAIN = bytes(set(range(256)) - set(b'"[]{},'))
+
+
+class BodyGuard:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") not in ("POST", "PUT") or scope["path"].startswith(UPLOAD_PATH):
+            await self._app(scope, receive, send)
+            return
+        try:
+            body = await _read(Request(scope, receive))
+            _check_shape(body)
+        except Problem as problem:
+            await problem_response(problem)(scope, receive, send)
+        except ClientDisconnect:
+            return
+        else:
+            await self._app(scope, _replay(body, receive), send)
+
+
+async def _read(request: Request) -> bytes:
+    body = bytearray()
+    declared = request.headers.get("content-length", "")
+    _check_size(int(declared) if declared.isdecimal() else 0)
+    async for chunk in request.stream():
+        body += chunk
+        _check_size(len(body))
+    return bytes(body)
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BODY_BYTES:
+        raise Problem(413, f"is larger than {MAX_BODY_BYTES // 2**20} MB", field="body")
+
+
+def _check_shape(body: bytes) -> None:
+    if len(body) < MAX_VALUES and body.count(b"[") + body.count(b"{") <= MAX_DEPTH:
+        return
+    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _PLAIN), np.uint8)
+    quotes = marks == ord('"')
+    marks = marks[~(quotes | np.logical_xor.accumulate(quotes))]
+    opens, commas = (marks == ord("[")) | (marks == ord("{")), marks == ord(",")
+    if np.count_nonzero(commas) > MAX_VALUES:
+        cause = f"holds over {MAX_VALUES:,} values; a list may have {MAX_BATCH:,} entries"
+        raise Problem(413, cause, field="body")
+    steps = np.where(opens[~commas], np.int8(1), np.int8(-1))
+    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH:
+        raise Problem(422, f"is nested more than {MAX_DEPTH} levels deep", field="body")
+
+
+def _replay(body: bytes, receive: Receive) -> Receive:
+    pending: list[Message] = [{"type": "http.request", "body": body}]
+
+    async def replay() -> Message:
+        return pending.pop() if pending else await receive()
+
+    return replay

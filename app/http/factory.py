@@ -1,0 +1,97 @@
+"""Puts the web application together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi_offline import FastAPIOffline
+
+from foldin.app.http.access import AccessGuard
+from foldin.app.http.bodies import BodyGuard
+from foldin.app.http.metrics import Metrics, RequestTimer
+from foldin.app.http.openapi import DESCRIPTION, complete_openapi
+from foldin.app.http.problems import handle_problems
+from foldin.app.http.routing import EncodedPaths
+from foldin.app.routes import (
+    clusters,
+    dashboard,
+    health,
+    items,
+    metrics,
+    predictions,
+    ratings,
+    recommendations,
+    similar,
+    statistics,
+    training,
+    transfer,
+    users,
+)
+from foldin.app.services import open_services
+from foldin.app.serving.context import open_serving
+from foldin.app.settings import Settings, load_settings
+
+# Routes are tried in order, so the busiest come first.
+ROUTERS = (
+    predictions.router,
+    recommendations.router,
+    ratings.router,
+    similar.router,
+    users.router,
+    items.router,
+    clusters.router,
+    statistics.router,
+    health.router,
+    transfer.router,
+    training.router,
+    metrics.router,
+    dashboard.router,
+)
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    app = FastAPIOffline(
+        title="Foldin",
+        description=DESCRIPTION,
+        version=version("foldin"),
+        lifespan=_lifespan,
+        redirect_slashes=False,
+        redoc_url=None,
+        static_url="/docs/assets",
+        # Swagger UI would send the document's address to an outside validator.
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.settings = settings = settings or load_settings()
+    app.state.metrics = Metrics()
+    # `include_router` would match each request twice, and only after the routes of /docs.
+    app.router.routes[:0] = [route for router in ROUTERS for route in router.routes]
+    handle_problems(app)
+    complete_openapi(app, has_key=settings.api_key is not None)
+    _add_middleware(app, settings)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    with open_services(app.state.settings) as services:
+        async with open_serving(services, app.state.metrics) as serving:
+            app.state.services, app.state.serving = services, serving
+            yield
+
+
+def _add_middleware(app: FastAPI, settings: Settings) -> None:
+    """The last one added sees a request first."""
+    app.add_middleware(BodyGuard)
+    app.add_middleware(AccessGuard, settings, settings.resolve_admin_token())
+    app.add_middleware(EncodedPaths)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST", "PUT", "DELETE"],
+            allow_headers=["Authorization", "Content-Type"],
+            expose_headers=["Retry-After"],
+        )
+    app.add_middleware(RequestTimer, app.state.metrics)

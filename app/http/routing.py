@@ -1,0 +1,109 @@
+"""How the data routes are matched and called."""
+
+import asyncio
+import inspect
+import json
+from collections.abc import Callable, Coroutine
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from urllib.parse import parse_qsl, quote, unquote_to_bytes
+
+import orjson
+from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
+from pydantic import TypeAdapter, ValidationError, create_model
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from foldin.app.errors import Problem
+from foldin.app.http.problems import invalid
+
+INLINE_BODY_BYTES = 100_000
+
+
+class EncodedPaths:
+    """Has routes matched on the path as it was sent, so that `%2F` stays inside an id."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if b"%" in (sent := scope.get("raw_path") or b""):
+            scope["path"] = "/".join(quote(unquote_to_bytes(p), safe="") for p in sent.split(b"/"))
+        await self._app(scope, receive, send)
+
+
+class LeanRoute(APIRoute):
+    """A route that FastAPI documents as usual, but that is called with less work.
+
+    FastAPI solves parameters one by one and validates the reply, which costs more than a
+    prediction does. Here one validator takes them all. An endpoint is async, and its arguments are
+    `serving`, `body`, and path or query parameters.
+    """
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        hints = get_type_hints(self.endpoint, include_extras=True)
+        fields: dict[str, Any] = {
+            name: (hints[name], ... if given.default is given.empty else given.default)
+            for name, given in inspect.signature(self.endpoint).parameters.items()
+            if name not in ("serving", "body")
+        }
+        parameters = TypeAdapter(create_model("Parameters", **fields))
+        repeatable = {name for name in fields if _is_list(hints[name])}
+        body = TypeAdapter(hints["body"]) if "body" in hints else None
+
+        async def handle(request: Request) -> Response:
+            scope = request.scope
+            given = _query(scope["query_string"], repeatable) | scope["path_params"]
+            arguments = vars(_validate(parameters, given))
+            if body:
+                arguments["body"] = await _read_body(request, body)
+            reply = await self.endpoint(serving=scope["app"].state.serving, **arguments)
+            if reply is None:
+                return Response(status_code=204)
+            return Response(orjson.dumps(reply), media_type="application/json")
+
+        return handle
+
+
+def lean_router(tag: str) -> APIRouter:
+    return APIRouter(tags=[tag], route_class=LeanRoute)
+
+
+def _is_list(hint: Any) -> bool:
+    return get_origin(get_args(hint)[0] if get_origin(hint) is Annotated else hint) is list
+
+
+def _query(query: bytes, repeatable: set[str]) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for name, value in parse_qsl(query.decode(errors="replace")) if query else ():
+        if name in repeatable:
+            given.setdefault(name, []).append(value)
+        else:
+            given[name] = value
+    return given
+
+
+def _validate(adapter: TypeAdapter[Any], value: object) -> Any:
+    try:
+        return adapter.validator.validate_python(value)
+    except ValidationError as error:
+        raise invalid(error.errors(include_url=False, include_input=False)) from None
+
+
+async def _read_body(request: Request, adapter: TypeAdapter[Any]) -> Any:
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    # No page can send this type to another site without the browser asking that site first.
+    if media_type != "application/json":
+        raise Problem(415, "must be application/json", field="Content-Type")
+    body = await request.body()
+    if len(body) > INLINE_BODY_BYTES:
+        return await asyncio.to_thread(_parse, body, adapter)
+    return _parse(body, adapter)
+
+
+def _parse(body: bytes, adapter: TypeAdapter[Any]) -> Any:
+    try:
+        # This parser keeps every digit of a long id, and lets NaN through to be refused by field.
+        value = json.loads(body.decode("utf-8-sig"))
+    except ValueError as error:
+        raise Problem(400, f"is not valid JSON: {error}", field="body") from None
+    return _validate(adapter, value)

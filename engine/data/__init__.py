@@ -1,0 +1,1 @@
+"""Ratings and their ids as arrays, and the shards through which solvers see them."""

@@ -1,0 +1,47 @@
+"""What a solver yields after each sweep, and how many sweeps it asks for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from foldin.engine.models.interface import Model
+from foldin.engine.types import Floats, Ints, Side
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Model
+    # One row per id of each side.
+    states: dict[Side, Floats]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A solver after one sweep. Its functions must keep working after later sweeps."""
+
+    # The bound or likelihood per rating, in standard units.
+    objective: float
+    finish: Callable[[], Fit]
+    # Means for (user rows, item rows), where that is cheaper than finishing.
+    predict: Callable[[Ints, Ints], Floats] | None = None
+
+    def means(self, users: Ints, items: Ints) -> Floats:
+        if self.predict:
+            return self.predict(users, items)
+        fit = self.finish()
+        return fit.model.predict(fit.states["user"][users], fit.states["item"][items])[0]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How long a solver runs when nobody says."""
+
+    # Without held-out ratings.
+    usual: int
+    # The most that held-out ratings may ask for, and how many idle sweeps end the search.
+    # Zero means that the model does not overfit by sweeping, and always runs `usual`.
+    most: int = 0
+    patience: int = 3
+    # The fewest, for a model whose first sweeps say little of where it is heading.
+    least: int = 1
+    # When it starts from an earlier fit. Zero means that it always starts afresh.
+    warm: int = 0

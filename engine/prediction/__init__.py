@@ -1,0 +1,1 @@
+"""Predicts ratings from trained or folded-in states, and explains them."""

@@ -1,0 +1,45 @@
+"""Gives the state of a user or item: its trained one, or one folded in from its ratings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from foldin.engine.data.scale import Scale
+from foldin.engine.models.interface import Foldable, Member
+from foldin.engine.types import SIDES, Floats, Ints, Mask, Side, opposite
+
+
+class StateEncoder:
+    """States for some members, end to end, followed by a flag that marks a newcomer."""
+
+    def __init__(
+        self, key: str, members: Sequence[Member[Foldable]], young: dict[Side, Mask], scale: Scale
+    ) -> None:
+        self.key = key
+        self.scale = scale
+        self._members = members
+        self._flags = {
+            side: np.append(young[side], True).astype(np.float32)[:, None] for side in SIDES
+        }
+
+    def trained(self, side: Side, rows: int | Ints) -> Floats:
+        """The trained states of some rows. Row -1 gives the prior."""
+        parts = [member.tables[side][rows] for member in self._members]
+        return np.concatenate([*parts, self._flags[side][rows]], axis=-1)
+
+    def fold_in(self, side: Side, other_rows: Ints, values: Floats, own_row: int = -1) -> Floats:
+        """A state from all of an id's ratings, each against its counterpart's trained row."""
+        if not len(values):
+            return self.trained(side, -1)
+        scores = self.scale.standardise(np.asarray(values, dtype=np.float64))
+        flag = self._flags[side][own_row]
+        parts = [
+            member.model.fold_in(
+                side,
+                member.tables[opposite(side)][other_rows],
+                scores,
+                None if flag[0] else member.tables[side][own_row],
+            )
+            for member in self._members
+        ]
+        return np.concatenate([*parts, flag], dtype=np.float32)

@@ -1,0 +1,50 @@
+"""The one fit loop. It owns the stopping point, the trace and progress; a solver yields steps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from foldin.engine.data.sampling import Sample
+from foldin.engine.models.steps import Fit, Schedule, Step
+from foldin.engine.progress import Progress
+
+# A sweep must lower the held-out error by this share to count as progress.
+WORTHWHILE = 2e-5
+
+
+@dataclass
+class Trace:
+    objective: list[float] = field(default_factory=list)
+    held_out_rmse: list[float] = field(default_factory=list)
+    steps: int = 0
+
+
+def run(
+    steps: Iterator[Step],
+    limit: int,
+    progress: Progress,
+    held_out: Sample | None = None,
+    schedule: Schedule | None = None,
+) -> tuple[Fit, Trace]:
+    """Sweep until `limit`, or until the solver converges and ends.
+
+    With `held_out`, keep the sweep that was best on it, and stop as the `schedule` says.
+    """
+    trace, least = Trace(), np.inf
+    for count, step in enumerate(islice(steps, limit), 1):
+        trace.objective.append(float(step.objective))
+        error = 0.0
+        if held_out is not None:
+            misses = step.means(held_out.users, held_out.items) - held_out.values
+            error = float(np.sqrt(np.mean(np.square(misses, dtype=np.float64))))
+            trace.held_out_rmse.append(error)
+        if schedule is None or count <= schedule.least or error < least * (1 - WORTHWHILE):
+            best, least, trace.steps = step, error, count
+        elif count - trace.steps >= schedule.patience:
+            break
+        progress(count / limit)
+    return best.finish(), trace

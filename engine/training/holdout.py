@@ -1,0 +1,73 @@
+"""Sets ratings aside for a trial fit: some at random, and a few users and items whole."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.sampling import Sample, gathered, lots, picked, uniform
+from foldin.engine.data.shards import Shard, Stacked
+from foldin.engine.types import SIDES, Floats, Side
+
+FEWEST_RATINGS = 50
+# Small data gets several folds, until this many ratings have been held out.
+WANTED, MOST_FOLDS = 4000, 5
+MOST_HELD_OUT = 50_000
+NEWCOMER_SHARE, MOST_NEWCOMERS, RATINGS_PER_NEWCOMER = 0.03, 300, 40
+
+
+@dataclass(frozen=True)
+class Fold:
+    training: Dataset
+    held_out: Sample
+    newcomers: dict[Side, Sample]
+
+
+def fold_count(size: int, share: float) -> int:
+    if not share or size < FEWEST_RATINGS:
+        return 0
+    return int(min(np.ceil(WANTED / (share * size)), MOST_FOLDS, 1 / share))
+
+
+def folds(data: Dataset, share: float, seed: int) -> Iterator[Fold]:
+    for index in range(fold_count(data.size, share)):
+        width = min(share, MOST_HELD_OUT / data.size)
+        users, items = (_newcomer_rates(data, side, index, seed) for side in SIDES)
+        choice = Stacked(users), items, (index * width, (index + 1) * width), seed
+        parts = data.shards.reduce(_set_aside, *choice)
+        held_out, *newcomers = (gathered(parts[at : at + 3]) for at in (0, 3, 6))
+        training = replace(data, shards=data.shards.transform(_remainder, *choice))
+        if len(held_out.values) and training.size:
+            yield Fold(training, held_out, dict(zip(SIDES, newcomers, strict=True)))
+
+
+def _newcomer_rates(data: Dataset, side: Side, index: int, seed: int) -> Floats:
+    """Zero for ids that stay; for newcomers, the share of their ratings to bring back."""
+    counts = data.counts[side]
+    share = min(NEWCOMER_SHARE, MOST_NEWCOMERS / len(counts))
+    chosen = uniform(np.arange(len(counts)), seed + 1 + SIDES.index(side)) // share == index
+    # The trial must not lose a large part of the ratings with one id.
+    chosen &= counts <= 0.05 * data.size
+    return np.asarray(chosen * RATINGS_PER_NEWCOMER / np.maximum(counts, 1), dtype=np.float32)
+
+
+def _set_aside(
+    shard: Shard, users: Floats, items: Floats, span: tuple[float, float], seed: int
+) -> tuple[Stacked, ...]:
+    """Three samples: the held-out ratings, the new users', and the new items'."""
+    lot, user_rate, item_rate = lots(shard, seed), users[shard.users], items[shard.items]
+    old_user, old_item = user_rate == 0, item_rate == 0
+    return (
+        *picked(shard, (lot >= span[0]) & (lot < span[1]) & old_user & old_item),
+        *picked(shard, (lot < user_rate) & old_item),
+        *picked(shard, (lot < item_rate) & old_user),
+    )
+
+
+def _remainder(
+    shard: Shard, users: Floats, items: Floats, span: tuple[float, float], seed: int
+) -> Shard:
+    lot = lots(shard, seed)
+    established = (users == 0)[shard.users] & (items == 0)[shard.items]
+    return shard.where(established & ((lot < span[0]) | (lot >= span[1])))

@@ -1,0 +1,1 @@
+"""Reads and writes what users send: ratings, items and users."""

@@ -1,0 +1,150 @@
+"""The one query that starts every read: the active version, and the revisions of some ids."""
+
+import asyncio
+import struct
+from collections.abc import Collection, Iterable, Sequence
+from itertools import repeat
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from foldin.engine.types import Ints
+from foldin.store.sql.async_reader import AsyncReader
+from foldin.store.sql.batching import Batcher
+from foldin.store.sql.database import Database
+
+# A request with more ids than this is looked up alone, in a thread.
+SHARED_IDS = 300
+# What such requests found is kept until the next write, for up to this many ids.
+KEPT_IDS = 200_000
+
+# The entries travel as JSON, since a driver spends more on a row than the database does. Each is
+# three 64-bit numbers in one hexadecimal string, so that a batch becomes an array in one step.
+_ENTRY = struct.Struct(">3q")
+_QUERY = "SELECT revision, catalogue_revision, version, ({}), ({}) FROM deployment, active_model"
+_SQLITE_ENTRIES = """
+    SELECT json_group_object(
+        found.id, printf('%016x%016x%016x', found.key, found.revision, ratings))
+    FROM json_each(?) CROSS JOIN {} AS found ON found.id = value
+"""
+_POSTGRES_ENTRIES = """
+    SELECT json_object_agg(
+        id, encode(int8send(key) || int8send(revision) || int8send(ratings), 'hex'))::text
+    FROM {} WHERE id = ANY(ARRAY(SELECT json_array_elements_text(%s::json)))
+"""
+_SQLITE_QUERY, _POSTGRES_QUERY = (
+    _QUERY.format(entries.format("users"), entries.format("items"))
+    for entries in (_SQLITE_ENTRIES, _POSTGRES_ENTRIES)
+)
+
+
+class Head(NamedTuple):
+    revision: int
+    catalogue_revision: int
+    version: int | None
+
+
+class Entry(NamedTuple):
+    key: int
+    revision: int
+    ratings: int
+
+
+class Entries:
+    """The users or items that exist, by id."""
+
+    def __init__(self, document: str | None) -> None:
+        self._numbers: dict[str, str] = orjson.loads(document or "{}")
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._numbers
+
+    def update(self, other: "Entries") -> None:
+        self._numbers |= other._numbers
+
+    def get(self, name: str) -> Entry | None:
+        numbers = self._numbers.get(name)
+        return Entry._make(_ENTRY.unpack(bytes.fromhex(numbers))) if numbers else None
+
+    def table(self, names: Iterable[str]) -> Ints:
+        """A row of `Entry`'s fields for each id. An unknown one has zeros."""
+        digits = "".join(map(self._numbers.get, names, repeat("00" * _ENTRY.size)))
+        return np.frombuffer(bytes.fromhex(digits), ">i8").astype(np.int64).reshape(-1, 3)
+
+
+class Found(NamedTuple):
+    """One consistent view. Unknown ids are missing from it, and other requests' may be in it."""
+
+    head: Head
+    users: Entries
+    items: Entries
+
+
+class _Kept(NamedTuple):
+    """The ids that were asked for at one revision, whether they exist or not."""
+
+    found: Found
+    users: set[str]
+    items: set[str]
+
+    def holds_at(self, head: Head) -> bool:
+        return head == self.found.head and len(self.users) + len(self.items) < KEPT_IDS
+
+
+class Lookup:
+    """Requests that arrive together, or while a query is under way, share the next query."""
+
+    def __init__(self, database: Database, link: AsyncReader) -> None:
+        self._database, self._link = database, link
+        self._query = _SQLITE_QUERY if database.is_sqlite else _POSTGRES_QUERY
+        self._batcher = Batcher(self._find_together, SHARED_IDS)
+        self._kept: _Kept | None = None
+
+    async def find(self, users: Collection[str] = (), items: Collection[str] = ()) -> Found:
+        size = len(users) + len(items)
+        if size > SHARED_IDS:
+            return await self._find_many(set(users), set(items))
+        return await self._batcher.submit((users, items), size)
+
+    async def finish(self) -> None:
+        await self._batcher.finish()
+
+    async def _find_many(self, users: set[str], items: set[str]) -> Found:
+        head, kept = (await self.find()).head, self._kept
+        if kept and kept.holds_at(head) and await self._extend(kept, users, items):
+            return kept.found
+        found = await asyncio.to_thread(self._find_alone, users, items)
+        self._kept = _Kept(found, users, items)
+        return found
+
+    async def _extend(self, kept: _Kept, users: set[str], items: set[str]) -> bool:
+        """Add the ids that it lacks. False if a write came between."""
+        users, items = users - kept.users, items - kept.items
+        if users or items:
+            more = await asyncio.to_thread(self._find_alone, users, items)
+            if more.head != kept.found.head:
+                return False
+            kept.found.users.update(more.users)
+            kept.found.items.update(more.items)
+            kept.users.update(users)
+            kept.items.update(items)
+        return True
+
+    async def _find_together(self, wanted: list[tuple[Collection[str], Collection[str]]]) -> Found:
+        users, items = (set().union(*side) for side in zip(*wanted, strict=True))
+        return _collect(await self._link.ask(self._query, _parameters(users, items)))
+
+    def _find_alone(self, users: Collection[str], items: Collection[str]) -> Found:
+        with self._database.cursor() as cursor:
+            cursor.execute(self._query, _parameters(users, items))
+            return _collect(cursor.fetchall())
+
+
+def _parameters(users: Iterable[str], items: Iterable[str]) -> tuple[str, str]:
+    return orjson.dumps(list(users)).decode(), orjson.dumps(list(items)).decode()
+
+
+def _collect(rows: Sequence[Any]) -> Found:
+    ((*head, users, items),) = rows
+    return Found(Head._make(head), Entries(users), Entries(items))

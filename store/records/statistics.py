@@ -1,0 +1,66 @@
+"""Counts and summaries of what is stored."""
+
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from foldin.store.sql.database import Database
+from foldin.store.sql.schema import item_categories, items, ratings, users
+
+SAMPLE_SIZE = 20_000
+MOST_BARS = 20
+MOST_CATEGORIES = 1000
+
+
+class Moments(NamedTuple):
+    mean: float
+    variance: float
+    low: float
+    high: float
+
+
+def sample_moments(database: Database) -> Moments | None:
+    """Of the first users' ratings, so that the cost is bounded. None if there are no ratings."""
+    first = sa.select(ratings.c.value).order_by(*ratings.primary_key).limit(SAMPLE_SIZE)
+    value = first.subquery().c.value
+    query = sa.select(
+        sa.func.avg(value), sa.func.avg(value * value), sa.func.min(value), sa.func.max(value)
+    )
+    with database.read() as connection:
+        mean, square, low, high = connection.execute(query).one()
+    return None if mean is None else Moments(mean, max(square - mean**2, 0), low, high)
+
+
+def summarise(database: Database) -> dict[str, Any]:
+    """This reads every rating."""
+    count = sa.select(sa.func.count())
+    with database.read() as connection:
+        spread = _spread(connection)
+        return {
+            "ratings": sum(bar["count"] for bar in spread),
+            "users": connection.scalar(count.where(users.c.ratings > 0)),
+            "items": connection.scalar(count.select_from(items)),
+            "spread": spread,
+            "categories": _categories(connection),
+        }
+
+
+def _spread(connection: sa.Connection) -> list[dict[str, Any]]:
+    """A bar for each value, or where they are many for each of some equal ranges."""
+    value = ratings.c.value
+    band: sa.ColumnElement[Any] = value
+    if len(connection.execute(sa.select(value).distinct().limit(MOST_BARS + 1)).all()) > MOST_BARS:
+        low, high = connection.execute(sa.select(sa.func.min(value), sa.func.max(value))).one()
+        edges = [low + (high - low) * bar / MOST_BARS for bar in range(1, MOST_BARS)]
+        band = sa.case(*((value < edge, bar) for bar, edge in enumerate(edges)), else_=MOST_BARS)
+    banded = sa.select(value, band.label("band")).subquery()
+    lowest, highest = sa.func.min(banded.c.value), sa.func.max(banded.c.value)
+    bars = sa.select(lowest, highest, sa.func.count()).group_by(banded.c.band).order_by(lowest)
+    return [{"low": a, "high": b, "count": count} for a, b, count in connection.execute(bars)]
+
+
+def _categories(connection: sa.Connection) -> list[dict[str, Any]]:
+    name, count = item_categories.c.category, sa.func.count()
+    query = sa.select(name, count).group_by(name).order_by(count.desc(), name)
+    rows = connection.execute(query.limit(MOST_CATEGORIES))
+    return [{"category": category, "items": size} for category, size in rows]

@@ -1,0 +1,1 @@
+"""Model versions: publishing, activating, and their copy in Redis."""

@@ -1,0 +1,107 @@
+"""Reads model versions. `publishing` writes them, and `activation` chooses the one that serves."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import sqlalchemy as sa
+
+from foldin.engine import archive
+from foldin.engine.errors import ModelFileError
+from foldin.engine.training.trained import TrainedModel
+from foldin.store.cache import SharedCache
+from foldin.store.errors import StoreError
+from foldin.store.registry.redis_copy import CachedModel
+from foldin.store.sql.database import Database
+from foldin.store.sql.schema import active_model, model_chunks, models
+
+# A large model is written and deleted over many transactions. Meanwhile it has one of these
+# defects, so that nothing lists or serves it.
+DRAFT, DISCARDED = "it is being written", "it is being deleted"
+IS_WHOLE = models.c.defect.is_(None) | models.c.defect.not_in([DRAFT, DISCARDED])
+
+
+class NoSuchVersionError(StoreError):
+    def __init__(self, version: int) -> None:
+        super().__init__(f"There is no model version {version}. Old versions are pruned.")
+
+
+def list_versions(database: Database) -> list[dict[str, Any]]:
+    """Newest first, each with whether it is `active`, and `pinned` there by a rollback."""
+    with database.read() as connection:
+        pointer = connection.execute(active_model.select()).one()
+        rows = connection.execute(models.select().where(IS_WHOLE).order_by(models.c.version.desc()))
+        return [
+            {**row, "active": active, "pinned": active and pointer.pinned}
+            for row in rows.mappings()
+            for active in [row.version == pointer.version]
+        ]
+
+
+def active_version(database: Database) -> int | None:
+    with database.read() as connection:
+        version: int | None = connection.scalar(sa.select(active_model.c.version))
+    return version
+
+
+def read_version(connection: sa.Connection, version: int) -> Any:
+    columns = models.c["version", "checksum", "size", "defect"]
+    row = connection.execute(sa.select(*columns).filter_by(version=version).where(IS_WHOLE)).first()
+    if row is None:
+        raise NoSuchVersionError(version)
+    return row
+
+
+def cached_model(database: Database, cache: SharedCache, version: int) -> CachedModel:
+    with database.read() as connection:
+        row = read_version(connection, version)
+    return CachedModel(cache, row.version, row.checksum, row.size)
+
+
+def load_model(database: Database, cache: SharedCache | None, version: int) -> TrainedModel:
+    """From Redis if it is there and sound, or else from SQL, which refills Redis."""
+    cached = cached_model(database, cache, version) if cache else None
+    with suppress(ModelFileError):
+        if cached and (data := cached.fetch()):
+            return archive.parse(data)
+    return load_from_sql(database, cached, version)
+
+
+def load_from_sql(database: Database, cached: CachedModel | None, version: int) -> TrainedModel:
+    with database.read() as connection:
+        read_version(connection, version)
+        data = b"".join(_chunks(connection, version))
+    model = archive.parse(data)
+    if cached:
+        cached.fill(model, data)
+    return model
+
+
+def evict_inactive(database: Database, cache: SharedCache) -> None:
+    """Redis holds one version, beside any that is being published."""
+    with database.read() as connection:
+        active = connection.scalar(sa.select(active_model.c.version))
+        others = (models.c.version != active) & models.c.defect.is_distinct_from(DRAFT)
+        query = sa.select(*models.c["version", "checksum", "size"]).where(others)
+        rows = connection.execute(query).all()
+    for row in rows:
+        CachedModel(cache, *row).drop()
+
+
+def is_intact(database: Database, version: int) -> bool:
+    digest = hashlib.sha256()
+    with database.read() as connection:
+        expected: str = read_version(connection, version).checksum
+        for chunk in _chunks(connection, version):
+            digest.update(chunk)
+    return digest.hexdigest() == expected
+
+
+def _chunks(connection: sa.Connection, version: int) -> Iterator[bytes]:
+    positions = sa.select(model_chunks.c.position).filter_by(version=version)
+    for position in sorted(connection.scalars(positions)):
+        chunk = sa.select(model_chunks.c.data).filter_by(version=version, position=position)
+        # A damaged SQLite column may hold any type.
+        data = connection.execute(chunk).scalar_one()
+        yield data if isinstance(data, bytes) else b""

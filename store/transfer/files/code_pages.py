@@ -1,0 +1,73 @@
+"""Tells which Windows code page a text is in. No file declares it, so this is always reported."""
+
+import re
+from typing import IO
+
+from foldin.store.transfer.files.errors import FileError, shown
+
+_CANDIDATES = [
+    *("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"),
+    *("cp932", "gb18030", "cp949", "cp950"),
+]
+_PIECE = 2**20
+_SAMPLE_WORDS = 5_000
+_FEWEST_BYTES = 4
+_CLOSE_CHAOS = 0.08
+# Double-byte code pages use these signs as second bytes.
+_WORD = re.compile(rb"[@-~\x80-\xff]+")
+# What a word in another code page looks like when it is read as Western.
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{3}|[^\x00-\x7f]{4}|^[À-ÿ]{2}$|[a-z][À-Þ]|[†‡ƒ‰ˆ˜¤¦¨¬¸\ufffd]"  # other scripts
+    r"|[£¥¹³¼¾¯Ÿ][a-zà-ÿ]|[a-zà-ÿ][£¥¹³¼¾¿¯Ÿ]"  # Polish
+    r"|ø.*[áíý]|[áíý].*ø|ì[a-z]"  # Czech
+    r"|^[^áéíóú]*[þðýÞÝ][^áéíóú]*$"  # Turkish
+)
+_MIXED_SCRIPTS = re.compile(r"[a-z][\u0370-\u06ff]|[\u0370-\u06ff][a-z]")
+
+
+def find_code_page(file: IO[bytes], line: int, warnings: list[str]) -> str:
+    """`line` is the first that is not UTF-8."""
+    words = _accented_words(file)
+    if sum("\ufffd" not in word.decode(errors="replace") for word in words) >= len(words) / 3:
+        raise FileError(
+            f"The file mixes encodings: it has UTF-8 text, but line {line} is not UTF-8. "
+            "Mend that line, or give --encoding."
+        )
+    odd = sum(bool(_NOT_WESTERN.search(word.decode("cp1252", "replace"))) for word in words)
+    names = ["cp1252"] if odd <= len(words) / 5 else _likely(b" ".join(words))
+    examples = {
+        name: shown(max(words[:5], key=len).decode(name, "replace").strip("|"))
+        for name in [*(names or ["cp1250", "cp1251"]), "cp1252"]
+    }
+    if len(names) != 1:
+        readings = ", ".join(f"{name} reads {example}" for name, example in examples.items())
+        raise FileError(
+            f"The text at line {line} is not UTF-8, and its encoding is unclear: {readings}. "
+            "Give --encoding, or save the file as UTF-8."
+        )
+    warnings.append(
+        f"The text was read as {names[0]}, as in {examples[names[0]]}. If that is wrong, give "
+        "--encoding."
+    )
+    return names[0]
+
+
+def _accented_words(file: IO[bytes]) -> list[bytes]:
+    file.seek(0)
+    words: dict[bytes, None] = {}
+    while len(words) < _SAMPLE_WORDS and (piece := file.read(_PIECE) + file.readline(_PIECE)):
+        if not piece.isascii():
+            words.update((word[:400], None) for word in _WORD.findall(piece) if not word.isascii())
+    return list(words)[:_SAMPLE_WORDS]
+
+
+def _likely(sample: bytes) -> list[str]:
+    """The code pages in which the sample looks about as much like a language as in the best."""
+    from charset_normalizer import from_bytes
+
+    if sum(byte > 127 for byte in sample) < _FEWEST_BYTES:
+        return []
+    found = from_bytes(sample, cp_isolation=_CANDIDATES)
+    sound = [match for match in found if not _MIXED_SCRIPTS.search(str(match))]
+    least = min((match.chaos for match in sound), default=0)
+    return [match.encoding for match in sound if match.chaos <= least + _CLOSE_CHAOS]

@@ -1,0 +1,66 @@
+"""Checks columns of ids, and numbers them."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from foldin.store.errors import InvalidValueError
+from foldin.store.records.values import MAX_ID_LENGTH, check_id
+from foldin.store.transfer.files.errors import shown
+from foldin.store.transfer.files.faults import Causes, refuse
+from foldin.store.transfer.files.grid import STRUCTURED, Texts, matches
+
+_ROUNDED = r"^-?\d(?:[.,]\d+)?[eE]\+\d\d$"
+
+
+def bad_ids(subject: str, texts: Texts, floats: bool) -> Causes:
+    """With `floats`, an id such as 1.23e+18 is a number that has lost digits."""
+    lengths = pc.binary_length(texts).to_numpy()
+    suspects = (lengths == 0) | (lengths > MAX_ID_LENGTH)
+    if floats or b"\0" in texts.buffers()[-1].to_pybytes():
+        suspects |= matches(texts, rf"\x00|{_ROUNDED}" if floats else r"\x00")
+    return refuse(subject, texts, suspects, lambda at: _check(texts[at].as_py()))
+
+
+def _check(text: str) -> None:
+    if text.startswith(STRUCTURED):
+        raise InvalidValueError("must be text or a number")
+    if re.match(_ROUNDED, text):
+        raise InvalidValueError("was stored as a number and lost digits; store ids as text")
+    check_id(text)
+
+
+class Numbering:
+    """Gives ids the numbers 0, 1, 2, ... in the order in which they first appear."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[str, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def number(self, texts: Texts) -> NDArray[np.int32]:
+        encoded, known = texts.dictionary_encode(), self._numbers
+        numbers = [known.setdefault(text, len(known)) for text in encoded.dictionary.to_pylist()]
+        return np.asarray(np.array(numbers, np.int32)[encoded.indices.to_numpy()])
+
+    def ids(self) -> list[str]:
+        return list(self._numbers)
+
+    def warnings(self, subject: str) -> list[str]:
+        """Ids are kept as written, even where a program seems to have damaged them."""
+        known, found = self._numbers, {}
+        for text in known:
+            if "+" in text and re.match(_ROUNDED, text):
+                found["looks like a long number that a spreadsheet rounded"] = text
+            elif text.endswith(".0") and text[:-2].isdecimal():
+                found["keeps its '.0', so a request must have it too"] = text
+            elif text.startswith("\ufeff"):
+                found["starts with a byte-order mark, as joining two files can leave"] = text
+            elif not text.isascii() and text != (composed := unicodedata.normalize("NFC", text)):
+                twin = "differs from another id" if composed in known else "differs from typed text"
+                found[f"{twin} only in how its accents are encoded"] = text
+        return [f"The {subject} {shown(text)} {problem}." for problem, text in found.items()]

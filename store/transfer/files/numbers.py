@@ -1,0 +1,102 @@
+"""Reads a column of ratings, with either decimal mark."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from foldin.store.records.values import MAX_MAGNITUDE, Scale, check_rating
+from foldin.store.transfer.files.errors import FileError, shown
+from foldin.store.transfer.files.faults import Causes, cause, refuse
+from foldin.store.transfer.files.grid import Texts, is_empty, matches
+from foldin.store.transfer.files.options import DecimalMark
+
+Floats = NDArray[np.float64]
+
+_NUMBER = r"^[-+]?(?:\d+M?\d*|M\d+)(?:[eE][-+]?\d+)?$"
+_GROUPED = r"^[-+]?[1-9]\d{0,2}(?:M\d{3})+"
+_POINT, _COMMA = (_NUMBER.replace("M", mark) for mark in (r"\.", ","))
+_POINT_GROUPS, _COMMA_GROUPS = (_GROUPED.replace("M", mark) for mark in (r"\.", ","))
+
+
+def plain_numbers(texts: Texts) -> Floats:
+    """Numbers as programs write them, and NaN for anything else."""
+    with suppress(pa.ArrowInvalid):
+        if np.isfinite(every := np.array(texts.cast(pa.float64()))).all():
+            return every
+    numbers = pc.if_else(matches(texts, _POINT), texts, pa.scalar(None, pa.string()))
+    return np.array(numbers.cast(pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def off_scale(values: Floats, scale: Scale | None) -> NDArray[np.bool_]:
+    low, high = scale or (-MAX_MAGNITUDE, MAX_MAGNITUDE)
+    return (values < low) | (values > high)
+
+
+class RatingReader:
+    """`column` reads the whole column, for the rare number that only the others can settle."""
+
+    def __init__(
+        self,
+        column: Callable[[], Iterable[Texts]],
+        given: DecimalMark | None,
+        comma_is_likely: bool,
+        scale: Scale | None,
+    ) -> None:
+        self._column, self._given, self._scale = column, given, scale
+        self._comma_is_likely = comma_is_likely
+
+    def read(self, texts: Texts) -> tuple[Floats, Causes]:
+        """NaN stands for an empty cell or a bad one."""
+        texts = pc.utf8_trim_whitespace(texts)
+        values, filled = plain_numbers(texts), ~is_empty(texts)
+        if self._comma_is_likely or self._given or (np.isnan(values) & filled).any():
+            values = plain_numbers(self._as_plain(texts))
+        causes = refuse(
+            "rating",
+            texts,
+            off_scale(values, self._scale),
+            lambda at: check_rating(values[at], self._scale),
+        )
+        for at in np.flatnonzero(np.isnan(values) & filled).tolist():
+            causes[at] = cause("rating", texts[at].as_py(), "is not a number")
+        values[list(causes)] = np.nan
+        return values, causes
+
+    def _as_plain(self, texts: Texts) -> Texts:
+        texts = pc.replace_substring(texts, "−", "-")
+        by_point = matches(texts, _POINT_GROUPS + r"(?:,\d+)?$")
+        by_comma = matches(texts, _COMMA_GROUPS + r"(?:\.\d+)?$")
+        if by_point.any() and self._mark == "comma":
+            texts = pc.if_else(by_point, pc.replace_substring(texts, ".", ""), texts)
+        if by_comma.any() and self._mark == "point":
+            texts = pc.if_else(by_comma, pc.replace_substring(texts, ",", ""), texts)
+        unusual = by_point if self._comma_is_likely else by_comma
+        if unusual.any() and self._mark is None:
+            raise FileError(
+                f"The rating {shown(texts.filter(unusual)[0].as_py())} is ambiguous: its sign "
+                "may mark decimals or thousands. Give --decimal comma or --decimal point."
+            )
+        return pc.replace_substring(texts, ",", ".")
+
+    @cached_property
+    def _mark(self) -> DecimalMark | None:
+        if self._given:
+            return self._given
+        commas = points = False
+        for texts in self._column():
+            commas |= _shows_mark(texts, ",", _COMMA_GROUPS)
+            points |= _shows_mark(texts, r"\.", _POINT_GROUPS)
+        if commas == points:
+            return None
+        return "comma" if commas else "point"
+
+
+def _shows_mark(texts: Texts, mark: str, groups: str) -> bool:
+    """Whether some number has this sign where it cannot be a separator of thousands."""
+    marked = matches(texts, rf"^[-+]?[\d.,]*{mark}\d+$")
+    return bool((marked & ~matches(texts, groups + "$")).any())

@@ -1,0 +1,70 @@
+"""Holds a file's ratings on disk, and gives them back in parts with repeated pairs merged."""
+
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from foldin.store.transfer.files.options import Duplicates
+
+RECORD = np.dtype([("user", "i4"), ("item", "i4"), ("value", "f8"), ("time", "f8"), ("line", "i8")])
+Records = NDArray[Any]
+
+_RECORDS_PER_READ = 250_000
+# A band is held in memory, and costs one pass over the spool.
+_BAND_RECORDS, _MOST_BANDS = 390_000, 20
+
+
+class Spool:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.count = 0
+
+    def add(self, records: Records) -> None:
+        self._file.write(records.tobytes())
+        self.count += len(records)
+
+    def bands(self, users: int) -> Iterator[Records]:
+        """Each band has every rating of a run of users, in the file's order."""
+        counts = np.zeros(users, np.int64)
+        for records in self._scan():
+            counts += np.bincount(records["user"], minlength=users)
+        band_of = (np.cumsum(counts) - counts) // max(_BAND_RECORDS, self.count // _MOST_BANDS)
+        for band in np.unique(band_of):
+            chosen = band_of == band
+            yield np.concatenate([some.compress(chosen[some["user"]]) for some in self._scan()])
+
+    def _scan(self) -> Iterator[Records]:
+        self._file.seek(0)
+        while data := self._file.read(_RECORDS_PER_READ * RECORD.itemsize):
+            yield np.frombuffer(data, RECORD)
+
+
+def merge_pairs(records: Records, rule: Duplicates) -> Records:
+    """One record to a pair. It has the pair's latest time."""
+    pairs = records["user"].astype(np.int64) << 32 | records["item"]
+    starts = np.flatnonzero(np.diff(np.sort(pairs), prepend=-1))
+    if len(starts) == len(records):
+        return records
+    order = np.argsort(pairs, kind="stable")
+    sizes = np.diff(starts, append=len(records))
+    times = records["time"][order]
+    # Among equal times the later row wins, as it does when any of the pair's rows has no time.
+    superseded = times < np.repeat(np.maximum.reduceat(times, starts), sizes)
+    winners = np.maximum.reduceat(np.where(superseded, -1, order), starts)
+    merged = records[winners]
+    if rule != "last":
+        values = records["value"][order]
+        summed = rule == "sum"
+        merged["value"] = (
+            np.add.reduceat(values, starts) if summed else _means(values, starts, sizes)
+        )
+        merged["time"] = np.fmax.reduceat(times, starts)
+    return merged[np.argsort(winners)]
+
+
+def _means(values: Records, starts: Records, sizes: Records) -> Records:
+    """Clipped, so that rounding cannot carry a mean past the end of the scale."""
+    means = np.add.reduceat(values, starts) / sizes
+    return np.clip(means, np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts))

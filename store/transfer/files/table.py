@@ -1,0 +1,142 @@
+"""Finds the table in a grid: its header, if it has one, and where its data starts."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from foldin.store.transfer.files.errors import FileError, shown
+from foldin.store.transfer.files.grid import Block, Grid, Row, Texts
+from foldin.store.transfer.files.limits import MAX_COLUMNS, check_count
+from foldin.store.transfer.files.names import count_roles, find_named, simplified
+
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?")
+_MOST_DETAIL_ROWS = 3  # above a header, such as "Report, 2024, Q1"
+
+
+@dataclass(frozen=True)
+class Table:
+    grid: Grid
+    names: list[str] | None  # None if there is no header
+    width: int
+    first_line: int
+    sample: list[Sequence[str]]  # the first rows of data
+
+    def blocks(self) -> Iterator[Block]:
+        """The rows of data. Those with too few or too many fields become faults."""
+        for block in self.grid.blocks():
+            filled = block.filled_widths()
+            data = (filled > 0) & (block.lines >= self.first_line)
+            widths = block.widths()
+            misfit = data & ((widths < self.width) | (filled > self.width)) & (not self.grid.ragged)
+            faults = {line: why for line, why in block.faults.items() if line >= self.first_line}
+            for line, width in zip(block.lines[misfit], widths[misfit], strict=True):
+                faults[int(line)] = f"{self.width} fields were expected, but it has {width}"
+            yield replace(block.where(data & ~misfit), faults=faults)
+
+    def column(self, position: int) -> Iterator[Texts]:
+        return (block.column(position) for block in self.blocks())
+
+    def sampled(self, position: int) -> list[str]:
+        """The first cells of a column that are not empty."""
+        return [row[position] for row in self.sample if position < len(row) and row[position]]
+
+    def label(self, position: int) -> str:
+        return (self.names and self.names[position]) or f"column {position + 1}"
+
+
+def find_table(
+    grid: Grid, warnings: list[str], given: Sequence[str | None] = (), headed: bool = False
+) -> Table:
+    """`given` are column names from the user. With `headed`, there is a header for certain."""
+    rows = grid.head()
+    if grid.names:
+        return Table(grid, grid.names, len(grid.names), 0, [row.cells for row in rows])
+    if not rows:
+        faults = [item for block in grid.blocks() for item in block.faults.items()][:1]
+        where = "".join(f" But for {grid.unit} {line}, where {why}." for line, why in faults)
+        raise FileError(f"The file is empty: it has no rows.{where}")
+    top = _top_of_wide_table(rows) if headed else _named_header(rows, given)
+    has_header = top is not None
+    if top is None:
+        top = _top_of_table(rows)
+        has_header = _stands_out(rows[top].cells, [row.cells for row in rows[top + 1 :]])
+    if top and not has_header:
+        warnings.append(
+            f"The text above {grid.unit} {rows[top].line} was taken for a title, from "
+            f"{shown(rows[0].cells[0])} on."
+        )
+    table = _headed(grid, rows[top:]) if has_header else _headless(grid, rows[top:], top > 0)
+    check_count(table.width, MAX_COLUMNS, "columns")
+    return table
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 50 and bool(_NUMBER.fullmatch(cell))
+
+
+def _headed(grid: Grid, rows: list[Row]) -> Table:
+    names = list(rows[0].cells[: _reach(rows[0].cells)])
+    sample = [row.cells for row in rows[1:]]
+    return Table(grid, names, len(names), rows[0].line + 1, sample)
+
+
+def _headless(grid: Grid, rows: list[Row], titled: bool) -> Table:
+    sample = [row.cells for row in rows]
+    usual = Counter(map(len, sample)).most_common(1)[0][0]
+    width = max(_reach(row) for row in sample if len(row) == usual or grid.ragged)
+    return Table(grid, None, width, rows[0].line if titled else 0, sample)
+
+
+def _named_header(rows: list[Row], given: Sequence[str | None]) -> int | None:
+    """The row with the most column names that are known, above the first row of data."""
+    wanted = {simplified(name) for name in given if name and not name.isdecimal()}
+    usual = Counter(_reach(row.cells) for row in rows).most_common(1)[0][0]
+    best, most, like_data = None, 1, 0
+    for position, (_, cells, _) in enumerate(rows[:50]):
+        own = {simplified(cell) for cell in cells[:200] if not count_roles([cell])} & wanted
+        known = count_roles(cells) + 2 * len(own)
+        numeric = any(map(is_number, cells))
+        if known > max(most, 2 * numeric):
+            best, most = position, known
+        elif numeric and _reach(cells) >= usual:
+            like_data += 1
+            if best is not None or like_data > _MOST_DETAIL_ROWS:
+                break
+    return best
+
+
+def _top_of_table(rows: list[Row]) -> int:
+    """Titles and comments hold one cell, and a row of data holds more."""
+    tops = (at for at, row in enumerate(rows) if sum(map(bool, row.cells)) > 1)
+    return next((at for at in tops if not rows[at].cells[0].startswith("# ")), 0)
+
+
+def _top_of_wide_table(rows: list[Row]) -> int:
+    """The first row that is as wide as most, or that starts as a header does."""
+    usual = sorted(_reach(row.cells) for row in rows)[len(rows) // 2]
+    return next(
+        at
+        for at, (_, cells, _) in enumerate(rows)
+        if _reach(cells) >= usual or (_reach(cells) > 1 and find_named("user", cells[:1]))
+    )
+
+
+def _stands_out(first: Sequence[str], rest: list[Sequence[str]]) -> bool:
+    """Whether a row is a header of unusual names: all words, with numbers under one of them."""
+    repeated = any(
+        own and own == cell for row in rest for own, cell in zip(first, row, strict=False)
+    )
+    if repeated or any(map(is_number, first)):
+        return False
+    if first[0].casefold() == "id" or find_named("item", first[:1]):
+        return True
+    columns = ([row[at] for row in rest if at < len(row) and row[at]] for at in range(len(first)))
+    return any(
+        name and sum(map(is_number, cells)) > len(cells) / 2
+        for name, cells in zip(first, columns, strict=True)
+    )
+
+
+def _reach(cells: Sequence[str]) -> int:
+    return next((at for at in range(len(cells), 0, -1) if cells[at - 1]), 0)

@@ -1,0 +1,144 @@
+"""Reads and writes columns of times, which are epoch seconds inside."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from foldin.store.errors import InvalidValueError
+from foldin.store.records.values import EARLIEST_TIME, LATEST_TIME, MILLISECONDS_FROM, check_time
+from foldin.store.transfer.files.dates import date_seconds, unordered_parts
+from foldin.store.transfer.files.errors import FileError, shown
+from foldin.store.transfer.files.faults import Causes, cause, refuse
+from foldin.store.transfer.files.grid import Texts, is_empty, matches
+from foldin.store.transfer.files.numbers import Floats, plain_numbers
+from foldin.store.transfer.files.options import DateOrder
+
+EPOCH_FROM = 1e8  # 1973: a smaller number is unlikely to be meant as epoch seconds
+
+_COMPACT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(\d{6})?$"
+_SERIAL_DAYS = (20_000, 80_000)  # how spreadsheets count the years 1954 to 2119
+_SERIAL_OF_1970 = 25_569
+_ORDER_FLAGS = "Give --date-order dmy (day first) or --date-order mdy (month first)."
+
+
+class TimeReader:
+    """`column` reads the whole column, since its last date may be the one that shows the order."""
+
+    def __init__(
+        self,
+        column: Callable[[], Iterable[Texts]],
+        sample: list[str],
+        order: DateOrder | None,
+        warnings: list[str],
+    ) -> None:
+        self._column, self._given, self._warnings = column, order, warnings
+        self._compact = _mostly([bool(re.match(_COMPACT_DATE, cell)) for cell in sample])
+        numbers = _numbers(pa.array(sample, pa.string()))
+        days = (_SERIAL_DAYS[0] < numbers) & (numbers < _SERIAL_DAYS[1])
+        self._serial = _mostly(days, 0.9) and "e" not in sample[0]
+        if self._serial:
+            warnings.append(f"Times such as {shown(sample[0])} were read as a spreadsheet's days.")
+        elif not self._compact and _mostly(np.abs(numbers) < EPOCH_FROM):
+            warnings.append(f"Times such as {shown(sample[0])} were read as seconds since 1970.")
+
+    def read(self, texts: Texts) -> tuple[Floats, Causes]:
+        """NaN stands for an empty cell or a bad one."""
+        texts = pc.utf8_trim_whitespace(texts)
+        if self._compact:
+            texts = pc.replace_substring_regex(texts, r"^(\d{8})(\d{6})$", r"\1T\2")
+            texts = pc.replace_substring_regex(texts, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
+        seconds = self._from_numbers(_numbers(texts))
+        spelled = np.isnan(seconds) & ~is_empty(texts)
+        problems: dict[str, InvalidValueError] = {}
+        if spelled.any():
+            seconds[spelled], problems = self._from_dates(texts.filter(spelled))
+        outside = (seconds < EARLIEST_TIME) | (seconds > LATEST_TIME)
+        causes = refuse("time", texts, outside, lambda at: check_time(seconds[at]))
+        for at in np.flatnonzero(np.isnan(seconds) & spelled).tolist():
+            causes[at] = cause("time", text := texts[at].as_py(), problems[text])
+        return seconds, causes
+
+    def _from_numbers(self, numbers: Floats) -> Floats:
+        if self._serial:
+            days = np.abs(numbers) < 2 * _SERIAL_DAYS[1]
+            numbers[days] = np.round((numbers[days] - _SERIAL_OF_1970) * 86_400, 3)
+        sizes = [np.abs(numbers) >= MILLISECONDS_FROM * step for step in (1e6, 1e3, 1)]
+        return np.asarray(numbers / np.select(sizes, [1e9, 1e6, 1e3], 1.0))
+
+    def _from_dates(self, texts: Texts) -> tuple[Floats, dict[str, InvalidValueError]]:
+        if matches(texts, r"^\d{4}-\d\d-\d\d").all():
+            for zone in ("UTC", None):
+                with suppress(pa.ArrowInvalid):
+                    instants = texts.cast(pa.timestamp("us", zone))
+                    return instants.cast(pa.int64()).to_numpy() / 1e6, {}
+        encoded = texts.dictionary_encode()
+        seconds, problems = np.full(len(encoded.dictionary), np.nan), {}
+        for at, text in enumerate(encoded.dictionary.to_pylist()):
+            order = self._given or (self._order if re.match(r"(?i)\D*\d\d?\D", text) else "dmy")
+            try:
+                seconds[at] = date_seconds(text, order)
+            except InvalidValueError as error:
+                problems[text] = error
+        return seconds[encoded.indices.to_numpy()], problems
+
+    @cached_property
+    def _order(self) -> DateOrder:
+        shows: dict[DateOrder | None, str] = {}
+        for texts in self._column():
+            # A time of day multiplies the distinct values, and settles nothing.
+            days = pc.replace_substring_regex(texts, r"[ ,T]+\d\d?:\d\d.*", "")
+            for text in days.unique().to_pylist():
+                first, second = unordered_parts(text) or (0, 0)
+                if first != second and min(first, second) <= 12 and max(first, second) <= 31:
+                    shows.setdefault("dmy" if first > 12 else "mdy" if second > 12 else None, text)
+        return self._settle(shows)
+
+    def _settle(self, shows: dict[DateOrder | None, str]) -> DateOrder:
+        if "dmy" in shows and "mdy" in shows:
+            raise FileError(
+                f"The dates mix two orders of day and month: {shown(shows['dmy'])} and "
+                f"{shown(shows['mdy'])}. Mend the file, or give --date-order and --skip-bad."
+            )
+        if list(shows) == [None]:
+            raise FileError(
+                f"The date {shown(shows[None])} is ambiguous, and no other in its column tells "
+                f"the day from the month. {_ORDER_FLAGS}"
+            )
+        if "dmy" in shows and not re.search(r"\d{4}", shows["dmy"]):
+            self._warnings.append(
+                f"Dates such as {shown(shows['dmy'])} were read with the year last. If it comes "
+                "first, give --date-order ymd."
+            )
+        return "mdy" if "mdy" in shows else "dmy"
+
+
+def format_times(seconds: Floats) -> list[str | None]:
+    """ISO 8601 in UTC, and None for NaN. A time finer than a microsecond stays a number."""
+    micros = np.round(np.nan_to_num(seconds) * 1e6).astype(np.int64)
+    spelled = pa.array(micros, pa.timestamp("us")).cast(pa.string())
+    spelled = pc.replace_substring_regex(
+        spelled, r" (.{8})(?:\.0{6}|(\.\d{3})000|(.*))$", r"T\1\2\3Z"
+    )
+    texts: list[str | None] = spelled.to_pylist()
+    for at in np.flatnonzero(micros / 1e6 != seconds).tolist():
+        texts[at] = None if np.isnan(seconds[at]) else _as_number(float(seconds[at]))
+    return texts
+
+
+def _as_number(seconds: float) -> str:
+    # The exponent keeps a time in early 1970 from being read back as a spreadsheet's day.
+    return repr(seconds) if seconds >= EPOCH_FROM else np.format_float_scientific(seconds)
+
+
+def _numbers(texts: Texts) -> Floats:
+    return plain_numbers(pc.replace_substring(texts, ",", "."))
+
+
+def _mostly(flags: Iterable[bool], share: float = 0.5) -> bool:
+    listed = list(flags)
+    return bool(sum(listed) > share * len(listed))

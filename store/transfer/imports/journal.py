@@ -1,0 +1,95 @@
+"""Makes a large import all or nothing, without one long transaction.
+
+A long one would hold the write lock, and shut out the service's own writes, for a minute. So
+one short transaction commits the whole import as compressed chunks, and each chunk is then
+stored and struck off in a transaction of its own. If the importer dies before that commit,
+nothing happened. If it dies after it, `finish_imports` stores the rest.
+"""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal
+
+import sqlalchemy as sa
+
+from foldin.store.sql.database import Database
+from foldin.store.sql.revisions import Change, write_transaction
+from foldin.store.sql.schema import import_chunks
+
+Kind = Literal["ratings", "items"]
+
+# A live importer strikes off a chunk far more often than this.
+ABANDONED_AFTER_SECONDS = 5.0
+# Writers that wait for SQLite's lock try again every tenth of a second, so a shorter rest could
+# pass them by.
+_WORK_SECONDS, _REST_SECONDS = 0.5, 0.11
+
+
+def store_now(database: Database, kind: Kind, chunk: bytes) -> int:
+    """An import of one chunk needs no journal. Returns how much changed."""
+    with write_transaction(database) as change:
+        return _store(change, kind, chunk)
+
+
+def commit_chunks(database: Database, kind: Kind, chunks: Iterable[bytes]) -> list[int]:
+    """The point of no return. Returns the chunks' ids."""
+    insert = import_chunks.insert().returning(import_chunks.c.id)
+    with database.write() as connection:
+        return [
+            connection.execute(insert, {"kind": kind, "data": data}).scalar_one() for data in chunks
+        ]
+
+
+def store_chunks(
+    database: Database, ids: Sequence[int], progress: Callable[[float], None]
+) -> int | None:
+    """Returns how much changed, or None if another process stored some of them."""
+    counts, pace = [], _Pace(database)
+    for chunk_id in ids:
+        counts.append(_store_committed(database, chunk_id))
+        progress(len(counts) / len(ids))
+        pace.give_way()
+    return None if None in counts else sum(filter(None, counts))
+
+
+def finish_imports(database: Database) -> None:
+    """Return once no import is part stored: wait for a live one, and complete a dead one."""
+    pace, stalled_at, since = _Pace(database), None, 0.0
+    while (first := _first_pending(database)) is not None:
+        if first != stalled_at:
+            stalled_at, since = first, time.monotonic()
+        if time.monotonic() - since < ABANDONED_AFTER_SECONDS:
+            time.sleep(0.1)
+        elif _store_committed(database, first) is not None:
+            stalled_at = first + 1  # any other id means that its importer is back at work
+            pace.give_way()
+
+
+def _first_pending(database: Database) -> int | None:
+    with database.read() as connection:
+        first: int | None = connection.scalar(sa.select(sa.func.min(import_chunks.c.id)))
+    return first
+
+
+def _store_committed(database: Database, chunk_id: int) -> int | None:
+    strike_off = import_chunks.delete().where(import_chunks.c.id == chunk_id)
+    with write_transaction(database) as change:
+        row = change.connection.execute(strike_off.returning(import_chunks)).first()
+        return _store(change, row.kind, row.data) if row else None
+
+
+def _store(change: Change, kind: Kind, chunk: bytes) -> int:
+    # Imported here, since most callers only ever find the journal empty.
+    from foldin.store.transfer.imports import item_chunks, rating_chunks
+
+    return (rating_chunks.store if kind == "ratings" else item_chunks.store)(change, chunk)
+
+
+class _Pace:
+    def __init__(self, database: Database) -> None:
+        self._needed, self._rested = database.is_sqlite, time.monotonic()
+
+    def give_way(self) -> None:
+        if self._needed and time.monotonic() - self._rested > _WORK_SECONDS:
+            time.sleep(_REST_SECONDS)
+            self._rested = time.monotonic()

@@ -1,0 +1,76 @@
+"""Imports a file of ratings, or of titles, into the database."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+
+from foldin.store.errors import UnavailableError
+from foldin.store.records.values import Scale
+from foldin.store.sql.database import Database
+from foldin.store.transfer.files.items import open_items
+from foldin.store.transfer.files.options import ItemOptions, RatingOptions
+from foldin.store.transfer.files.ratings import open_ratings
+from foldin.store.transfer.files.report import ItemsReport, Progress, RatingsReport, no_progress
+from foldin.store.transfer.files.unpacking import Source
+from foldin.store.transfer.imports import item_chunks, journal, rating_chunks
+
+STORING = "Storing"  # the stage that follows the point of no return
+UNFINISHED = (
+    "The import is committed, but not all stored yet. A running worker stores the rest, and so "
+    "does the next import, export or training."
+)
+
+
+def import_ratings(
+    database: Database | None,
+    source: Source,
+    options: RatingOptions | None = None,
+    *,
+    scale: Scale | None = None,
+    progress: Progress = no_progress,
+) -> RatingsReport:
+    """With no database this is a dry run, which reads and checks everything."""
+    with open_ratings(source, options or RatingOptions(), scale, progress) as file:
+
+        def chunks() -> Iterator[bytes]:
+            for chunk in rating_chunks.cut(file, database is None or database.is_sqlite):
+                progress((file.report.ratings + file.report.duplicates) / len(file), "Preparing")
+                yield chunk
+
+        file.report.changed = _load(database, "ratings", chunks(), progress)
+    file.report.dry_run = database is None
+    return file.report
+
+
+def import_items(
+    database: Database | None,
+    source: Source,
+    options: ItemOptions | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> ItemsReport:
+    """With no database this is a dry run, which reads and checks everything."""
+    with open_items(source, options or ItemOptions()) as file:
+        chunks = item_chunks.cut(file.rows(progress))
+        file.report.changed = _load(database, "items", chunks, progress)
+    file.report.dry_run = database is None
+    return file.report
+
+
+def _load(
+    database: Database | None, kind: journal.Kind, chunks: Iterable[bytes], progress: Progress
+) -> int | None:
+    with tempfile.TemporaryFile() as staged:
+        # Every chunk is made first, so that the write lock is held only for copying them.
+        sizes = [staged.write(chunk) for chunk in chunks]
+        if database is None:
+            return None
+        staged.seek(0)
+        journal.finish_imports(database)
+        if len(sizes) == 1:
+            return journal.store_now(database, kind, staged.read())
+        ids = journal.commit_chunks(database, kind, map(staged.read, sizes))
+    try:
+        progress(0, STORING)
+        return journal.store_chunks(database, ids, lambda share: progress(share, STORING))
+    except UnavailableError as error:
+        raise UnavailableError(f"{error} {UNFINISHED}") from error

@@ -1,0 +1,113 @@
+"""Cuts a file's ratings into chunks, and stores one. A chunk is an Arrow stream."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from foldin.store.sql.revisions import Change
+from foldin.store.sql.schema import items, ratings, users
+from foldin.store.transfer.files.ratings import RatingsFile
+from foldin.store.transfer.files.spool import Records
+from foldin.store.transfer.imports import bulk
+
+# Other writers wait while a chunk is stored.
+CHUNK_RATINGS = 100_000
+# Each commit rewrites the index pages that it touched. In a large file, chunks that share their
+# users and divide the items touch far fewer than chunks that range over every item.
+_RATINGS_PER_DIVISION = 3_000_000
+
+Array = NDArray[Any]
+
+
+def cut(file: RatingsFile, for_sqlite: bool) -> Iterator[bytes]:
+    # Each chunk updates the rows of its items again, which costs PostgreSQL far more.
+    size = CHUNK_RATINGS if for_sqlite else 2 * CHUNK_RATINGS
+    ids = {"user": pa.array(file.users.ids()), "item": pa.array(file.items.ids())}
+    divisions = len(file) // _RATINGS_PER_DIVISION + 1
+    for band in file.bands():
+        for run in _parts(band, "user", size * divisions):
+            for records in _parts(run, "item", size):
+                yield _pack(records, ids)
+
+
+def store(change: Change, chunk: bytes) -> int:
+    """Returns how many ratings are new or have a new value."""
+    rows = pa.ipc.open_stream(chunk).read_next_batch()
+    raters, rated = _Side(change, users, rows["user"]), _Side(change, items, rows["item"])
+    keys = pa.table({"user_key": raters.keys, "item_key": rated.keys})
+    values, times = rows["value"].to_numpy(), rows["time"].to_numpy()
+    old_values, old_times = _saved(change.connection, keys, raters.have_some & rated.have_some)
+
+    # The rule of `store_ratings`. A row with no time is as old as the import.
+    began = float(rows.schema.metadata[b"began"])
+    overtaken = np.isnan(times) & (began < old_times) & (old_times <= time.time())
+    wins = ~(times < old_times) & ~overtaken
+    added, changed = np.isnan(old_values), wins & (values != old_values)
+    rewritten = ~added & (changed | (wins & ~np.isnan(times) & (times != old_times)))
+
+    table = keys.append_column("value", [values])
+    table = table.append_column("time", pa.array(times, from_pandas=True))
+    in_order = [("user_key", "ascending"), ("item_key", "ascending")]
+    bulk.insert(change.connection, ratings, table.filter(added).sort_by(in_order))
+    bulk.update(change.connection, ratings, table.filter(rewritten))
+    raters.advance(added, changed, revision=change.revision)
+    rated.advance(added, changed, revision=change.revision, touched=change.revision, deferred=0)
+    change.ratings = int(changed.sum())
+    return change.ratings
+
+
+def _parts(records: Records, side: str, most: int) -> list[Records]:
+    if len(records) <= most:
+        return [records]
+    ordered = records.take(np.argsort(records[side]))
+    return np.array_split(ordered, -(-len(records) // most))
+
+
+def _pack(records: Records, ids: dict[str, pa.Array]) -> bytes:
+    columns = {name: records[name].copy() for name in ("value", "time")}
+    for side in ids:
+        present = np.bincount(records[side], minlength=len(ids[side])) > 0
+        places = (np.cumsum(present, dtype=np.int32) - 1)[records[side]]
+        columns[side] = pa.DictionaryArray.from_arrays(places, ids[side].filter(present))
+    rows = pa.record_batch(columns, metadata={"began": repr(time.time())})
+    packed, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression="zstd")
+    with pa.ipc.new_stream(packed, rows.schema, options=options) as stream:
+        stream.write(rows)
+    return bytes(packed.getvalue())
+
+
+def _saved(connection: sa.Connection, keys: pa.Table, possible: Array) -> Array:
+    """Each pair's stored value and time, or NaN."""
+    saved, asked = np.full((2, len(keys)), np.nan), keys.filter(possible)
+    saved[:, possible] = bulk.look_up(connection, ratings, asked, ("value", "time"), np.nan)
+    return saved
+
+
+class _Side:
+    """A chunk's users, or its items. Those that are new are created."""
+
+    def __init__(self, change: Change, table: sa.Table, ids: pa.DictionaryArray) -> None:
+        self._connection, self._table = change.connection, table
+        self._places = ids.indices.to_numpy()
+        distinct = pa.table({"id": ids.dictionary})
+        self._keys, self._counts = self._find(distinct)
+        if (new := self._keys < 0).any():
+            bulk.insert(self._connection, table, distinct.filter(new))
+            self._keys[new], self._counts[new] = self._find(distinct.filter(new))
+        self.keys, self.have_some = self._keys[self._places], self._counts[self._places] > 0
+
+    def advance(self, added: Array, changed: Array, **marks: int) -> None:
+        """Count the added ratings, and set `marks` on every id with a changed one."""
+        counts = self._counts + np.bincount(self._places[added], minlength=len(self._keys))
+        touched = np.flatnonzero(np.bincount(self._places[changed]))
+        columns = {"key": self._keys[touched], "ratings": counts[touched]}
+        columns |= {name: np.full(len(touched), mark) for name, mark in marks.items()}
+        bulk.update(self._connection, self._table, pa.table(columns))
+
+    def _find(self, ids: pa.Table) -> Array:
+        return bulk.look_up(self._connection, self._table, ids, ("key", "ratings"), -1)

@@ -1,0 +1,166 @@
+"""Top-N, neighbours, explanations and clusters."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from foldin.engine.data.ratings import Ratings
+from foldin.engine.data.scale import Scale
+from foldin.engine.models.als.kernel import descend, rated_part
+from foldin.engine.models.als.model import CONFIDENCE
+from foldin.engine.prediction import clusters
+from foldin.engine.prediction.explanation import explain, influences
+from foldin.engine.ranking import top_items as ranking
+from foldin.engine.ranking.similarity import neighbours
+from foldin.engine.ranking.top_items import FreshItems, top_items
+from foldin.engine.training.train import train
+from tests.engine.made import camps, dataset
+
+N_ITEMS = 150
+
+
+def fans():
+    """Users mostly pick the genre of their own camp, and like it too."""
+    everything = camps(400, N_ITEMS, 1)
+    own = everything.users % 3 == everything.items % 3
+    popularity = np.linspace(1.5, 0.5, N_ITEMS)[everything.items]
+    lots = np.random.default_rng(0).random(len(own))
+    return everything.take(lots < np.where(own, 0.3, 0.05) * popularity)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return train(fans())
+
+
+def visitor(model, rows, values):
+    given = "user", np.array(rows, int), np.array(values, float)
+    return model.predictor().fold_in(*given), model.als_encoder.fold_in(*given)
+
+
+def test_conjugate_gradients_reach_the_dense_least_squares_solution():
+    shard, rng = dataset(camps(5, 30)).shards.local(""), np.random.default_rng(0)
+    items, users = rng.normal(size=(30, 16)).astype(np.float32), np.zeros((5, 16), np.float32)
+    shared = items.T @ items + np.eye(16)
+    for _ in range(10):
+        users = descend(
+            users, shared, lambda x, pull: rated_part(shard.by_user, x, items, CONFIDENCE, pull)
+        )
+    weights, targets = np.ones(30), np.zeros(30)
+    own = shard.users == 2
+    weights[shard.items[own]], targets[shard.items[own]] = 1 + CONFIDENCE, shard.values[own]
+    expected = np.linalg.solve(
+        items.T * weights @ items + np.eye(16), items.T @ (weights * targets)
+    )
+    assert users[2] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("values", [[5, 5, 4], [1, 1, 2]])
+def test_the_shortcut_gives_the_list_that_scoring_everything_gives(model, values):
+    state, pick = visitor(model, [0, 3, 6], values)
+    predictor = model.predictor()
+    mean, std, _ = predictor.moments(state, predictor.trained("item", np.arange(N_ITEMS)))
+    liking = np.maximum(stats.norm.sf(3.5, mean, std), ranking.LEAST_LIKING)
+    scores = np.maximum(model.als.tables["item"][:-1] @ pick[:-1], ranking.LEAST_PICK) * liking**0.5
+    for n in (1, 10, 30, 500):
+        assert list(top_items(model, state, pick, n).positions) == list(np.argsort(-scores)[:n])
+
+
+@pytest.mark.parametrize("rank", ["relevance", "rating"])
+def test_filters_hold_and_the_list_is_still_full(model, rank):
+    allowed = np.arange(N_ITEMS) % 10 == 1
+    options = {"rank": rank, "allowed": allowed, "excluded": np.array([1, 1, 2])}
+    top = top_items(model, *visitor(model, [0], [5]), 10, **options)
+    assert len(top.positions) == 10 and allowed[top.positions].all() and 1 not in top.positions
+    assert (np.diff(top.scores) <= 0).all()
+    options["allowed"] = ~np.ones(N_ITEMS, bool)
+    assert not len(top_items(model, *visitor(model, [], []), 10, **options).positions)
+
+
+def test_a_high_rating_lifts_its_genre_and_a_low_one_pushes_it_down(model):
+    def place(rows, values):
+        order = top_items(model, *visitor(model, rows, values), N_ITEMS).positions
+        return np.flatnonzero(order % 3 == 0).mean()
+
+    assert place([0], [5]) < place([], []) < place([0], [1])
+
+
+def test_a_new_item_reaches_those_who_would_like_it(model):
+    given = "item", np.arange(0, 240, 3), np.full(80, 5.0)
+    fresh = FreshItems(
+        model.predictor().fold_in(*given)[None], model.als_encoder.fold_in(*given)[None]
+    )
+    for camp, expected in ((0, True), (1, False)):
+        user = visitor(model, np.arange(camp, 24, 3), [5] * 8)
+        assert (N_ITEMS in top_items(model, *user, 10, fresh=fresh).positions) is expected
+
+
+def test_purchases_alone_give_a_personal_list():
+    ratings = fans()
+    model = train(replace(ratings, values=np.ones(len(ratings))))
+    top = top_items(model, *visitor(model, [1, 4, 7], [1] * 3), 10, excluded=np.array([1, 4, 7]))
+    assert (top.positions % 3 == 1).sum() >= 9
+
+
+@pytest.mark.parametrize(
+    ("scale", "liked"),
+    [
+        (Scale(1, 5, 3.5, 1.1, (1, 2, 3, 4, 5)), 3.5),
+        (Scale(0.5, 5, 3.5, 1.0, tuple(np.arange(1, 11) / 2)), 3.25),
+        (Scale(0, 1, 0.1, 0.3, (0, 1)), 0.5),
+        (Scale(-10, 10, 0.7, 5.3), 2.5),
+        (Scale(1, 500, 3, 8), 7),
+    ],
+)
+def test_liked_follows_the_scale(scale, liked):
+    assert scale.liked == liked
+
+
+def test_neighbours_share_the_genre_and_are_not_barely_rated():
+    ratings = fans()
+    raters = ratings.users[ratings.items == 0]
+    twins = np.repeat(np.arange(1000, 1020), 2)
+    added = raters[:40], twins, np.full(40, 5.0)
+    model = train(
+        Ratings.from_ids(*map(np.append, (ratings.users, ratings.items, ratings.values), added))
+    )
+    states = model.predictor().trained("item", 0), model.als_encoder.trained("item", 0)
+    rows, scores = neighbours(model, "item", *states, 10, excluded=np.array([0]))
+    assert (rows % 3 == 0).all() and (model.counts["item"][rows] > 2).all() and 0 not in rows
+    assert (np.diff(scores) <= 0).all() and 0 < scores[-1] < scores[0] <= 1
+
+
+def test_an_explanation_adds_up_to_the_prediction(model):
+    predictor, clipped = model.predictor(), 0
+    user = predictor.fold_in("user", np.arange(0, 60, 3), np.full(20, 9.0))
+    for item in predictor.trained("item", np.arange(-1, 30)):
+        parts = explain(predictor, user, item)
+        assert sum(parts) == pytest.approx(predictor.predict_one(user, item)[0], abs=1e-9)
+        clipped += parts.clipping != 0
+    assert clipped
+
+
+def test_the_most_influential_rating_is_found_among_many(model):
+    predictor, rows = model.predictor(), np.arange(1, 61)
+    values = np.choose(rows % 3, [4.0, 2.0, 3.0])
+    values[rows == 30] = 1
+    item = predictor.trained("item", 0)
+
+    def mean(kept):
+        return predictor.predict_one(predictor.fold_in("user", rows[kept], values[kept]), item)[0]
+
+    found, effects = influences(predictor, item, rows, values, -1, 3)
+    assert rows[found[0]] == 30
+    assert effects[0] == pytest.approx(mean(rows > 0) - mean(rows != 30), abs=1e-4)
+
+
+def test_clusters_have_typical_items_of_one_genre_and_the_embedding_separates_them():
+    model = train(camps(), "rbc", {"user_clusters": 3, "item_clusters": 3})
+    described = clusters.describe(model, typical=5)
+    assert [len(set(rows % 3)) for rows in described.typical_items] == [1, 1, 1]
+    assert described.sizes["user"].sum() == pytest.approx(120)
+    rows, points = clusters.embed(model, "user", 60)
+    distances = np.linalg.norm(points[:, None] - points, axis=2) + 9 * np.eye(60)
+    assert (rows[distances.argmin(axis=1)] % 3 == rows % 3).all()

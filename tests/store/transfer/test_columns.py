@@ -1,0 +1,71 @@
+import pytest
+
+from tests.store.transfer.samples import ROWS, read, refusal, report, text, workbook
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "userId,movieId,rating,timestamp",
+        "customer_id,product_id,unit_sales,date",
+        "reviewerID,asin,overall,unixReviewTime",
+        "User-ID,ISBN,Book-Rating,Rated At",
+        "USER ID,business_id,Stars (1-5),created_at",
+        "user_id:token,item_id:token,score:float,timestamp:float",
+    ],
+)
+def test_usual_names_are_found(header):
+    assert read(text(header=header.split(","))) == ROWS
+    assert list(report(text(header=header.split(","))).columns.values()) == header.split(",")
+
+
+def test_an_id_outranks_a_name():
+    found = report("reviewerName,reviewerID,movie,movie_id,vote,overall\nAnn,u,Heat,m,1,5")
+    assert found.columns == {"user": "reviewerID", "item": "movie_id", "rating": "overall"}
+    assert found.ignored_columns == ["reviewerName", "movie", "vote"]
+
+
+@pytest.mark.parametrize(
+    ("content", "shown", "flag"),
+    [
+        ("user,item,stars,score\na,b,1,2", "'stars' and 'score'", "--rating-column"),
+        ("user,customer_id,item,rating\na,b,c,2", "'customer_id'", "--user-column"),
+        ("who,what,much\na,b,2", "'who', 'what', 'much'", "--user-column"),
+        ("user,item,price\na,b,2", "'price'", "--rating-column none"),
+        ("1,2,1705314600\n1,3,1705314601", "Column 3", "--rating-column"),
+        ("0,196,242,3\n1,186,302,4", "Column 4", "--time-column"),
+        ("4.5,242,196\n3,302,186", "Column 1", "--user-column"),
+        ("1,2,3,4,5\n1,3,3,4,5", "5 columns", "--user-column"),
+    ],
+)
+def test_doubt_shows_the_columns_and_the_flag(content, shown, flag):
+    assert shown in refusal(content)
+    assert flag in refusal(content)
+
+
+def test_columns_can_be_given_by_name_or_number():
+    expected = [("a", "b", 2, None)]
+    named = {"user_column": "WHO", "item_column": "what", "rating_column": "much"}
+    numbered = {"user_column": "3", "item_column": "2", "rating_column": "1"}
+    assert read("Survey,2024\nmuch,what,who\n2,b,a", **named) == expected
+    assert read("much,what,who\n2,b,a", **numbered) == expected
+    assert read("2,b,a", **numbered) == expected
+    assert read("user,item,rating,date\na,b,2,soon", time_column="none") == expected
+    assert read("user,item\na,b\na,b", rating_column="none", duplicates="sum") == expected
+    assert "no column 'x'" in refusal(text(), user_column="x")
+
+
+@pytest.mark.parametrize("corner", ["", "user", "Name", "user/item", "Kunde"])
+@pytest.mark.parametrize("items", [("101", "102"), ("Heat", "Up")])
+def test_a_wide_sheet_needs_its_flag(corner, items):
+    rows = [[corner, *items], ["ann", 5, ""], ["bob", "", 0], ["cy", "", 2]]
+    expected = [("ann", items[0], 5, None), ("bob", items[1], 0, None), ("cy", items[1], 2, None)]
+    for content in text(header=None, rows=rows), workbook(Data=rows):
+        assert "--wide" in refusal(content)
+        assert read(content, wide=True) == expected
+
+
+def test_a_wide_sheet_may_be_turned_and_have_totals():
+    content = "My films\nmovie,ann,bob,Average\nHeat,5,NA,5\nTotal,5,,5\n"
+    assert read(content, wide=True) == [("ann", "Heat", 5, None)]
+    assert "Leave out --wide" in refusal(text(), wide=True)

@@ -1,0 +1,135 @@
+"""Training on a real scheduler with two worker processes."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from benchmarks.dask_processes import DaskProcesses
+from foldin.engine import ParameterError
+from foldin.engine.training.train import train
+from foldin.store.jobs import queue as jobs
+from foldin.store.records.ratings import Rating, store_ratings
+from foldin.store.records.snapshot import Snapshot, open_snapshot
+from foldin.store.sql.database import Database
+from foldin.store.sql.migrate import migrate
+from foldin.workers.cluster import pool
+from foldin.workers.cluster.loading import on_cluster
+from tests.engine.made import every_pair
+from tests.support.deployment import ENDLESS, Deployment, is_fitting, wait_for_job
+from tests.support.servers import free_port
+from tests.support.service import ok, planted_ratings, predict
+
+
+@pytest.fixture(scope="module")
+def dask():
+    with DaskProcesses(2) as processes:
+        yield processes
+
+
+@pytest.fixture
+def stocked(database):
+    store_ratings(database, planted_ratings())
+    return database
+
+
+def train_remotely(address, database, model="auto", params=None, progress=None):
+    with open_snapshot(database) as snapshot, on_cluster(address, database, snapshot) as shards:
+        return train(shards, model, params, progress=progress)
+
+
+def train_here(database, model="auto", params=None):
+    with open_snapshot(database) as snapshot:
+        return train(snapshot.read(), model, params)
+
+
+def assert_alike(remote, local):
+    for member in local.blends:
+        np.testing.assert_allclose(every_pair(remote, member), every_pair(local, member), atol=1e-3)
+    picks = [m.als.tables["user"] @ m.als.tables["item"].T for m in (remote, local)]
+    np.testing.assert_allclose(*picks, atol=1e-3)
+    assert remote.report["held_out"]["rmse"] == pytest.approx(
+        local.report["held_out"]["rmse"], abs=1e-3
+    )
+
+
+@pytest.fixture
+def on_postgres(postgres):
+    with closing(Database(postgres.create_database())) as database:
+        migrate(database)
+        store_ratings(database, planted_ratings())
+        yield database
+
+
+def test_auto_gives_the_local_result_and_the_coordinator_reads_no_rating(
+    dask, on_postgres, monkeypatch
+):
+    local, shares = train_here(on_postgres, params={"holdout": 0.5}), []
+    monkeypatch.delattr(Snapshot, "read")
+    remote = train_remotely(
+        dask.address, on_postgres, "auto", {"holdout": 0.5}, lambda s, _: shares.append(s)
+    )
+    assert_alike(remote, local)
+    assert len(shares) > 50 and shares[-1] > 0.9
+
+
+def test_a_killed_workers_shard_is_read_again_from_the_same_snapshot(dask, stocked):
+    params, killed = {"holdout": 0.5, "sweeps": 6}, []
+    local = train_here(stocked, "rbc", params)
+
+    def interfere(share, stage):
+        if stage == "fitting rbc" and not killed:
+            changed = [rating._replace(value=1.0) for rating in planted_ratings()]
+            store_ratings(stocked, [*changed, Rating("late", "drama-0", 5.0)])
+            killed.append(dask.workers.pop())
+            killed[0].kill()
+            killed[0].wait()
+
+    remote = train_remotely(dask.address, stocked, "rbc", params, interfere)
+    dask.add_workers(1)
+    assert killed
+    assert_alike(remote, local)
+
+
+def test_a_model_that_cannot_be_mapped_says_so(dask, on_postgres):
+    with pytest.raises(ParameterError, match="ldcc-gibbs cannot train on a Dask cluster"):
+        train_remotely(dask.address, on_postgres, "ldcc-gibbs")
+
+
+def test_a_cluster_without_workers_or_that_loses_its_scheduler_fails_clearly(
+    on_postgres, monkeypatch
+):
+    monkeypatch.setattr(pool, "CONNECT_SECONDS", 2)
+    with DaskProcesses(0) as dask:
+        with monkeypatch.context() as patch, pytest.raises(pool.ClusterError, match="no worker"):
+            patch.setattr(pool, "WORKER_WAIT_SECONDS", 0)
+            train_remotely(dask.address, on_postgres)
+        dask.add_workers(1)
+
+        def interfere(share, stage):
+            if stage == "trying baseline" and dask.scheduler.poll() is None:
+                dask.scheduler.kill()
+                dask.scheduler.wait()
+
+        with pytest.raises(pool.ClusterError, match="scheduler was lost"):
+            train_remotely(dask.address, on_postgres, progress=interfere)
+
+
+def test_the_service_trains_and_cancels_there_and_outlives_an_absent_scheduler(dask, tmp_path):
+    with Deployment(tmp_path) as deployment, deployment.stock().services() as services:
+        database, client = services.database, deployment.serve("--no-worker").client
+        absent = deployment.start("train", dask_scheduler=f"tcp://127.0.0.1:{free_port()}")
+        failed = wait_for_job(database, 2)
+        assert failed.status == "failed" and "cannot be reached" in failed.error
+        assert absent.process.wait(60) == 1
+        assert predict(client, "drama-fan-0", "drama-0")["version"] == 1
+
+        deployment.start("worker", dask_scheduler=dask.address)
+        model, params = ENDLESS
+        endless = ok(client.post("/admin/retrain", json={"model": model, "params": params}))["id"]
+        wait_for_job(database, endless, is_fitting)
+        ok(client.delete(f"/admin/jobs/{endless}"))
+        quick = {"model": "fa", "params": {"holdout": 0, "sweeps": 3}}
+        job = wait_for_job(database, ok(client.post("/admin/retrain", json=quick))["id"])
+        assert (job.status, jobs.read_job(database, endless).status) == ("succeeded", "cancelled")
+        assert predict(client, "drama-fan-0", "drama-0")["model"] == "fa"
