@@ -65,8 +65,8 @@ class Ratings:
         lengths = [len(column) for column in (users, items, numbers, seconds) if column is not None]
         if len(set(lengths)) > 1:
             raise DataError(f"the columns must be equally long, but have {lengths} entries")
-        user_ids, user_rows = _number(users, "user")
-        item_ids, item_rows = _number(items, "item")
+        user_ids, user_rows = number_ids(users, "user")
+        item_ids, item_rows = number_ids(items, "item")
         ratings = cls(user_rows, item_rows, numbers, user_ids, item_ids, seconds)
         pairs = user_rows.astype(np.int64) * len(item_ids) + item_rows
         from_end = np.unique(pairs[::-1], return_index=True)[1]
@@ -110,7 +110,7 @@ def _plain(ids: Iterable[Id] | NDArray[Any]) -> list[Any]:
     return [id_.item() if isinstance(id_, np.generic) else id_ for id_ in ids]
 
 
-def _number(ids: Ids, side: str) -> tuple[Vocabulary, NDArray[np.int32]]:
+def number_ids(ids: Ids, side: str) -> tuple[Vocabulary, NDArray[np.int32]]:
     if isinstance(ids, np.ndarray) and ids.dtype.kind in "iu":
         distinct, rows = np.unique(ids, return_inverse=True)
         return Vocabulary(distinct), rows.astype(np.int32)

@@ -144,7 +144,7 @@ class Shards(Protocol):
     def reduce(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """Call `function(shard, *arguments)` on each shard, and `merge` the results in order."""
 
-    def transform(self, function: Callable[..., Shard], *arguments: Any) -> Shards:
+    def transform(self, function: Callable[..., Any], *arguments: Any) -> Shards:
         """New shards, which stay where the old ones are."""
 
     def local(self, model: str) -> Shard:
@@ -155,7 +155,8 @@ class Shards(Protocol):
 class LocalShards:
     """Shards in this process. One is enough, since the kernels spread it over the cores."""
 
-    shards: tuple[Shard, ...]
+    # `Shard`s of ratings, or `LogShard`s.
+    shards: tuple[Any, ...]
     user_ids: Vocabulary
     item_ids: Vocabulary
 
@@ -176,13 +177,13 @@ class LocalShards:
     def reduce(self, function: Callable[..., Result], *arguments: Any) -> Result:
         return merged(_call(function, shard, arguments) for shard in self.shards)
 
-    def transform(self, function: Callable[..., Shard], *arguments: Any) -> LocalShards:
+    def transform(self, function: Callable[..., Any], *arguments: Any) -> LocalShards:
         shards = tuple(_call(function, shard, arguments) for shard in self.shards)
         return replace(self, shards=shards)
 
     def local(self, model: str) -> Shard:
         (shard,) = self.shards
-        return shard
+        return cast(Shard, shard)
 
 
 _Value = TypeVar("_Value")

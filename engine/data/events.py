@@ -1,0 +1,150 @@
+"""Events and ratings as one log, in the order in which they happened."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from foldin.engine.data.ratings import Id, Ids, Ratings, Vocabulary, number_ids
+from foldin.engine.data.shards import LocalShards
+from foldin.engine.errors import DataError
+from foldin.engine.types import Floats, Ints, Mask
+
+# The type of a row that is a rating. An event's type counts from 0.
+RATING = -1
+MOST_TYPES = 64
+
+
+class Interactions(NamedTuple):
+    """Events and ratings, one to a row. Every column has shape (rows,)."""
+
+    # Rows of a vocabulary inside the engine; keys as they come from the store.
+    users: Ints
+    items: Ints
+    # int8: an index into the names of the types, or RATING.
+    types: Ints
+    # Epoch seconds, or NaN if unknown.
+    times: Floats
+    # The rating; or an event's quantity or duration, NaN if it has none.
+    values: Floats
+    # Orders the rows that have equal times. Only comparisons of it mean anything.
+    arrivals: Ints
+
+    @classmethod
+    def empty(cls) -> Interactions:
+        kinds = np.int32, np.int32, np.int8, np.float64, np.float64, np.int64
+        return cls._make(np.zeros(0, kind) for kind in kinds)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Interactions]) -> Interactions:
+        return cls._make(map(np.concatenate, zip(cls.empty(), *parts, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return len(self.items)
+
+    def take(self, chosen: Ints | Mask | slice) -> Interactions:
+        return self._make(column[chosen] for column in self)
+
+    def in_time_order(self) -> Interactions:
+        """Oldest first. A row with no time counts as the oldest."""
+        return self.take(np.lexsort((self.arrivals, np.nan_to_num(self.times, nan=-np.inf))))
+
+
+@dataclass(frozen=True)
+class Log:
+    """Interactions in any order. `item_ids` may also hold items that nobody has touched."""
+
+    rows: Interactions
+    user_ids: Vocabulary
+    item_ids: Vocabulary
+    type_names: tuple[str, ...] = ()
+
+    @classmethod
+    def of_events(
+        cls, users: Ids, items: Ids, types: Sequence[str], times: ArrayLike | None = None
+    ) -> Log:
+        """Numbers the ids and the types. The order given is the order of arrival."""
+        seconds = np.full(len(users), np.nan) if times is None else np.asarray(times, np.float64)
+        lengths = [len(column) for column in (users, items, types, seconds)]
+        if len(set(lengths)) > 1:
+            raise DataError(f"the events' columns must be equally long, but have {lengths} entries")
+        user_ids, user_rows = number_ids(users, "user")
+        item_ids, item_rows = number_ids(items, "item")
+        names, kinds = number_ids(types, "type")
+        if len(names) > MOST_TYPES:
+            raise DataError(f"there are {len(names)} event types, and the limit is {MOST_TYPES}")
+        values, arrivals = np.full(len(seconds), np.nan), np.arange(len(seconds))
+        rows = Interactions(user_rows, item_rows, kinds.astype(np.int8), seconds, values, arrivals)
+        return cls(rows, user_ids, item_ids, tuple(map(str, names.ids.tolist())))
+
+    @classmethod
+    def of_ratings(cls, ratings: Ratings) -> Log:
+        size = len(ratings)
+        times = np.full(size, np.nan) if ratings.times is None else ratings.times
+        types = np.full(size, RATING, np.int8)
+        columns = ratings.users, ratings.items, types, times, ratings.values, np.arange(size)
+        return cls(Interactions(*columns), ratings.user_ids, ratings.item_ids)
+
+    def with_ratings(self, ratings: Ratings) -> Log:
+        """This log and the ratings, under vocabularies that hold the ids of both."""
+        user_ids = _extended(self.user_ids, ratings.user_ids.ids.tolist())
+        item_ids = _extended(self.item_ids, ratings.item_ids.ids.tolist())
+        added = Log.of_ratings(ratings).rows._replace(
+            users=user_ids.rows(ratings.user_ids.ids)[ratings.users],
+            items=item_ids.rows(ratings.item_ids.ids)[ratings.items],
+        )
+        return Log(Interactions.joined([self.rows, added]), user_ids, item_ids, self.type_names)
+
+    def with_items(self, ids: Sequence[Id]) -> Log:
+        return Log(self.rows, self.user_ids, _extended(self.item_ids, ids), self.type_names)
+
+    def shards(self, count: int = 1) -> LocalShards:
+        """As `LogShard`s in this process."""
+        bounds, users = np.linspace(0, len(self.user_ids), count + 1).astype(int), self.rows.users
+        shards = tuple(
+            LogShard.build(
+                range(start, stop),
+                len(self.item_ids),
+                self.rows if count == 1 else self.rows.take((users >= start) & (users < stop)),
+            )
+            for start, stop in pairwise(bounds.tolist())
+        )
+        return LocalShards(shards, self.user_ids, self.item_ids)
+
+
+@dataclass(frozen=True)
+class LogShard:
+    """Every interaction of a run of users, sorted by user, then time, then arrival."""
+
+    first_user: int
+    n_items: int
+    # User `first_user + u` owns the rows from starts[u] up to starts[u + 1].
+    starts: NDArray[np.int64]
+    rows: Interactions
+
+    @classmethod
+    def build(cls, users: range, n_items: int, rows: Interactions) -> LogShard:
+        """From rows in any order, whose users all lie in `users`."""
+        times = np.nan_to_num(rows.times, nan=-np.inf)
+        rows = rows.take(np.lexsort((rows.arrivals, times, rows.users)))
+        starts = rows.users.searchsorted(np.arange(users.start, users.stop + 1))
+        return cls(users.start, n_items, starts.astype(np.int64), rows)
+
+    @property
+    def n_users(self) -> int:
+        return len(self.starts) - 1
+
+    def where(self, kept: Mask) -> LogShard:
+        starts = np.concatenate([[0], np.cumsum(kept)])[self.starts]
+        return LogShard(self.first_user, self.n_items, starts, self.rows.take(kept))
+
+
+def _extended(vocabulary: Vocabulary, ids: Sequence[Id]) -> Vocabulary:
+    """Known ids keep their rows."""
+    return Vocabulary(list(dict.fromkeys([*vocabulary.ids.tolist(), *ids])))

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from foldin.engine import DataError
+from foldin.engine.data.events import RATING, Log
+from foldin.engine.data.ratings import Ratings
+
+
+def histories(log, count):
+    found = {}
+    for shard in log.shards(count).shards:
+        for user in range(shard.n_users):
+            own = shard.rows.take(slice(*shard.starts[user : user + 2]))
+            found[log.user_ids.ids[shard.first_user + user]] = log.item_ids.ids[own.items].tolist()
+    return found
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_history_is_in_time_order_with_ties_as_they_arrived(count):
+    users, items = ["ann", "bo", "ann", "ann", "ann"], ["tea", "tea", "jam", "figs", "rye"]
+    log = Log.of_events(users, items, ["view"] * 5, [20, 5, 10, 10, np.nan])
+    assert histories(log, count) == {"ann": ["rye", "jam", "figs", "tea"], "bo": ["tea"]}
+
+
+def test_ratings_join_the_events_under_one_vocabulary():
+    events = Log.of_events(["ann"], ["tea"], ["view"], [2])
+    log = events.with_ratings(Ratings.from_ids(["bo", "ann"], ["tea", "jam"], [4, 5], [3, 1]))
+    assert histories(log, 1) == {"ann": ["jam", "tea"], "bo": ["tea"]}
+    assert log.rows.types.tolist() == [0, RATING, RATING]
+
+
+def test_a_65th_type_is_refused():
+    with pytest.raises(DataError, match="65 event types"):
+        Log.of_events([1] * 65, [1] * 65, [str(number) for number in range(65)])
