@@ -49,7 +49,7 @@ class Interactions(NamedTuple):
         return len(self.items)
 
     def take(self, chosen: Ints | Mask | slice) -> Interactions:
-        return self._make(column[chosen] for column in self)
+        return Interactions._make(column[chosen] for column in self)
 
     def in_time_order(self) -> Interactions:
         """Oldest first. A row with no time counts as the oldest."""
