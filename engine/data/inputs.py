@@ -6,15 +6,9 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
+from foldin.engine.data.column_names import frame_columns
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.errors import DataError
-
-# How the names of a frame's user, item and rating columns usually begin.
-USUAL_NAMES = (
-    ("user", "customer", "reviewer"),
-    ("item", "movie", "product"),
-    ("rating", "score", "stars", "value"),
-)
 
 
 def as_ratings(data: Sequence[Any], columns: Sequence[Any] | None) -> Ratings:
@@ -30,13 +24,8 @@ def as_ratings(data: Sequence[Any], columns: Sequence[Any] | None) -> Ratings:
 
 
 def _guess(names: list[Any]) -> list[Any]:
-    found = [[n for n in names if str(n).lower().startswith(starts)] for starts in USUAL_NAMES]
-    if all(len(matches) == 1 for matches in found):
-        return [matches[0] for matches in found]
-    if len(names) == 3 and all(
-        matches in ([], [n]) for matches, n in zip(found, names, strict=True)
-    ):
-        return names
+    if found := frame_columns(names):
+        return found
     raise DataError(f"cannot tell the columns {names} apart; pass columns=(user, item, rating)")
 
 

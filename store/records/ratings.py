@@ -6,8 +6,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import orjson
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 from foldin.store.sql.database import Database
 from foldin.store.sql.revisions import Change, write_transaction
@@ -66,9 +68,9 @@ def store_ratings(database: Database, batch: Sequence[Rating]) -> int:
         item_rows = find_or_create(connection, items, {rating.item for rating in batch})
         pairs = [(user_rows[rating.user].key, item_rows[rating.item].key) for rating in batch]
         before = _read_saved(connection, pairs)
-        after = dict(before)
+        after, now = dict(before), time.time()
         for pair, rating in zip(pairs, batch, strict=True):
-            after[pair] = _merge(after[pair], rating)
+            after[pair] = _merge(after[pair], rating, now)
 
         changed = [pair for pair in after if after[pair].value != before[pair].value]
         added = [pair for pair in changed if before[pair].value is None]
@@ -85,13 +87,28 @@ def store_ratings(database: Database, batch: Sequence[Rating]) -> int:
     return change.ratings
 
 
-def _merge(saved: _Saved, rating: Rating) -> _Saved:
-    if rating.time is None:
-        same = rating.value == saved.value
-        return saved if same else replace(saved, value=rating.value, time=round(time.time(), 3))
-    if saved.time is not None and rating.time < saved.time:
+def replaces(
+    new: Sequence[Any], saved: Sequence[Any], received: float, now: float
+) -> NDArray[np.bool_]:
+    """The upsert rule: whether a rating is written over the stored one for its user and item.
+
+    `new` and `saved` are each a value and a time, as numbers or as arrays, with NaN for none.
+    A rating is written if it differs and is not older. One with no time dates from `received`,
+    so that an import which is stored late does not undo the writes made in the meantime.
+    """
+    (value, rated), (saved_value, saved_time) = new, saved
+    untimed = np.isnan(rated)
+    older = (rated < saved_time) | (untimed & (received < saved_time) & (saved_time <= now))
+    differs = (value != saved_value) | (~untimed & (rated != saved_time))
+    return np.asarray(differs & ~older)
+
+
+def _merge(saved: _Saved, rating: Rating, now: float) -> _Saved:
+    new, old = np.array([(rating.value, rating.time), (saved.value, saved.time)], float).tolist()
+    if not replaces(new, old, now, now):
         return saved
-    return replace(saved, value=rating.value, time=rating.time)
+    rated = round(now, 3) if rating.time is None else rating.time
+    return replace(saved, value=rating.value, time=rated)
 
 
 def find_or_create(connection: sa.Connection, table: sa.Table, ids: set[str]) -> dict[str, Any]:

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from statistics import median
 
+from foldin.engine.data.column_names import Role, count_roles, find_named, simplified
 from foldin.store.transfer.files.dates import looks_like_date
 from foldin.store.transfer.files.errors import FileError, listed, shown
-from foldin.store.transfer.files.names import Role, count_roles, find_named, simplified
 from foldin.store.transfer.files.options import NO_COLUMN, ItemOptions, RatingOptions
 from foldin.store.transfer.files.report import Report
 from foldin.store.transfer.files.table import Table, is_number

@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from foldin.engine.data.column_names import count_roles
 from foldin.store.transfer.files import formulas
 from foldin.store.transfer.files.encoding import decoded
 from foldin.store.transfer.files.errors import FileTooLargeError
 from foldin.store.transfer.files.grid import Block, Grid, Row
 from foldin.store.transfer.files.limits import MAX_ROW_CHARACTERS, check_count
-from foldin.store.transfer.files.names import count_roles
 from foldin.store.transfer.files.unpacking import length
 
 # In order of preference: the rarer a sign is inside a value, the earlier it comes.

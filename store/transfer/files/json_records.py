@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import IO, Any
 
+from foldin.engine.data.column_names import count_roles
 from foldin.store.transfer.files import limits
 from foldin.store.transfer.files.delimited import read_lines
 from foldin.store.transfer.files.encoding import decoded
 from foldin.store.transfer.files.errors import FileError, FileTooLargeError, listed, size
 from foldin.store.transfer.files.grid import STRUCTURED, Grid, Row, in_blocks
-from foldin.store.transfer.files.names import count_roles
 from foldin.store.transfer.files.unpacking import length
 
 Records = Iterator[tuple[int, Any]]  # numbered; an exception stands for a line that is not JSON

@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from foldin.engine.data.column_names import find_named
 from foldin.store.transfer.files import columns
 from foldin.store.transfer.files.errors import FileError, listed
 from foldin.store.transfer.files.grid import Block, Texts, is_empty, matches
-from foldin.store.transfer.files.names import find_named
 from foldin.store.transfer.files.options import RatingOptions
 from foldin.store.transfer.files.report import Report
 from foldin.store.transfer.files.table import Table

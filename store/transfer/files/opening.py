@@ -5,12 +5,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import IO
 
+from foldin.engine.data.column_names import Role
 from foldin.store.transfer.files.delimited import delimited_grid
 from foldin.store.transfer.files.encoding import find_encoding
 from foldin.store.transfer.files.errors import FileError, shown
 from foldin.store.transfer.files.grid import Grid
 from foldin.store.transfer.files.json_records import json_grid
-from foldin.store.transfer.files.names import Role
 from foldin.store.transfer.files.options import FileOptions
 from foldin.store.transfer.files.report import Report
 from foldin.store.transfer.files.unpacking import ZIP_MARKS, Source, peek, unpack

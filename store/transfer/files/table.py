@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from foldin.engine.data.column_names import count_roles, find_named, simplified
 from foldin.store.transfer.files.errors import FileError, shown
 from foldin.store.transfer.files.grid import Block, Grid, Row, Texts
 from foldin.store.transfer.files.limits import MAX_COLUMNS, check_count
-from foldin.store.transfer.files.names import count_roles, find_named, simplified
 
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?")
 _MOST_DETAIL_ROWS = 3  # above a header, such as "Report, 2024, Q1"

@@ -10,10 +10,10 @@ from typing import IO, Any
 
 import openpyxl
 
+from foldin.engine.data.column_names import Role, find_named
 from foldin.store.transfer.files.errors import FileError, FileTooLargeError, listed, shown, size
 from foldin.store.transfer.files.grid import STRUCTURED, Grid, Row, in_blocks
 from foldin.store.transfer.files.limits import MAX_WORKBOOK_BYTES, check_size
-from foldin.store.transfer.files.names import Role, find_named
 from foldin.store.transfer.files.unpacking import length
 
 _EXACT_DIGITS = 15  # all that Excel keeps of a number

@@ -9,6 +9,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from foldin.store.records.ratings import replaces
 from foldin.store.sql.revisions import Change
 from foldin.store.sql.schema import items, ratings, users
 from foldin.store.transfer.files.ratings import RatingsFile
@@ -43,18 +44,15 @@ def store(change: Change, chunk: bytes) -> int:
     values, times = rows["value"].to_numpy(), rows["time"].to_numpy()
     old_values, old_times = _saved(change.connection, keys, raters.have_some & rated.have_some)
 
-    # The rule of `store_ratings`. A row with no time is as old as the import.
     began = float(rows.schema.metadata[b"began"])
-    overtaken = np.isnan(times) & (began < old_times) & (old_times <= time.time())
-    wins = ~(times < old_times) & ~overtaken
-    added, changed = np.isnan(old_values), wins & (values != old_values)
-    rewritten = ~added & (changed | (wins & ~np.isnan(times) & (times != old_times)))
+    written = replaces((values, times), (old_values, old_times), began, time.time())
+    added, changed = np.isnan(old_values), written & (values != old_values)
 
     table = keys.append_column("value", [values])
     table = table.append_column("time", pa.array(times, from_pandas=True))
     in_order = [("user_key", "ascending"), ("item_key", "ascending")]
     bulk.insert(change.connection, ratings, table.filter(added).sort_by(in_order))
-    bulk.update(change.connection, ratings, table.filter(rewritten))
+    bulk.update(change.connection, ratings, table.filter(written & ~added))
     raters.advance(added, changed, revision=change.revision)
     rated.advance(added, changed, revision=change.revision, touched=change.revision, deferred=0)
     change.ratings = int(changed.sum())

@@ -1,9 +1,9 @@
-"""The usual names of columns, and what each is for."""
+"""The usual names of columns in files and data frames, and what each column is for."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 Role = Literal["user", "item", "rating", "time", "title", "categories"]
 
@@ -39,6 +39,13 @@ _NAMES: dict[Role, tuple[str, ...]] = {
     "title": (f"(?:{_ITEM})?title", f"(?:{_ITEM}|display)?name"),
     "categories": (f"(?:{_ITEM})?(?:categor(?:y|ies)|genres?)(?:name|names)?", "tags?|labels"),
 }
+_RATING_ROLES: tuple[Role, ...] = ("user", "item", "rating")
+# A data frame's column may also just begin with one of these, as `user_hash` does.
+_PREFIXES = (
+    ("user", "customer", "reviewer"),
+    ("item", "movie", "product"),
+    ("rating", "score", "stars", "value"),
+)
 _PATTERNS = {role: [re.compile(rank) for rank in ranks] for role, ranks in _NAMES.items()}
 _ANY_NAME = re.compile("|".join(["id", *(rank for ranks in _NAMES.values() for rank in ranks)]))
 
@@ -64,3 +71,18 @@ def find_named(role: Role, names: Sequence[str]) -> list[int]:
 def count_roles(cells: Sequence[str]) -> int:
     """How many cells are usual column names. Two or more make a header."""
     return len({name for name in map(simplified, cells[:200]) if _ANY_NAME.fullmatch(name)})
+
+
+def frame_columns(names: Sequence[Any]) -> list[Any] | None:
+    """A data frame's user, item and rating columns, or None if they are unclear.
+
+    They are found by how their names begin; else by their order, if there are just three and no
+    name contradicts it; else by the names that a file's columns have.
+    """
+    texts = [str(name).lower() for name in names]
+    found = [[at for at, text in enumerate(texts) if text.startswith(own)] for own in _PREFIXES]
+    if any(len(matches) != 1 for matches in found):
+        if len(names) == 3 and all(matches in ([], [at]) for at, matches in enumerate(found)):
+            return list(names)
+        found = [find_named(role, texts) for role in _RATING_ROLES]
+    return [names[at] for (at,) in found] if all(len(matches) == 1 for matches in found) else None
