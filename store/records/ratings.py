@@ -104,9 +104,10 @@ def replaces(
 
 
 def _merge(saved: _Saved, rating: Rating, now: float) -> _Saved:
-    new, old = np.array([(rating.value, rating.time), (saved.value, saved.time)], float).tolist()
-    if not replaces(new, old, now, now):
-        return saved
+    if saved.value is not None:
+        new, old = np.array([(rating.value, rating.time), (saved.value, saved.time)], float)
+        if not replaces(new, old, now, now):
+            return saved
     rated = round(now, 3) if rating.time is None else rating.time
     return replace(saved, value=rating.value, time=rated)
 

@@ -12,7 +12,7 @@ from foldin.store.transfer.files.report import Progress, no_progress
 from foldin.store.transfer.files.writing import write_ratings
 from foldin.store.transfer.imports.journal import finish_imports
 
-_BATCH = 10_000
+_BATCH = 10_000  # rows held in memory at a time
 # Ordered by ids, so that the same ratings give the same file from any database.
 _ALL = (
     sa.select(users.c.id, items.c.id, ratings.c.value, ratings.c.time)

@@ -10,8 +10,9 @@ _CANDIDATES = [
     *("cp932", "gb18030", "cp949", "cp950"),
 ]
 _PIECE = 2**20
-_SAMPLE_WORDS = 5_000
-_FEWEST_BYTES = 4
+_SAMPLE_WORDS = 5_000  # bounds the time that detection takes
+_FEWEST_BYTES = 4  # fewer non-ASCII bytes read plausibly in any code page
+# charset_normalizer scores a reading's "chaos" from 0 to 1. Scores this close are a tie.
 _CLOSE_CHAOS = 0.08
 # Double-byte code pages use these signs as second bytes.
 _WORD = re.compile(rb"[@-~\x80-\xff]+")
@@ -26,7 +27,7 @@ _MIXED_SCRIPTS = re.compile(r"[a-z][\u0370-\u06ff]|[\u0370-\u06ff][a-z]")
 
 
 def find_code_page(file: IO[bytes], line: int, warnings: list[str]) -> str:
-    """`line` is the first that is not UTF-8."""
+    """The file's code page. `line`, for messages, is its first line that is not UTF-8."""
     words = _accented_words(file)
     if sum("\ufffd" not in word.decode(errors="replace") for word in words) >= len(words) / 3:
         raise FileError(
@@ -62,7 +63,7 @@ def _accented_words(file: IO[bytes]) -> list[bytes]:
 
 
 def _likely(sample: bytes) -> list[str]:
-    """The code pages in which the sample looks about as much like a language as in the best."""
+    """The code page in which the sample reads best, and any that tie with it."""
     from charset_normalizer import from_bytes
 
     if sum(byte > 127 for byte in sample) < _FEWEST_BYTES:

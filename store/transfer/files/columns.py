@@ -1,4 +1,4 @@
-"""Decides which column is which, and asks when it cannot be sure."""
+"""Decides which column is which. If that is unclear, the error names the flag to give."""
 
 from collections.abc import Mapping
 from statistics import median
@@ -14,6 +14,10 @@ from foldin.store.transfer.files.times import EPOCH_FROM
 Columns = dict[Role, int]
 Given = Mapping[Role, str | None]
 
+# A column of ids may have a few bad rows. One that is emptier is more likely part of a wide table.
+_FILLED_SHARE = 0.85
+# A table is taken to be wide if clearly more than half of its cells are numbers.
+_NUMERIC_SHARE = 0.6
 _WIDE_HINT = " If it has a row for each user and a column for each item, give --wide."
 
 
@@ -36,7 +40,7 @@ def rating_columns(table: Table, given: Given) -> Columns:
     for role in given:
         if role not in columns and role != "time" and not _declined(role, given):
             hint = f", or --rating-column {NO_COLUMN} to count each row as 1" * (role == "rating")
-            raise _question(table, f"No {role} column was found", f"--{role}-column{hint}")
+            raise _unclear(table, f"No {role} column was found", f"--{role}-column{hint}")
     return columns
 
 
@@ -48,15 +52,15 @@ def item_columns(table: Table, given: Given) -> Columns:
         plain = [at for at, name in enumerate(names) if simplified(name) == "id"]
         if plain and not any(simplified(names[at]) in ("item", "itemid") for at in ids):
             if any(simplified(names[at]) not in ("imdbid", "tmdbid") for at in ids):
-                raise _question(table, "Several columns could be the item", "--item-column")
+                raise _unclear(table, "Several columns could be the item", "--item-column")
             given = {**given, "item": names[plain[0]]}
     columns = _find(table, given)
     if "item" not in columns:
-        raise _question(table, "No item column was found", "--item-column")
+        raise _unclear(table, "No item column was found", "--item-column")
     if len(columns) == 1:
-        raise _question(table, "No title column was found", "--title-column or --categories-column")
+        raise _unclear(table, "No title column was found", "--title-column or --categories-column")
     if not names and not given["title"] and all(map(is_number, table.sampled(1))):
-        raise _question(table, "Column 2 holds numbers, not titles", "--title-column")
+        raise _unclear(table, "Column 2 holds numbers, not titles", "--title-column")
     return columns
 
 
@@ -69,7 +73,7 @@ def position(table: Table, role: Role, name: str) -> int:
         return int(name) - 1
     if len(found) != 1:
         problem = f"There is {'more than one' if found else 'no'} column {shown(name)}"
-        raise _question(table, problem, f"--{role}-column")
+        raise _unclear(table, problem, f"--{role}-column")
     return found[0]
 
 
@@ -100,27 +104,27 @@ def _find(table: Table, given: Given) -> Columns:
             found = find_named(role, free)
         if len(found) > 1:
             rivals = " and ".join(shown(table.label(at)) for at in found[:5])
-            raise _question(table, f"The {role} is ambiguous: {rivals} fit", f"--{role}-column")
+            raise _unclear(table, f"The {role} is ambiguous: {rivals} fit", f"--{role}-column")
         if found:
             columns[role] = found[0]
     return {role: columns[role] for role in given if role in columns}
 
 
 def _check_order(table: Table, columns: Columns, given: Given) -> None:
-    """With no header the order is user, item, rating, time, if the cells bear that out."""
+    """With no header the order is user, item, rating, time, unless the cells contradict it."""
     guessed = {role: table.sampled(at) for role, at in columns.items() if not given[role]}
     flags = "--user-column, --item-column, --rating-column and --time-column"
     corner = table.sample[0][0]
     if "user" in guessed and (not corner or count_roles(corner.split("/")[:1])):
-        raise _question(table, "The first cell is not a user's id", flags)
-    if "item" in guessed and len(guessed["item"]) < 0.85 * len(table.sample) - 1:
-        raise _question(table, "Column 2 has too many empty cells to be the item", flags)
+        raise _unclear(table, "The first cell is not a user's id", flags)
+    if "item" in guessed and len(guessed["item"]) < _FILLED_SHARE * len(table.sample) - 1:
+        raise _unclear(table, "Column 2 has too many empty cells to be the item", flags)
     if table.width > len(given) and guessed.keys() - {"time"}:
-        raise _question(table, f"The file has {table.width} columns and no header", flags)
+        raise _unclear(table, f"The file has {table.width} columns and no header", flags)
     for role, cells in guessed.items():
         if cells and not _could_be(role, cells):
             problem = f"Column {columns[role] + 1} does not look like the {role}"
-            raise _question(table, problem, f"{flags} (which can be {NO_COLUMN})")
+            raise _unclear(table, problem, f"{flags} (which can be {NO_COLUMN})")
 
 
 def _could_be(role: Role, cells: list[str]) -> bool:
@@ -134,13 +138,13 @@ def _could_be(role: Role, cells: list[str]) -> bool:
     return not dates and not (len(numbers) == len(cells) and any(n % 1 for n in numbers))
 
 
-def _question(table: Table, problem: str, flags: str) -> FileError:
+def _unclear(table: Table, problem: str, flags: str) -> FileError:
     if table.names:
         labels = [table.label(at) for at in range(table.width)]
         found, how = f"The columns are {listed(labels)}", "name, or its number from 1"
     else:
         found, how = f"The first row is {listed(list(table.sample[0]))}", "number from 1"
     cells = [cell for row in table.sample[:20] for cell in row[1:] if cell not in ("", "NA")]
-    wide = table.width > 2 and sum(map(is_number, cells)) > 0.6 * len(cells)
+    wide = table.width > 2 and sum(map(is_number, cells)) > _NUMERIC_SHARE * len(cells)
     hint = _WIDE_HINT * (wide and count_roles(table.names or []) <= table.width / 2)
     return FileError(f"{problem}. {found}. Give {flags}. A column goes by its {how}.{hint}")

@@ -22,8 +22,8 @@ from foldin.store.transfer.files.unpacking import length
 # In order of preference: the rarer a sign is inside a value, the earlier it comes.
 _SEPARATORS = {"::": "'::'", "\t": "tabs", ";": "semicolons", ",": "commas", "|": "'|'"}
 _SEPARATORS[" "] = "spaces"
-_BLOCK_CHARACTERS = 2**20
-_CLEAR_HEADER = 3  # known names; more prove nothing more
+_BLOCK_CHARACTERS = 2**20  # large enough for Arrow to be fast, small enough for the CPU's cache
+_CLEAR_HEADER = 3  # a row with this many usual column names is a header for certain
 
 
 def delimited_grid(file: IO[bytes], encoding: str) -> Grid:
@@ -44,7 +44,7 @@ def delimited_grid(file: IO[bytes], encoding: str) -> Grid:
 
 
 def read_lines(text: IO[str], first_line: int, characters: int) -> list[str]:
-    """About so many characters, as whole lines with their ends."""
+    """Whole lines, with their line ends, that total about `characters`."""
     piece = text.read(characters)
     rest = text.readline(MAX_ROW_CHARACTERS)
     lines = io.StringIO(piece + rest, newline="").readlines()
@@ -65,7 +65,7 @@ def _find_separator(text: IO[str]) -> str:
 
 
 def _fit(sample: str, separator: str) -> tuple[int, bool, bool, float]:
-    """How well a separator explains the sample: by a header first, then by even rows."""
+    """A sort key for a separator: whether it yields a header, then rows of equal width."""
     blocks = _Splitter(io.StringIO(sample, newline=""), separator).blocks()
     rows = [row for block in blocks for row in block.cells.to_pylist()]
     widths = Counter(len(row) for row in rows if len(row) > 1)

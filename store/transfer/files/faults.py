@@ -11,7 +11,7 @@ from foldin.store.transfer.files.errors import FileError, shown
 from foldin.store.transfer.files.grid import STRUCTURED, Texts
 from foldin.store.transfer.files.report import BadRow, Report
 
-MAX_LISTED = 1000
+MAX_LISTED = 1000  # keeps the summary of a wholly bad file small
 
 Causes = dict[int, str]  # why cells were refused, by their position
 
@@ -20,7 +20,8 @@ class Faults:
     def __init__(self, report: Report, unit: str, skip: bool) -> None:
         self._report, self._unit, self._skip = report, unit, skip
 
-    def settle(self, by_line: dict[int, str]) -> None:
+    def add(self, by_line: dict[int, str]) -> None:
+        """Record bad rows, given as causes by line. Raises unless they are to be skipped."""
         room = MAX_LISTED - len(self._report.bad_rows)
         bad = [BadRow(line=line, cause=by_line[line]) for line in sorted(by_line)[:room]]
         if bad and not self._skip:
@@ -44,7 +45,7 @@ class Faults:
 def refuse(
     subject: str, texts: Texts, suspects: NDArray[np.bool_], check: Callable[[int], object]
 ) -> Causes:
-    """Whole columns are screened at once; `check` then words the cause for each suspect."""
+    """The causes for the cells that `check` refuses. It runs only on the `suspects`, for speed."""
     causes = {}
     for position in np.flatnonzero(suspects).tolist():
         try:

@@ -1,7 +1,7 @@
-"""Keeps ids from running as formulas when a CSV file is opened in a spreadsheet.
+"""Keeps text from running as a formula when a CSV file is opened in a spreadsheet.
 
-Such an id gets one apostrophe in front. An id that already looks escaped gets one too, which
-is what makes reading the exact inverse of writing.
+Such text gets one apostrophe in front. Text that already looks escaped gets one too, so that
+reading restores it exactly.
 """
 
 import re

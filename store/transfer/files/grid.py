@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-CELLS_PER_BLOCK = 200_000
+CELLS_PER_BLOCK = 200_000  # a few MB: bounds memory, and keeps Arrow's cost per call small
 # Starts a cell that holds JSON (a list, an object, a boolean), so that it is never taken for an id.
 STRUCTURED = "\0json:"
 
@@ -49,7 +49,7 @@ class Block:
         return np.asarray(np.diff(self.cells.offsets.to_numpy()))
 
     def filled_widths(self) -> NDArray[np.int64]:
-        """How far each row reaches, not counting empty cells at its end."""
+        """Each row's number of cells, not counting the empty ones at its end."""
         offsets = self.cells.offsets.to_numpy()
         filled = np.r_[-1, np.flatnonzero(~is_empty(self.cells.values))]
         last = filled[np.searchsorted(filled, offsets[1:]) - 1]
@@ -69,9 +69,9 @@ class Grid:
     share_read: Callable[[], float]
     unit: str = "line"  # what `Block.lines` counts
     names: list[str] | None = None  # where the format itself names the columns
-    ragged: bool = False  # a short row only ends in empty cells
+    ragged: bool = False  # rows may leave out the empty cells at their end
     floats: bool = False  # numbers were stored as floats, so long ones were rounded
-    decimal_comma: bool = False  # the format suggests one
+    decimal_comma: bool = False  # likely, as in text separated by semicolons
 
     def head(self, count: int = 200) -> list[Row]:
         """The first rows that hold anything."""

@@ -55,7 +55,7 @@ class ItemsFile:
 
     def rows(self, progress: Progress) -> Iterator[ItemRow]:
         """Each item's last row. None stands for an empty cell, or a column that is not there."""
-        last = self._survey(progress)
+        last = self._scan(progress)
         number = 0
         for block in self._table.blocks():
             for row in self._parse(block)[0]:
@@ -64,14 +64,14 @@ class ItemsFile:
                     yield row
             progress(self._table.grid.share_read(), "Preparing")
 
-    def _survey(self, progress: Progress) -> dict[str, int]:
+    def _scan(self, progress: Progress) -> dict[str, int]:
         """Fills the report, and finds the number of each item's last good row."""
         report, number = self.report, 0
         last: dict[str, int] = {}
         categories: set[str] = set()
         for block in self._table.blocks():
             rows, faults = self._parse(block)
-            self._faults.settle(faults)
+            self._faults.add(faults)
             report.rows += len(rows) + len(faults)
             check_count(report.rows, MAX_ITEMS, "rows")
             report.preview += rows[: PREVIEW_ROWS - len(report.preview)]
@@ -117,7 +117,7 @@ class ItemsFile:
 
     @cached_property
     def _separator(self) -> str:
-        """One for the whole column, so that beside `Toys|Games`, `Home, Garden` stays whole."""
+        """One separator serves the column: if a cell has `|`, `Home, Garden` is one category."""
         for sign in "|;":
             column = self._table.column(self._columns["categories"])
             if any(matches(texts, re.escape(sign)).any() for texts in column):
@@ -125,7 +125,7 @@ class ItemsFile:
         return ","
 
     def _third_is_categories(self) -> bool:
-        """With no header, it may as well hold a year or a price."""
+        """With no header, column 3 holds categories only if it has words, not years or prices."""
         words = [re.search(r"[^\W\d]", cell) for cell in self._table.sampled(2)]
         return self._table.width == 3 and any(words)
 

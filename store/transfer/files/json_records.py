@@ -105,7 +105,7 @@ def _object(text: IO[str]) -> Records:
 
 
 def _unwrapped(value: Any) -> list[Any]:
-    """The records of `{"ratings": [...]}`, or of a data frame written by columns or split."""
+    """The records inside `{"ratings": [...]}`, or of a data frame written by columns or split."""
     if not isinstance(value, dict) or _is_record(value):
         return [value]
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
@@ -184,7 +184,7 @@ class _Stream:
 
 
 def _names(records: Records) -> list[str]:
-    """Every key in the file: an optional one may first appear in the last record."""
+    """Every key in the file, since an optional one may first appear in the last record."""
     names: dict[str, object] = {}
     for _, record in records:
         if isinstance(record, dict):

@@ -1,4 +1,4 @@
-"""ImplicitAls the user, item, rating and time out of a table, whether it is long or wide."""
+"""Takes the user, item, rating and time from a table, whether it is long or wide."""
 
 import re
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ _TOTAL = r"(?i)^(?:grand total|totals?|sum|average|mean)$"
 
 @dataclass(frozen=True)
 class Cells:
-    """Equally long columns, with one would-be rating to a position."""
+    """The text of a block's ratings, not yet checked. The columns are equally long."""
 
     lines: NDArray[np.int64]
     users: Texts
@@ -59,7 +59,7 @@ class LongLayout:
 
 
 class WideLayout:
-    """A row for each user and a column for each item, or the reverse if the corner says so."""
+    """A row for each user and a column for each item, or the reverse if column 1 names items."""
 
     time_column: int | None = None
 
@@ -92,7 +92,7 @@ class WideLayout:
 
 
 def _key_column(table: Table, options: RatingOptions) -> tuple[int, bool]:
-    """The column that says whose row it is, and whether it holds items."""
+    """The column of ids, and whether they are items' ids."""
     names = table.names or []
     if options.user_column:
         return columns.position(table, "user", options.user_column), False

@@ -1,4 +1,7 @@
-"""How much a file may hold. docs/importing.md states these."""
+"""How much a file may hold. docs/importing.md states these.
+
+Each is well past any real file for one server, and bounds the disk or memory that one can take.
+"""
 
 from foldin.store.transfer.files.errors import FileTooLargeError, size
 
@@ -7,7 +10,8 @@ MAX_RATINGS = 200_000_000
 MAX_ITEMS = 20_000_000
 MAX_ROW_CHARACTERS = 4 * 2**20
 MAX_COLUMNS = 100_000
-# Tables of ratings pack 3 to 30 times smaller. Below the floor, any ratio is harmless.
+# Guards against archives that unpack to fill the disk. Real tables compress 3 to 30 times, and
+# a file below the floor is harmless at any ratio.
 MAX_PACKING_RATIO = 200
 PACKING_RATIO_FLOOR = 256 * 2**20
 # These are read whole, not streamed.

@@ -38,7 +38,7 @@ def off_scale(values: Floats, scale: Scale | None) -> NDArray[np.bool_]:
 
 
 class RatingReader:
-    """`column` reads the whole column, for the rare number that only the others can settle."""
+    """`column` yields the whole column. It is read only to tell whether 1,234 has decimals."""
 
     def __init__(
         self,
@@ -97,6 +97,6 @@ class RatingReader:
 
 
 def _shows_mark(texts: Texts, mark: str, groups: str) -> bool:
-    """Whether some number has this sign where it cannot be a separator of thousands."""
+    """Whether some number has `mark` where it can only be the decimal mark, as in 4,5."""
     marked = matches(texts, rf"^[-+]?[\d.,]*{mark}\d+$")
     return bool((marked & ~matches(texts, groups + "$")).any())

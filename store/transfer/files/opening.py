@@ -37,7 +37,7 @@ class Wanted:
     """How to pick the right table where a file holds several."""
 
     members: tuple[str, ...]  # patterns for names in an archive
-    columns: tuple[Role, ...]  # what the header of its sheet has
+    columns: tuple[Role, ...]  # the columns that the right sheet of a workbook has
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from foldin.store.transfer.files.limits import MAX_RATINGS, check_count
 from foldin.store.transfer.files.numbers import Floats, RatingReader, off_scale
 from foldin.store.transfer.files.opening import Wanted, open_grid
 from foldin.store.transfer.files.options import RatingOptions
-from foldin.store.transfer.files.outliers import OutlierWatch
+from foldin.store.transfer.files.outliers import OutlierCheck
 from foldin.store.transfer.files.report import (
     PREVIEW_ROWS,
     Progress,
@@ -42,7 +42,7 @@ def read_ratings(
 ) -> tuple[Ratings, RatingsReport]:
     """A whole file in memory, in its own order. Where only some rows have a time, NaN fills in."""
     with open_ratings(source, options or RatingOptions(), scale, progress) as file:
-        records = np.concatenate(list(file.bands()))
+        records = np.concatenate(list(file.partitions()))
     records = records[np.argsort(records["line"], kind="stable")]
     users, items, values, times = (
         records[name].copy() for name in ("user", "item", "value", "time")
@@ -79,7 +79,7 @@ class RatingsFile:
         self.report, self.users, self.items = report, Numbering(), Numbering()
         self._table, self._options, self._scale, self._spool = table, options, scale, spool
         self._faults = Faults(report, table.grid.unit, options.skip_bad)
-        self._outliers = OutlierWatch()
+        self._outliers = OutlierCheck()
         self._layout: Layout = (WideLayout if options.wide else LongLayout)(table, options, report)
         self._ratings = RatingReader(
             partial(rating_cells, table, self._layout),
@@ -107,13 +107,13 @@ class RatingsFile:
         self.report.warnings += self._outliers.warnings(self._table.grid.unit)
         self.report.warnings += self.users.warnings("user") + self.items.warnings("item")
 
-    def bands(self) -> Iterator[Records]:
-        """The ratings, one to a pair, by runs of users. The report is complete after the last."""
+    def partitions(self) -> Iterator[Records]:
+        """The merged ratings, a range of users at a time. The last completes the report."""
         report, rated = self.report, np.zeros(len(self.items), bool)
         extremes = []
-        for band in self._spool.bands(len(self.users)):
-            merged = merge_pairs(band, self._options.duplicates)
-            report.duplicates += len(band) - len(merged)
+        for partition in self._spool.partitions(len(self.users)):
+            merged = merge_pairs(partition, self._options.duplicates)
+            report.duplicates += len(partition) - len(merged)
             if len(merged := self._on_scale(merged)):
                 report.ratings += len(merged)
                 report.users += int(np.count_nonzero(np.bincount(merged["user"])))
@@ -135,7 +135,7 @@ class RatingsFile:
             times, bad_times = self._times.read(cells.times)
         bad = [bad_ids("user", cells.users, floats), bad_ids("item", cells.items, floats)]
         bad += [bad_ratings, bad_times]
-        self._faults.settle(block.faults | by_line(cells.lines, *bad))
+        self._faults.add(block.faults | by_line(cells.lines, *bad))
         good = np.ones(len(values), bool)
         good[[at for causes in bad for at in causes]] = False
         self.report.rows += len(block.lines) + len(block.faults)
@@ -149,7 +149,7 @@ class RatingsFile:
         records["user"], records["item"] = self.users.number(users), self.items.number(items)
         records["value"], records["time"], records["line"] = values, times, cells.lines[kept]
         self._spool.add(records)
-        self._outliers.see(values, records["line"])
+        self._outliers.add(values, records["line"])
         spelled = format_times(times[: PREVIEW_ROWS - len(self.report.preview)])
         self.report.preview += [
             RatingRow(user=user.as_py(), item=item.as_py(), rating=value, timestamp=time)
@@ -159,7 +159,7 @@ class RatingsFile:
     def _on_scale(self, merged: Records) -> Records:
         """A sum can leave the scale, though each of its terms was on it."""
         outside = off_scale(merged["value"], self._scale)
-        self._faults.settle(
+        self._faults.add(
             {
                 line: f"the ratings of its user and item add up to {value:g}, outside the scale"
                 for line, value in merged[["line", "value"]][outside].tolist()

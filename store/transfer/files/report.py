@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 Progress = Callable[[float, str], None]  # the share of a stage that is done, and the stage
 
-PREVIEW_ROWS = 10
+PREVIEW_ROWS = 10  # fits on a screen beside the summary
 
 
 class BadRow(BaseModel):

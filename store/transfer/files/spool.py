@@ -1,4 +1,4 @@
-"""Holds a file's ratings on disk, and gives them back in parts with repeated pairs merged."""
+"""Holds a file's rows on disk, and reads them back in partitions that fit in memory."""
 
 from collections.abc import Iterator
 from typing import IO, Any
@@ -11,9 +11,10 @@ from foldin.store.transfer.files.options import Duplicates
 RECORD = np.dtype([("user", "i4"), ("item", "i4"), ("value", "f8"), ("time", "f8"), ("line", "i8")])
 Records = NDArray[Any]
 
-_RECORDS_PER_READ = 250_000
-# A band is held in memory, and costs one pass over the spool.
-_BAND_RECORDS, _MOST_BANDS = 390_000, 20
+_RECORDS_PER_READ = 250_000  # 8 MB
+# A partition is held in memory (12 MB at this size) and costs one pass over the spool, so a large
+# file gets larger partitions, not more of them.
+_PARTITION_RECORDS, _MOST_PARTITIONS = 390_000, 20
 
 
 class Spool:
@@ -25,14 +26,15 @@ class Spool:
         self._file.write(records.tobytes())
         self.count += len(records)
 
-    def bands(self, users: int) -> Iterator[Records]:
-        """Each band has every rating of a run of users, in the file's order."""
+    def partitions(self, users: int) -> Iterator[Records]:
+        """Each partition has every row of a range of users, in the file's order."""
         counts = np.zeros(users, np.int64)
         for records in self._scan():
             counts += np.bincount(records["user"], minlength=users)
-        band_of = (np.cumsum(counts) - counts) // max(_BAND_RECORDS, self.count // _MOST_BANDS)
-        for band in np.unique(band_of):
-            chosen = band_of == band
+        size = max(_PARTITION_RECORDS, self.count // _MOST_PARTITIONS)
+        partition_of = (np.cumsum(counts) - counts) // size
+        for partition in np.unique(partition_of):
+            chosen = partition_of == partition
             yield np.concatenate([some.compress(chosen[some["user"]]) for some in self._scan()])
 
     def _scan(self) -> Iterator[Records]:
@@ -42,7 +44,7 @@ class Spool:
 
 
 def merge_pairs(records: Records, rule: Duplicates) -> Records:
-    """One record to a pair. It has the pair's latest time."""
+    """Merge the records that share a user and an item. The result has their latest time."""
     pairs = records["user"].astype(np.int64) << 32 | records["item"]
     starts = np.flatnonzero(np.diff(np.sort(pairs), prepend=-1))
     if len(starts) == len(records):

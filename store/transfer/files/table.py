@@ -60,13 +60,15 @@ def find_table(
     has_header = top is not None
     if top is None:
         top = _top_of_table(rows)
-        has_header = _stands_out(rows[top].cells, [row.cells for row in rows[top + 1 :]])
+        has_header = _is_unusual_header(rows[top].cells, [row.cells for row in rows[top + 1 :]])
     if top and not has_header:
         warnings.append(
             f"The text above {grid.unit} {rows[top].line} was taken for a title, from "
             f"{shown(rows[0].cells[0])} on."
         )
-    table = _headed(grid, rows[top:]) if has_header else _headless(grid, rows[top:], top > 0)
+    table = (
+        _with_header(grid, rows[top:]) if has_header else _without_header(grid, rows[top:], top > 0)
+    )
     check_count(table.width, MAX_COLUMNS, "columns")
     return table
 
@@ -75,23 +77,23 @@ def is_number(cell: str) -> bool:
     return len(cell) < 50 and bool(_NUMBER.fullmatch(cell))
 
 
-def _headed(grid: Grid, rows: list[Row]) -> Table:
-    names = list(rows[0].cells[: _reach(rows[0].cells)])
+def _with_header(grid: Grid, rows: list[Row]) -> Table:
+    names = list(rows[0].cells[: _filled_width(rows[0].cells)])
     sample = [row.cells for row in rows[1:]]
     return Table(grid, names, len(names), rows[0].line + 1, sample)
 
 
-def _headless(grid: Grid, rows: list[Row], titled: bool) -> Table:
+def _without_header(grid: Grid, rows: list[Row], titled: bool) -> Table:
     sample = [row.cells for row in rows]
     usual = Counter(map(len, sample)).most_common(1)[0][0]
-    width = max(_reach(row) for row in sample if len(row) == usual or grid.ragged)
+    width = max(_filled_width(row) for row in sample if len(row) == usual or grid.ragged)
     return Table(grid, None, width, rows[0].line if titled else 0, sample)
 
 
 def _named_header(rows: list[Row], given: Sequence[str | None]) -> int | None:
-    """The row with the most column names that are known, above the first row of data."""
+    """The position of the row with the most usual column names, above the first row of data."""
     wanted = {simplified(name) for name in given if name and not name.isdecimal()}
-    usual = Counter(_reach(row.cells) for row in rows).most_common(1)[0][0]
+    usual = Counter(_filled_width(row.cells) for row in rows).most_common(1)[0][0]
     best, most, like_data = None, 1, 0
     for position, (_, cells, _) in enumerate(rows[:50]):
         own = {simplified(cell) for cell in cells[:200] if not count_roles([cell])} & wanted
@@ -99,7 +101,7 @@ def _named_header(rows: list[Row], given: Sequence[str | None]) -> int | None:
         numeric = any(map(is_number, cells))
         if known > max(most, 2 * numeric):
             best, most = position, known
-        elif numeric and _reach(cells) >= usual:
+        elif numeric and _filled_width(cells) >= usual:
             like_data += 1
             if best is not None or like_data > _MOST_DETAIL_ROWS:
                 break
@@ -107,22 +109,23 @@ def _named_header(rows: list[Row], given: Sequence[str | None]) -> int | None:
 
 
 def _top_of_table(rows: list[Row]) -> int:
-    """Titles and comments hold one cell, and a row of data holds more."""
+    """The first row with several cells. Those above it are titles or comments."""
     tops = (at for at, row in enumerate(rows) if sum(map(bool, row.cells)) > 1)
     return next((at for at in tops if not rows[at].cells[0].startswith("# ")), 0)
 
 
 def _top_of_wide_table(rows: list[Row]) -> int:
     """The first row that is as wide as most, or that starts as a header does."""
-    usual = sorted(_reach(row.cells) for row in rows)[len(rows) // 2]
+    usual = sorted(_filled_width(row.cells) for row in rows)[len(rows) // 2]
     return next(
         at
         for at, (_, cells, _) in enumerate(rows)
-        if _reach(cells) >= usual or (_reach(cells) > 1 and find_named("user", cells[:1]))
+        if _filled_width(cells) >= usual
+        or (_filled_width(cells) > 1 and find_named("user", cells[:1]))
     )
 
 
-def _stands_out(first: Sequence[str], rest: list[Sequence[str]]) -> bool:
+def _is_unusual_header(first: Sequence[str], rest: list[Sequence[str]]) -> bool:
     """Whether a row is a header of unusual names: all words, with numbers under one of them."""
     repeated = any(
         own and own == cell for row in rest for own, cell in zip(first, row, strict=False)
@@ -138,5 +141,5 @@ def _stands_out(first: Sequence[str], rest: list[Sequence[str]]) -> bool:
     )
 
 
-def _reach(cells: Sequence[str]) -> int:
+def _filled_width(cells: Sequence[str]) -> int:
     return next((at for at in range(len(cells), 0, -1) if cells[at - 1]), 0)

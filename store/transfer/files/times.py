@@ -22,12 +22,12 @@ EPOCH_FROM = 1e8  # 1973: a smaller number is unlikely to be meant as epoch seco
 
 _COMPACT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(\d{6})?$"
 _SERIAL_DAYS = (20_000, 80_000)  # how spreadsheets count the years 1954 to 2119
-_SERIAL_OF_1970 = 25_569
+_SERIAL_OF_1970 = 25_569  # a spreadsheet's day number for 1970-01-01
 _ORDER_FLAGS = "Give --date-order dmy (day first) or --date-order mdy (month first)."
 
 
 class TimeReader:
-    """`column` reads the whole column, since its last date may be the one that shows the order."""
+    """`column` yields the whole column. It is read only to tell the day from the month."""
 
     def __init__(
         self,
@@ -90,15 +90,15 @@ class TimeReader:
     def _order(self) -> DateOrder:
         shows: dict[DateOrder | None, str] = {}
         for texts in self._column():
-            # A time of day multiplies the distinct values, and settles nothing.
+            # Without the time of day there are far fewer distinct values to look at.
             days = pc.replace_substring_regex(texts, r"[ ,T]+\d\d?:\d\d.*", "")
             for text in days.unique().to_pylist():
                 first, second = unordered_parts(text) or (0, 0)
                 if first != second and min(first, second) <= 12 and max(first, second) <= 31:
                     shows.setdefault("dmy" if first > 12 else "mdy" if second > 12 else None, text)
-        return self._settle(shows)
+        return self._choose_order(shows)
 
-    def _settle(self, shows: dict[DateOrder | None, str]) -> DateOrder:
+    def _choose_order(self, shows: dict[DateOrder | None, str]) -> DateOrder:
         if "dmy" in shows and "mdy" in shows:
             raise FileError(
                 f"The dates mix two orders of day and month: {shown(shows['dmy'])} and "

@@ -26,7 +26,7 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ\0": lzma.open,
 }
-_MAX_LAYERS = 3
+_MAX_LAYERS = 3  # allows a gzip in a zip, and stops an archive that holds itself
 
 
 def unpack(

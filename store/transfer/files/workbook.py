@@ -21,15 +21,15 @@ _PADDED = re.compile("00+")
 
 
 def workbook_grid(
-    file: IO[bytes], stack: ExitStack, name: str | None, telling: tuple[Role, ...]
+    file: IO[bytes], stack: ExitStack, name: str | None, wanted: tuple[Role, ...]
 ) -> Grid:
-    """`telling` are the columns by which the right sheet is known, when none is named."""
+    """With no `name`, the sheet is the one whose header has the `wanted` columns."""
     _check_archive(file)
     with _readable(), warnings.catch_warnings(action="ignore"):  # of styles, which do not matter
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     stack.callback(book.close)
     heights = {sheet.title: sheet.max_row or 0 for sheet in book.worksheets}
-    sheet = _choose(book.worksheets, name, telling)
+    sheet = _choose(book.worksheets, name, wanted)
     done = 0
 
     def rows() -> Iterator[Row]:
@@ -68,7 +68,7 @@ def _readable() -> Iterator[None]:
         raise FileError(f"The workbook is damaged: {shown(str(error), 200)}.") from error
 
 
-def _choose(sheets: list[Any], name: str | None, telling: tuple[Role, ...]) -> Any:
+def _choose(sheets: list[Any], name: str | None, wanted: tuple[Role, ...]) -> Any:
     if name:
         found = [sheet for sheet in sheets if sheet.title.casefold() == name.casefold()]
     else:
@@ -77,7 +77,7 @@ def _choose(sheets: list[Any], name: str | None, telling: tuple[Role, ...]) -> A
         found = [
             sheet
             for sheet in filled
-            if any(all(find_named(role, cells) for role in telling) for cells in tops[sheet])
+            if any(all(find_named(role, cells) for role in wanted) for cells in tops[sheet])
         ] or filled
     if len(found) != 1:
         lack = f"no sheet {shown(name)}" if name else "several sheets"

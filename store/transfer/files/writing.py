@@ -35,7 +35,7 @@ def _csv(rows: Iterable[tuple[str, str, float, str | None]]) -> bytes:
 
 
 def _csv_field(text: str) -> str:
-    """Quotes keep outer spaces, and any sign that some spreadsheet splits on, inside the id."""
+    """Quoted if it has spaces, or any sign that some spreadsheet takes for a separator."""
     text = formulas.escape(text)
     return text if _NEEDS_NO_QUOTES.fullmatch(text) else '"{}"'.format(text.replace('"', '""'))
 

@@ -1,1 +1,1 @@
-"""Stores what a file holds: all of it or none, while other writers keep their turns."""
+"""Stores a file's rows, all or none, without blocking other writers for long."""

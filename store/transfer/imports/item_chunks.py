@@ -10,6 +10,7 @@ from foldin.store.records.items import Item, ItemEdit, apply_edits, find_items
 from foldin.store.sql.revisions import Change
 from foldin.store.transfer.files.report import ItemRow
 
+# Other writers wait while a chunk is stored.
 CHUNK_ITEMS = 5_000
 
 

@@ -2,7 +2,7 @@
 
 A long one would hold the write lock, and shut out the service's own writes, for a minute. So
 one short transaction commits the whole import as compressed chunks, and each chunk is then
-stored and struck off in a transaction of its own. If the importer dies before that commit,
+stored and deleted in a transaction of its own. If the importer dies before that commit,
 nothing happened. If it dies after it, `finish_imports` stores the rest.
 """
 
@@ -18,10 +18,10 @@ from foldin.store.sql.schema import import_chunks
 
 Kind = Literal["ratings", "items"]
 
-# A live importer strikes off a chunk far more often than this.
+# A live importer stores a chunk far more often than this.
 ABANDONED_AFTER_SECONDS = 5.0
-# Writers that wait for SQLite's lock try again every tenth of a second, so a shorter rest could
-# pass them by.
+# Writers that wait for SQLite's lock try again every tenth of a second, so they could miss a
+# shorter pause. Half a second of work between pauses bounds their wait, and costs a fifth more.
 _WORK_SECONDS, _REST_SECONDS = 0.5, 0.11
 
 
@@ -44,17 +44,17 @@ def store_chunks(
     database: Database, ids: Sequence[int], progress: Callable[[float], None]
 ) -> int | None:
     """Returns how much changed, or None if another process stored some of them."""
-    counts, pace = [], _Pace(database)
+    counts, throttle = [], _Throttle(database)
     for chunk_id in ids:
         counts.append(_store_committed(database, chunk_id))
         progress(len(counts) / len(ids))
-        pace.give_way()
+        throttle.pause_if_due()
     return None if None in counts else sum(filter(None, counts))
 
 
 def finish_imports(database: Database) -> None:
     """Return once no import is part stored: wait for a live one, and complete a dead one."""
-    pace, stalled_at, since = _Pace(database), None, 0.0
+    throttle, stalled_at, since = _Throttle(database), None, 0.0
     while (first := _first_pending(database)) is not None:
         if first != stalled_at:
             stalled_at, since = first, time.monotonic()
@@ -62,7 +62,7 @@ def finish_imports(database: Database) -> None:
             time.sleep(0.1)
         elif _store_committed(database, first) is not None:
             stalled_at = first + 1  # any other id means that its importer is back at work
-            pace.give_way()
+            throttle.pause_if_due()
 
 
 def _first_pending(database: Database) -> int | None:
@@ -72,9 +72,9 @@ def _first_pending(database: Database) -> int | None:
 
 
 def _store_committed(database: Database, chunk_id: int) -> int | None:
-    strike_off = import_chunks.delete().where(import_chunks.c.id == chunk_id)
+    delete = import_chunks.delete().where(import_chunks.c.id == chunk_id)
     with write_transaction(database) as change:
-        row = change.connection.execute(strike_off.returning(import_chunks)).first()
+        row = change.connection.execute(delete.returning(import_chunks)).first()
         return _store(change, row.kind, row.data) if row else None
 
 
@@ -85,11 +85,13 @@ def _store(change: Change, kind: Kind, chunk: bytes) -> int:
     return (rating_chunks.store if kind == "ratings" else item_chunks.store)(change, chunk)
 
 
-class _Pace:
+class _Throttle:
+    """Pauses between chunks, since SQLite does not queue the writers that wait for its lock."""
+
     def __init__(self, database: Database) -> None:
         self._needed, self._rested = database.is_sqlite, time.monotonic()
 
-    def give_way(self) -> None:
+    def pause_if_due(self) -> None:
         if self._needed and time.monotonic() - self._rested > _WORK_SECONDS:
             time.sleep(_REST_SECONDS)
             self._rested = time.monotonic()

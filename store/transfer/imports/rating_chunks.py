@@ -18,8 +18,8 @@ from foldin.store.transfer.imports import bulk
 
 # Other writers wait while a chunk is stored.
 CHUNK_RATINGS = 100_000
-# Each commit rewrites the index pages that it touched. In a large file, chunks that share their
-# users and divide the items touch far fewer than chunks that range over every item.
+# Each commit rewrites the index pages that it touched. So a file larger than this is cut by item
+# as well as by user, and a chunk then touches only a part of the index on items.
 _RATINGS_PER_DIVISION = 3_000_000
 
 Array = NDArray[Any]
@@ -30,8 +30,8 @@ def cut(file: RatingsFile, for_sqlite: bool) -> Iterator[bytes]:
     size = CHUNK_RATINGS if for_sqlite else 2 * CHUNK_RATINGS
     ids = {"user": pa.array(file.users.ids()), "item": pa.array(file.items.ids())}
     divisions = len(file) // _RATINGS_PER_DIVISION + 1
-    for band in file.bands():
-        for run in _parts(band, "user", size * divisions):
+    for partition in file.partitions():
+        for run in _parts(partition, "user", size * divisions):
             for records in _parts(run, "item", size):
                 yield _pack(records, ids)
 
