@@ -2,53 +2,43 @@
 
 import logging
 import time
-from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import TypeVar, cast
 
 import redis
+from cachetools import LRUCache
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from foldin.store.errors import StoreError
 
+# A slower answer would cost more than computing the value again.
 TIMEOUT_SECONDS = 0.25
+# A circuit breaker: after a failure Redis is left alone, so that one request pays the timeout.
 REST_SECONDS = 5.0
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
-class LocalCache:
+class LocalCache(LRUCache[str, bytes]):
     """Keeps the most recently used values, up to a number of bytes. For one thread."""
 
     # What Python spends on an entry, beyond the value's bytes.
     OVERHEAD = 300
 
     def __init__(self, capacity: int) -> None:
-        self._room = capacity
-        self._values: OrderedDict[str, bytes] = OrderedDict()
-
-    def get(self, key: str) -> bytes | None:
-        value = self._values.get(key)
-        if value is not None:
-            self._values.move_to_end(key)
-        return value
+        super().__init__(capacity, lambda value: len(value) + self.OVERHEAD)
 
     def put(self, key: str, value: bytes) -> None:
-        self.drop(key)
-        self._values[key] = value
-        self._room -= len(value) + self.OVERHEAD
-        while self._room < 0:
-            self.drop(next(iter(self._values)))
-
-    def drop(self, key: str) -> None:
-        if (value := self._values.pop(key, None)) is not None:
-            self._room += len(value) + self.OVERHEAD
+        """A value that is larger than the whole cache is not kept."""
+        with suppress(ValueError):
+            self[key] = value
 
 
 class SharedCache:
-    """One deployment's keys in Redis. A failure reads as a miss, and Redis then gets a rest."""
+    """One deployment's keys in Redis. A failure reads as a miss."""
 
     def __init__(self, url: str, deployment: str, timeout: float = TIMEOUT_SECONDS) -> None:
         self.prefix = f"foldin:{deployment}:"

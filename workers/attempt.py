@@ -55,11 +55,11 @@ def _fit_and_publish(
                 watcher(share, stage)
 
         whole = Progress(report)
-        model, mark = run_nicely(
+        model, watermark = run_nicely(
             lambda: fit(lease.database, lease.job, options, whole.part(0, 0.95)),
             options.training_niceness,
         )
-        return publish(lease, cache, model, mark, whole.part(0.95, 0.05, "publishing"))
+        return publish(lease, cache, model, watermark, whole.part(0.95, 0.05, "publishing"))
 
 
 def _reason(error: Exception) -> str:

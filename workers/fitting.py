@@ -15,6 +15,7 @@ from foldin.store.jobs.queue import Job
 from foldin.store.records.snapshot import Snapshot, Watermark, open_snapshot
 from foldin.store.registry.versions import NoSuchVersionError, active_version, load_model
 from foldin.store.sql.database import Database
+from foldin.store.transfer.imports.journal import finish_imports
 from foldin.workers.labels import params_by_key
 from foldin.workers.options import WorkerOptions
 
@@ -28,7 +29,7 @@ def fit(
 ) -> tuple[TrainedModel, Watermark]:
     reading, training = progress.part(0, 0.05, "reading the ratings"), progress.part(0.05, 0.95)
     reading(0)
-    with _open_shards(database, options, reading) as (shards, mark):
+    with _open_shards(database, options, reading) as (shards, watermark):
         model = train(
             shards,
             job.model,
@@ -38,7 +39,7 @@ def fit(
             warm=job.automatic,
             progress=lambda share, stage: training.part(0, 1, stage)(share),
         )
-    return model, mark
+    return model, watermark
 
 
 @contextmanager
@@ -46,15 +47,26 @@ def _open_shards(
     database: Database, options: WorkerOptions, progress: Progress
 ) -> Iterator[tuple[Shards, Watermark]]:
     """The ratings where they will be trained on, for as long as the block lasts."""
-    with open_snapshot(database) as snapshot:
+    with _whole_snapshot(database) as snapshot:
         if not len(snapshot.user_keys):
             raise DataError(NO_RATINGS)
         if options.dask_scheduler:
             with _on_cluster(options.dask_scheduler, database, snapshot) as remote:
-                yield remote, snapshot.mark
+                yield remote, snapshot.watermark
             return
         shards = LocalShards.of(snapshot.read(progress))
-    yield shards, snapshot.mark
+    yield shards, snapshot.watermark
+
+
+@contextmanager
+def _whole_snapshot(database: Database) -> Iterator[Snapshot]:
+    """A snapshot that holds each import wholly or not at all."""
+    while True:
+        finish_imports(database)
+        with open_snapshot(database) as snapshot:
+            if not snapshot.is_mid_import():
+                yield snapshot
+                return
 
 
 def _on_cluster(

@@ -9,6 +9,7 @@ from foldin.engine.progress import Report
 from foldin.store.errors import UnavailableError
 from foldin.store.jobs.leases import Lease, LeaseLostError
 
+# How soon progress shows, and how soon a cancellation is noticed.
 BEAT_SECONDS = 0.25
 
 

@@ -9,10 +9,11 @@ from foldin.store.jobs.status import TrainingStatus
 # Enough has changed at this share of the ratings. A small model waits for this many changes,
 # or until its ratings have doubled.
 ENOUGH_SHARE, ENOUGH_COUNT = 0.05, 100
-# A burst of writes may end first, if it does so soon.
+# Debouncing: a training that is due waits for a pause in the writes, but only so long.
 QUIET_SECONDS, LONGEST_BURST_SECONDS = 2.0, 10.0
 # A trickle of changes keeps the worker busy for at most one part in this many.
 TRICKLE_RATIO = 10
+# Exponential back-off, so that a training that keeps failing does not occupy the machine.
 FIRST_BACK_OFF_SECONDS, LONGEST_BACK_OFF_SECONDS = 30.0, 3600.0
 
 
@@ -25,31 +26,31 @@ class RetrainPolicy:
     _changed_since: float | None = None
     _due_since: float | None = None
 
-    def is_due(self, standing: TrainingStatus) -> bool:
+    def is_due(self, status: TrainingStatus) -> bool:
         """Call it regularly: it notes how long things have been as they are."""
-        now, last = standing.now, next(iter(standing.recent_jobs), None)
-        wanted = standing.has_ratings and standing.untrained > 0 and not standing.busy
+        now, last = status.now, next(iter(status.recent_jobs), None)
+        wanted = status.has_ratings and status.untrained > 0 and not status.busy
         last_id = last.id if last else None
         if not wanted or last_id != self._last_job:
             self._last_job, self._changed_since, self._due_since = last_id, None, None
         if not wanted:
             return False
-        changed_at = standing.mark.revision / 1e6
+        changed_at = status.watermark.revision / 1e6
         self._changed_since = self._changed_since or min(now, changed_at)
-        waited = now - self._changed_since >= self.patience and now >= _rested_at(last)
-        if not (waited or _is_enough(standing)) or now < _retry_at(standing.recent_jobs):
+        waited = now - self._changed_since >= self.patience and now >= _trickle_allowed_at(last)
+        if not (waited or _is_enough(status)) or now < _retry_at(status.recent_jobs):
             return False
         self._due_since = self._due_since or now
         burst = min(LONGEST_BURST_SECONDS, self.patience)
         return now - changed_at >= QUIET_SECONDS or now - self._due_since >= burst
 
 
-def _is_enough(standing: TrainingStatus) -> bool:
-    size = standing.trained_on
-    return standing.untrained >= max(ENOUGH_SHARE * size, min(ENOUGH_COUNT, size))
+def _is_enough(status: TrainingStatus) -> bool:
+    size = status.trained_on
+    return status.untrained >= max(ENOUGH_SHARE * size, min(ENOUGH_COUNT, size))
 
 
-def _rested_at(last: Job | None) -> float:
+def _trickle_allowed_at(last: Job | None) -> float:
     if not (last and last.automatic and last.started_at and last.finished_at):
         return 0
     return last.started_at + TRICKLE_RATIO * (last.finished_at - last.started_at)

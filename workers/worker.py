@@ -26,9 +26,13 @@ from foldin.workers.attempt import attempt
 from foldin.workers.options import WorkerOptions
 from foldin.workers.policy import RetrainPolicy
 
+# How soon a queued job starts.
 POLL_SECONDS = 0.25
+# How often the retrain policy and Redis are checked.
 CHORE_SECONDS = 1.0
+# Keeps a failure that recurs from flooding the log.
 FAILURE_REST_SECONDS = 5.0
+# A Redis that is too small evicts the model again and again. Refills back off up to this.
 LONGEST_REFILL_WAIT_SECONDS = 600.0
 
 log = logging.getLogger(__name__)
@@ -72,12 +76,12 @@ class Worker:
     def _retrain_if_due(self) -> None:
         if not self._options.auto_retrain:
             return
-        standing = read_training_status(self._database)
-        if self._policy.is_due(standing):
+        status = read_training_status(self._database)
+        if self._policy.is_due(status):
             # An operator's choice of model outlives the job that made it.
-            like = standing.active_job
-            model, params = (like.model, like.params) if like else ("auto", {})
-            last = max((job.id for job in standing.recent_jobs), default=0)
+            previous = status.active_job
+            model, params = (previous.model, previous.params) if previous else ("auto", {})
+            last = max((job.id for job in status.recent_jobs), default=0)
             jobs.submit_automatic(self._database, model, params, after=last)
 
     def _refill_cache(self) -> None:

@@ -96,8 +96,8 @@ def _has_titles(file: Path) -> bool:
 def _train_if_behind(services: "Services") -> None:
     from foldin.store.jobs.status import read_training_status
 
-    standing = read_training_status(services.database)
-    if not (standing.has_ratings and standing.untrained):
+    training = read_training_status(services.database)
+    if not (training.has_ratings and training.untrained):
         return
     typer.echo("Training. The first time, this also compiles the models for this machine.")
     # In a process of its own, so that the one that serves never loads the compiler.

@@ -7,6 +7,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from foldin.app.errors import Problem
 from foldin.app.http.problems import problem_response
 
+# These bound the time and memory that parsing one request can take.
 MAX_BODY_BYTES = 16 * 2**20
 MAX_DEPTH = 16
 MAX_VALUES = 200_000
@@ -52,13 +53,14 @@ def _check_size(size: int) -> None:
 
 
 def _check_shape(body: bytes) -> None:
+    """Count the commas and the nesting that lie outside strings."""
     if len(body) < MAX_VALUES and body.count(b"[") + body.count(b"{") <= MAX_DEPTH:
         return
     unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _PLAIN), np.uint8)
-    quotes = marks == ord('"')
-    marks = marks[~(quotes | np.logical_xor.accumulate(quotes))]
-    opens, commas = (marks == ord("[")) | (marks == ord("{")), marks == ord(",")
+    symbols = np.frombuffer(unescaped.translate(None, _PLAIN), np.uint8)
+    quotes = symbols == ord('"')
+    symbols = symbols[~(quotes | np.logical_xor.accumulate(quotes))]
+    opens, commas = (symbols == ord("[")) | (symbols == ord("{")), symbols == ord(",")
     if np.count_nonzero(commas) > MAX_VALUES:
         cause = f"holds over {MAX_VALUES:,} values; a list may have {MAX_BATCH:,} entries"
         raise Problem(413, cause, field="body")

@@ -6,6 +6,7 @@ from fastapi import Depends, Request
 
 from foldin.app.services import Services
 from foldin.app.serving.context import Serving
+from foldin.app.serving.writer import Writer
 
 
 async def _services(request: Request) -> Services:
@@ -18,5 +19,11 @@ async def _serving(request: Request) -> Serving:
     return serving
 
 
+async def _writer(request: Request) -> Writer:
+    writer: Writer = request.app.state.writer
+    return writer
+
+
 ServicesDep = Annotated[Services, Depends(_services)]
 ServingDep = Annotated[Serving, Depends(_serving)]
+WriterDep = Annotated[Writer, Depends(_writer)]

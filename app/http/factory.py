@@ -31,6 +31,7 @@ from foldin.app.routes import (
 )
 from foldin.app.services import open_services
 from foldin.app.serving.context import open_serving
+from foldin.app.serving.writer import Writer
 from foldin.app.settings import Settings, load_settings
 
 # Routes are tried in order, so the busiest come first.
@@ -78,7 +79,11 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     with open_services(app.state.settings) as services:
         async with open_serving(services, app.state.metrics) as serving:
             app.state.services, app.state.serving = services, serving
-            yield
+            app.state.writer = Writer(services.database)
+            try:
+                yield
+            finally:
+                await app.state.writer.close()
 
 
 def _add_middleware(app: FastAPI, settings: Settings) -> None:

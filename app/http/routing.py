@@ -16,7 +16,9 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from foldin.app.errors import Problem
 from foldin.app.http.problems import invalid
 
+# A larger body is parsed in a thread, so that other requests go on meanwhile.
 INLINE_BODY_BYTES = 100_000
+_FROM_STATE = ("serving", "writer")
 
 
 class EncodedPaths:
@@ -36,7 +38,7 @@ class LeanRoute(APIRoute):
 
     FastAPI solves parameters one by one and validates the reply, which costs more than a
     prediction does. Here one validator takes them all. An endpoint is async, and its arguments are
-    `serving`, `body`, and path or query parameters.
+    `serving`, `writer`, `body`, and path or query parameters.
     """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
@@ -44,10 +46,11 @@ class LeanRoute(APIRoute):
         fields: dict[str, Any] = {
             name: (hints[name], ... if given.default is given.empty else given.default)
             for name, given in inspect.signature(self.endpoint).parameters.items()
-            if name not in ("serving", "body")
+            if name not in (*_FROM_STATE, "body")
         }
         parameters = TypeAdapter(create_model("Parameters", **fields))
         repeatable = {name for name in fields if _is_list(hints[name])}
+        held = [name for name in _FROM_STATE if name in hints]
         body = TypeAdapter(hints["body"]) if "body" in hints else None
 
         async def handle(request: Request) -> Response:
@@ -56,7 +59,9 @@ class LeanRoute(APIRoute):
             arguments = vars(_validate(parameters, given))
             if body:
                 arguments["body"] = await _read_body(request, body)
-            reply = await self.endpoint(serving=scope["app"].state.serving, **arguments)
+            for name in held:
+                arguments[name] = getattr(scope["app"].state, name)
+            reply = await self.endpoint(**arguments)
             if reply is None:
                 return Response(status_code=204)
             return Response(orjson.dumps(reply), media_type="application/json")

@@ -15,12 +15,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
+# For requests under way to finish. Orchestrators commonly kill a process after 30 s.
 DRAIN_SECONDS = 20
 # Beyond the time to drain, a child gets a little more before it is killed.
 GRACE_SECONDS = DRAIN_SECONDS + 5
+# Exponential back-off for a child that keeps dying.
 FIRST_RESTART_SECONDS, LONGEST_RESTART_SECONDS = 0.5, 30.0
 WATCH_SECONDS = 0.1
-ECHO_SECONDS = 5.0
+# A second signal within this time is taken for the same one.
+REPEAT_SECONDS = 5.0
 LIFELINE_VARIABLE = "_FOLDIN_LIFELINE"
 
 log = logging.getLogger(__name__)
@@ -53,26 +56,28 @@ class Child:
 @contextmanager
 def supervising(children: Sequence[Child]) -> Iterator[None]:
     stopping = threading.Event()
-    keepers = [threading.Thread(target=_keep, args=(child, stopping)) for child in children]
+    supervisors = [
+        threading.Thread(target=_supervise, args=(child, stopping)) for child in children
+    ]
     try:
-        for keeper in keepers:
-            keeper.start()
+        for supervisor in supervisors:
+            supervisor.start()
         yield
     finally:
         stopping.set()
-        for keeper in filter(threading.Thread.is_alive, keepers):
-            keeper.join()
+        for supervisor in filter(threading.Thread.is_alive, supervisors):
+            supervisor.join()
 
 
 def stop_on_signals() -> None:
     """Make SIGTERM, SIGINT, or the death of a supervising parent raise KeyboardInterrupt."""
-    deaf_until = 0.0
+    ignored_until = 0.0
 
     def interrupt(*_: object) -> None:
-        nonlocal deaf_until
+        nonlocal ignored_until
         # Ctrl-C reaches a child twice, from the terminal and from its parent.
-        if time.monotonic() >= deaf_until:
-            deaf_until = time.monotonic() + ECHO_SECONDS
+        if time.monotonic() >= ignored_until:
+            ignored_until = time.monotonic() + REPEAT_SECONDS
             raise KeyboardInterrupt
 
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -95,7 +100,7 @@ def _follow_parent() -> None:
     os._exit(1)
 
 
-def _keep(child: Child, stopping: threading.Event) -> None:
+def _supervise(child: Child, stopping: threading.Event) -> None:
     delay = FIRST_RESTART_SECONDS
     while True:
         began = time.monotonic()

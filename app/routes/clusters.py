@@ -29,15 +29,15 @@ Sample = Annotated[int, Query(ge=1, le=5000, description="The most points on eac
 @router.get("/clusters", response_model=replies.Clusters)
 async def get_clusters(serving: ServingDep) -> Reply:
     """The mean and deviation of each co-cluster, the clusters' sizes, and their typical items."""
-    shelf = await _clustered_shelf(serving)
-    clusters = await asyncio.to_thread(describe, shelf.version.model, TYPICAL_CANDIDATES)
+    index = await _clustered_index(serving)
+    clusters = await asyncio.to_thread(describe, index.version.model, TYPICAL_CANDIDATES)
     return {
-        "version": shelf.version.number,
+        "version": index.version.number,
         "block_means": clusters.block_means.tolist(),
         "block_stds": clusters.block_stds.tolist(),
         "user_clusters": [{"size": size} for size in clusters.sizes["user"].tolist()],
         "item_clusters": [
-            {"size": size, "typical_items": _typical(shelf, rows)}
+            {"size": size, "typical_items": _typical(index, rows)}
             for size, rows in zip(
                 clusters.sizes["item"].tolist(), clusters.typical_items, strict=True
             )
@@ -50,18 +50,18 @@ async def get_clusters(serving: ServingDep) -> Reply:
 @router.get("/clusters/embedding", response_model=replies.Embedding)
 async def get_embedding(serving: ServingDep, n: Sample = 500) -> Reply:
     """A sample of the trained users and items, placed in a plane by their memberships."""
-    shelf = await _clustered_shelf(serving)
-    users = await asyncio.to_thread(_points, shelf.version.model, "user", n)
-    items = await asyncio.to_thread(_points, shelf.version.model, "item", n)
+    index = await _clustered_index(serving)
+    users = await asyncio.to_thread(_points, index.version.model, "user", n)
+    items = await asyncio.to_thread(_points, index.version.model, "item", n)
     ids = await asyncio.to_thread(read_user_ids, serving.database, users)
     return {
-        "version": shelf.version.number,
+        "version": index.version.number,
         "users": [{"user": ids[key], **point} for key, point in users.items() if key in ids],
-        "items": [_name(shelf, key) | point for key, point in items.items() if key in shelf.items],
+        "items": [_name(index, key) | point for key, point in items.items() if key in index.items],
     }
 
 
-async def _clustered_shelf(serving: Serving) -> CandidateIndex:
+async def _clustered_index(serving: Serving) -> CandidateIndex:
     version, found = await serving.begin()
     if version.model.clusterer is None:
         raise Problem(
@@ -69,18 +69,18 @@ async def _clustered_shelf(serving: Serving) -> CandidateIndex:
             f"The {version.model.name} model has no clusters. Train `auto` or `rbc`, "
             "with POST /admin/retrain or `foldin train`.",
         )
-    return await serving.shelf(version, found.head)
+    return await serving.candidates(version, found.head)
 
 
-def _typical(shelf: CandidateIndex, rows: Ints) -> list[Reply]:
-    keys = shelf.keys[rows[shelf.visible[rows]]][:TYPICAL_ITEMS]
+def _typical(index: CandidateIndex, rows: Ints) -> list[Reply]:
+    keys = index.keys[rows[index.visible[rows]]][:TYPICAL_ITEMS]
     return [
-        _name(shelf, key) | {"categories": shelf.items[key].categories} for key in keys.tolist()
+        _name(index, key) | {"categories": index.items[key].categories} for key in keys.tolist()
     ]
 
 
-def _name(shelf: CandidateIndex, key: int) -> Reply:
-    return {"item": shelf.items[key].id, "title": shelf.items[key].title}
+def _name(index: CandidateIndex, key: int) -> Reply:
+    return {"item": index.items[key].id, "title": index.items[key].title}
 
 
 def _points(model: TrainedModel, side: Side, limit: int) -> dict[int, Reply]:

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import Query
 
 from foldin.app.errors import Problem
-from foldin.app.http.dependencies import ServingDep
+from foldin.app.http.dependencies import ServingDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import Count, Offset, PathId, QueryText
@@ -48,7 +48,9 @@ async def get_item(serving: ServingDep, item: PathId) -> Reply:
 
 
 @router.put("/items/{item}", response_model=replies.Item)
-async def put_item(serving: ServingDep, item: PathId, body: ItemRequest) -> Reply:
+async def put_item(
+    serving: ServingDep, writer: WriterDep, item: PathId, body: ItemRequest
+) -> Reply:
     """Create an item, or change the fields that are given."""
     given = body.model_fields_set
     edit = ItemEdit(
@@ -57,14 +59,14 @@ async def put_item(serving: ServingDep, item: PathId, body: ItemRequest) -> Repl
         categories=(body.categories or []) if "categories" in given else None,
         hidden=bool(body.hidden) if "hidden" in given else None,
     )
-    await serving.write(put_items, serving.database, [edit])
+    await writer.run(put_items, [edit])
     return await get_item(serving, item)
 
 
 @router.delete("/items/{item}", status_code=204)
-async def delete_item(serving: ServingDep, item: PathId) -> None:
+async def delete_item(serving: ServingDep, writer: WriterDep, item: PathId) -> None:
     """Delete an item and all of its ratings, if there is such an item."""
-    key = await serving.write(deletion.delete_item, serving.database, item)
+    key = await writer.run(deletion.delete_item, item)
     await serving.forget("item", key)
 
 

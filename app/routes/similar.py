@@ -23,12 +23,12 @@ router = lean_router("Recommendations")
 async def similar_items(serving: ServingDep, item: PathId, n: Count = 10) -> Reply:
     """Items that the same people pick and like. An unknown item has none."""
     version, found = await serving.begin(items=[item])
-    shelf, entry = await serving.shelf(version, found.head), found.items.get(item)
-    nearest = await _nearest(serving, version, "item", entry, n, shelf.visible)
+    index, entry = await serving.candidates(version, found.head), found.items.get(item)
+    nearest = await _nearest(serving, version, "item", entry, n, index.visible)
     return {
         "item": item,
         "items": [
-            {"item": shelf.items[key].id, "title": shelf.items[key].title, "score": score}
+            {"item": index.items[key].id, "title": index.items[key].title, "score": score}
             for key, score in nearest.items()
         ],
         "version": version.number,

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import Query
 
 from foldin.app.errors import Problem
-from foldin.app.http.dependencies import ServingDep
+from foldin.app.http.dependencies import ServingDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import Count, PathId
@@ -33,9 +33,9 @@ async def get_user(serving: ServingDep, user: PathId) -> Reply:
 
 
 @router.delete("/users/{user}", status_code=204)
-async def delete_user(serving: ServingDep, user: PathId) -> None:
+async def delete_user(serving: ServingDep, writer: WriterDep, user: PathId) -> None:
     """Delete a user and all of the user's ratings, if there is such a user."""
-    key = await serving.write(deletion.delete_user, serving.database, user)
+    key = await writer.run(deletion.delete_user, user)
     await serving.forget("user", key)
 
 

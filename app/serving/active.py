@@ -18,6 +18,7 @@ from foldin.store.sql.schema import active_model, deployment, models
 
 # Requests wait this long for a new version. After that the old one answers until it is loaded.
 PATIENCE_SECONDS = 2.0
+# A version may have failed to load for a passing cause, such as too little memory.
 RETRY_DAMAGED_SECONDS = 60.0
 
 log = logging.getLogger(__name__)

@@ -13,13 +13,11 @@ import numpy as np
 from foldin.app.serving.version import Version
 from foldin.engine.ranking.top_items import FreshItems
 from foldin.engine.types import Floats, Ints, Mask
-from foldin.store.cache import LocalCache
 from foldin.store.records.items import Item, ItemChanges
 from foldin.store.records.lookup import Entry
 
 # What a fold-in costs whatever its size, counted in ratings.
 FIXED_COST = 100
-RECENT_LIST_BYTES = 32 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +53,6 @@ class CandidateIndex:
     @cached_property
     def fresh(self) -> FreshItems | None:
         return FreshItems(self.fresh_states, self.fresh_picks) if len(self.fresh_keys) else None
-
-    @cached_property
-    def recent_lists(self) -> LocalCache:
-        """Lists drawn from this shelf. They cannot go stale, since any change makes a new one."""
-        return LocalCache(RECENT_LIST_BYTES)
 
     @cached_property
     def keys(self) -> Ints:

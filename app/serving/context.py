@@ -1,14 +1,12 @@
-"""The parts that serve requests, and the start that all reads share."""
+"""The read path of an API process: its parts, and the look-up that starts every read."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Collection
+from collections.abc import AsyncIterator, Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
-from itertools import chain
-from typing import Any, TypeVar, TypeVarTuple
+from typing import Any
 
 from foldin.app.errors import Problem
-from foldin.app.http.bodies import MAX_BATCH
 from foldin.app.http.metrics import Metrics
 from foldin.app.processes.memory import release_memory
 from foldin.app.services import Services
@@ -20,17 +18,14 @@ from foldin.app.serving.version import Version
 from foldin.engine.types import Side
 from foldin.store.errors import UnavailableError
 from foldin.store.records.lookup import Found, Head, Lookup
-from foldin.store.records.ratings import Rating, store_ratings
 from foldin.store.records.statistics import summarise
 from foldin.store.sql.async_reader import open_async_reader
-from foldin.store.sql.batching import Batcher
 
+# How soon an idle process loads a new version.
 POLL_SECONDS = 1.0
+# As many as the database's pool has connections.
 READER_THREADS = 16
 NO_RATINGS = "There are no ratings yet. Send some to POST /ratings, or run `foldin import FILE`."
-
-Result = TypeVar("Result")
-Arguments = TypeVarTuple("Arguments")
 
 
 class Serving:
@@ -40,16 +35,13 @@ class Serving:
             services.database,
             services.cache,
         )
-        self._link = open_async_reader(services.database)
-        self.lookup = Lookup(services.database, self._link)
+        self._reader = open_async_reader(services.database)
+        self.lookup = Lookup(services.database, self._reader)
         self.active = ActiveModel(services)
-        self.states = States(services, self._link, metrics)
-        self._stocker: IndexRefresher | None = None
+        self.states = States(services, self._reader, metrics)
+        self._refresher: IndexRefresher | None = None
         self._summary: tuple[int, dict[str, Any]] = -1, {}
         self._summarising = asyncio.Lock()
-        # Writers take turns in SQL anyway. In their own thread, waiting ones hold up no read.
-        self._writer = ThreadPoolExecutor(1, "writer")
-        self._ratings = Batcher(self._store_together, MAX_BATCH)
 
     async def begin(
         self, users: Collection[str] = (), items: Collection[str] = ()
@@ -61,18 +53,11 @@ class Serving:
             raise Problem(409, NO_RATINGS)
         return version, found
 
-    async def shelf(self, version: Version, head: Head) -> CandidateIndex:
-        self._retire_stocker(unless=version)
-        if self._stocker is None:
-            self._stocker = IndexRefresher(self.database, self.states, version)
-        return await self._stocker.shelf(head)
-
-    async def write(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._writer, work, *arguments)
-
-    async def store(self, ratings: list[Rating]) -> None:
-        """Requests that arrive together share a transaction, and so one wait for the disk."""
-        await self._ratings.submit(ratings, len(ratings))
+    async def candidates(self, version: Version, head: Head) -> CandidateIndex:
+        self._retire_refresher(unless=version)
+        if self._refresher is None:
+            self._refresher = IndexRefresher(self.database, self.states, version)
+        return await self._refresher.current(head)
 
     async def forget(self, side: Side, key: int | None) -> None:
         if key is not None and self.active.loaded:
@@ -87,34 +72,29 @@ class Serving:
 
     async def follow_model(self) -> None:
         """Load each new version without waiting for a request to ask for it."""
-        tidied = 0
+        released_for = 0
         while True:
-            if self.active.loaded and self.active.loaded.number != tidied:
-                tidied = self.active.loaded.number
-                self._retire_stocker(unless=self.active.loaded)
+            if self.active.loaded and self.active.loaded.number != released_for:
+                released_for = self.active.loaded.number
+                self._retire_refresher(unless=self.active.loaded)
                 await asyncio.to_thread(release_memory)
             with suppress(UnavailableError):
                 head = (await self.lookup.find()).head
                 if head.version is not None:
-                    self._retire_stocker(unless=await self.active.get(head))
+                    self._retire_refresher(unless=await self.active.get(head))
                     self.active.retry_if_damaged()
             await asyncio.sleep(POLL_SECONDS)
 
     async def close(self) -> None:
-        self._retire_stocker()
-        await self._ratings.finish()
+        self._retire_refresher()
         await self.active.close()
         await self.lookup.finish()
-        await self._link.close()
-        await asyncio.to_thread(self._writer.shutdown)
+        await self._reader.close()
 
-    async def _store_together(self, batches: list[list[Rating]]) -> None:
-        await self.write(store_ratings, self.database, list(chain.from_iterable(batches)))
-
-    def _retire_stocker(self, unless: Version | None = None) -> None:
-        if self._stocker and self._stocker.version is not unless:
-            self._stocker.retire()
-            self._stocker = None
+    def _retire_refresher(self, unless: Version | None = None) -> None:
+        if self._refresher and self._refresher.version is not unless:
+            self._refresher.retire()
+            self._refresher = None
 
 
 @asynccontextmanager

@@ -1,4 +1,4 @@
-"""Ranks a shelf's items for one person."""
+"""Ranks the candidate index's items for one user."""
 
 import heapq
 from collections.abc import Collection
@@ -32,35 +32,37 @@ class Listed(NamedTuple):
     high: float
 
 
-def rank_items(shelf: CandidateIndex, state: Floats, pick: Floats, wish: ListQuery) -> list[Listed]:
-    allowed = shelf.allowed
-    if wish.only is not None:
+def rank_items(
+    index: CandidateIndex, state: Floats, pick: Floats, query: ListQuery
+) -> list[Listed]:
+    allowed = index.allowed
+    if query.only is not None:
         allowed = np.zeros_like(allowed)
-        allowed[shelf.positions(np.fromiter(wish.only, np.int64))] = True
-    end = wish.offset + wish.n
+        allowed[index.positions(np.fromiter(query.only, np.int64))] = True
+    end = query.offset + query.n
     ranked = top_items(
-        shelf.version.model,
+        index.version.model,
         state,
         pick,
         end,
-        rank=wish.rank,
+        rank=query.rank,
         allowed=allowed,
-        excluded=shelf.positions(wish.excluded),
-        fresh=shelf.fresh,
+        excluded=index.positions(query.excluded),
+        fresh=index.fresh,
     )
-    columns = shelf.keys[ranked.positions], ranked.scores, *ranked.predictions
-    listed = list(map(Listed, *(column[wish.offset :].tolist() for column in columns)))
-    if len(ranked.positions) < end and shelf.unrated:
-        keys = _unrated(shelf, wish, end - len(ranked.positions))
+    columns = index.keys[ranked.positions], ranked.scores, *ranked.predictions
+    listed = list(map(Listed, *(column[query.offset :].tolist() for column in columns)))
+    if len(ranked.positions) < end and index.unrated:
+        keys = _unrated(index, query, end - len(ranked.positions))
         lowest = float(ranked.scores.min(initial=0.0))
-        predictor = shelf.version.predictor()
+        predictor = index.version.predictor()
         prior = predictor.predict_one(state, predictor.trained("item", -1))
-        skipped = max(wish.offset - len(ranked.positions), 0)
+        skipped = max(query.offset - len(ranked.positions), 0)
         listed += [Listed(key, lowest, *prior) for key in keys[skipped:]]
     return listed
 
 
-def _unrated(shelf: CandidateIndex, wish: ListQuery, count: int) -> list[int]:
+def _unrated(index: CandidateIndex, query: ListQuery, count: int) -> list[int]:
     """Items that nobody has rated are all alike to the model. They end the list, oldest first."""
-    keys = shelf.unrated if wish.only is None else shelf.unrated.intersection(wish.only)
-    return heapq.nsmallest(count, keys.difference(wish.excluded.tolist()))
+    keys = index.unrated if query.only is None else index.unrated.intersection(query.only)
+    return heapq.nsmallest(count, keys.difference(query.excluded.tolist()))

@@ -5,7 +5,6 @@ from collections.abc import Collection, Container
 from dataclasses import dataclass
 
 import numpy as np
-import orjson
 
 from foldin.app.schemas.requests import RecommendRequest, UnsavedRating
 from foldin.app.serving.candidate_index import CandidateIndex
@@ -20,91 +19,79 @@ from foldin.engine.types import Floats
 from foldin.store.records.history import History
 from foldin.store.records.lookup import Entry, Found
 
+# Within these, ranking takes about a millisecond, which is less than a thread would cost.
 INLINE_ITEMS = 20_000
 INLINE_RESULTS = 100
 
 
 @dataclass(frozen=True)
-class _Person:
-    serving: Serving
-    version: Version
+class _User:
+    """`history` holds the stored ratings and the request's unsaved ones."""
+
     entry: Entry | None
     history: History
     has_unsaved: bool
 
-    async def state(self, encoder: StateEncoder) -> tuple[Basis, Floats]:
-        if not self.has_unsaved:
-            return await self.serving.states.one(self.version, encoder, "user", self.entry)
-        key = self.entry.key if self.entry else 0
-        state = await asyncio.to_thread(fold_in, self.version, encoder, "user", self.history, key)
-        return "folded", state
 
-
-async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool = False) -> object:
+async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool = False) -> Reply:
     """With `commas`, an unknown item or category that has commas is read as a list."""
-    unsaved = request.ratings or []
-    named = {*request.exclude, *(request.candidates or ()), *(rating.item for rating in unsaved)}
-    if commas:
-        named |= _split(request.exclude, ())
-    version, found = await serving.begin([request.user] if request.user else [], named)
-    shelf = await serving.shelf(version, found.head)
-    entry = found.users.get(request.user or "")
-    if named or request.category or request.candidates is not None or request.explain:
-        return await _compose(serving, shelf, found, entry, request, commas)
-    name = f"{entry}:{request.n}:{request.offset}:{request.rank}"
-    if (encoded := shelf.recent_lists.get(name)) is None:
-        reply = await _compose(serving, shelf, found, entry, request, commas)
-        # A copy, since orjson's own buffer may be several times as long as its content.
-        encoded = bytes(memoryview(orjson.dumps(reply)))
-        shelf.recent_lists.put(name, encoded)
-    return orjson.Fragment(encoded)
+    users = [request.user] if request.user else []
+    version, found = await serving.begin(users, _named_items(request, commas))
 
-
-async def _compose(
-    serving: Serving,
-    shelf: CandidateIndex,
-    found: Found,
-    entry: Entry | None,
-    request: RecommendRequest,
-    commas: bool,
-) -> Reply:
-    version, unsaved = shelf.version, request.ratings or []
+    entry, unsaved = found.users.get(request.user or ""), request.ratings or []
     history = _with_unsaved(await serving.states.history(version, entry), unsaved, found)
-    person = _Person(serving, version, entry, history, bool(unsaved))
-    basis, state = await person.state(version.predictor())
-    _, pick = await person.state(version.model.als_encoder)
-    wish = _wish(request, commas, shelf, found, history)
-    if _is_quick(shelf, wish):
-        listed = rank_items(shelf, state, pick, wish)
+    user = _User(entry, history, bool(unsaved))
+    basis, state = await _state(serving, version, version.predictor(), user)
+    _, factors = await _state(serving, version, version.model.als_encoder, user)
+
+    index = await serving.candidates(version, found.head)
+    query = _list_query(request, commas, index, found, history)
+    if _is_quick(index, query):
+        listed = rank_items(index, state, factors, query)
     else:
-        listed = await asyncio.to_thread(rank_items, shelf, state, pick, wish)
-    items = [_describe(shelf, one) for one in listed]
+        listed = await asyncio.to_thread(rank_items, index, state, factors, query)
+
+    items = [_describe(index, one) for one in listed]
     reply = {"items": items, "version": version.number, "basis": {"user": basis}}
     if request.explain:
-        await _add_explanation(reply, person, shelf, listed)
+        await _add_explanation(reply, serving, user, index, listed)
     return reply
 
 
-def _is_quick(shelf: CandidateIndex, wish: ListQuery) -> bool:
-    """Whether ranking takes under a millisecond or so, and may stay on the event loop."""
-    few_predicted = wish.rank == "relevance" and wish.offset + wish.n <= INLINE_RESULTS
-    return few_predicted and len(shelf.keys) <= INLINE_ITEMS
+def _named_items(request: RecommendRequest, commas: bool) -> set[str]:
+    rated = (rating.item for rating in request.ratings or ())
+    named = {*request.exclude, *(request.candidates or ()), *rated}
+    return named | _split(request.exclude, ()) if commas else named
+
+
+async def _state(
+    serving: Serving, version: Version, encoder: StateEncoder, user: _User
+) -> tuple[Basis, Floats]:
+    if not user.has_unsaved:
+        return await serving.states.one(version, encoder, "user", user.entry)
+    key = user.entry.key if user.entry else 0
+    return "folded", await asyncio.to_thread(fold_in, version, encoder, "user", user.history, key)
+
+
+def _is_quick(index: CandidateIndex, query: ListQuery) -> bool:
+    few_predicted = query.rank == "relevance" and query.offset + query.n <= INLINE_RESULTS
+    return few_predicted and len(index.keys) <= INLINE_ITEMS
 
 
 def _split(names: Collection[str], known: Container[str]) -> set[str]:
     return {part for name in names for part in ([name] if name in known else name.split(","))}
 
 
-def _wish(
-    request: RecommendRequest, commas: bool, shelf: CandidateIndex, found: Found, history: History
+def _list_query(
+    request: RecommendRequest, commas: bool, index: CandidateIndex, found: Found, history: History
 ) -> ListQuery:
     excluded, only = history.others, None
     if request.exclude:
         names = _split(request.exclude, found.items) if commas else request.exclude
         excluded = np.concatenate([excluded, np.fromiter(_keys(names, found), np.int64)])
     if request.category:
-        names = _split(request.category, shelf.categories) if commas else request.category
-        only = frozenset[int]().union(*(shelf.categories.get(name, ()) for name in names))
+        names = _split(request.category, index.categories) if commas else request.category
+        only = frozenset[int]().union(*(index.categories.get(name, ()) for name in names))
     if request.candidates is not None:
         candidates = _keys(request.candidates, found)
         only = candidates if only is None else candidates & only
@@ -127,8 +114,8 @@ def _with_unsaved(history: History, unsaved: list[UnsavedRating], found: Found) 
     return History(history.revision, np.array(keys), np.array([values[key] for key in keys]))
 
 
-def _describe(shelf: CandidateIndex, listed: Listed) -> Reply:
-    item = shelf.items[listed.key]
+def _describe(index: CandidateIndex, listed: Listed) -> Reply:
+    item = index.items[listed.key]
     return {
         "item": item.id,
         "title": item.title,
@@ -141,17 +128,18 @@ def _describe(shelf: CandidateIndex, listed: Listed) -> Reply:
 
 
 async def _add_explanation(
-    reply: Reply, person: _Person, shelf: CandidateIndex, listed: list[Listed]
+    reply: Reply, serving: Serving, user: _User, index: CandidateIndex, listed: list[Listed]
 ) -> None:
-    serving, version, predictor = person.serving, person.version, person.version.predictor()
+    version, predictor = index.version, index.version.predictor()
     states = [
-        (await serving.states.one(version, predictor, "item", shelf.items[one.key].entry))[1]
+        (await serving.states.one(version, predictor, "item", index.items[one.key].entry))[1]
         for one in listed
     ]
-    _, row = version.locate("user", person.entry)
-    arguments = serving.database, version, predictor, person.history, row, states
+    _, row = version.locate("user", user.entry)
+    arguments = serving.database, version, predictor, user.history, row, states
     for item, why in zip(reply["items"], await asyncio.to_thread(reasons, *arguments), strict=True):
         item["because"] = why
     reply["memberships"] = None
     if clusterer := version.model.clusterer:
-        reply["memberships"] = shares_of(version, "user", (await person.state(clusterer))[1])
+        _, state = await _state(serving, version, clusterer, user)
+        reply["memberships"] = shares_of(version, "user", state)

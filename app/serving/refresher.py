@@ -1,7 +1,8 @@
-"""Keeps a version's shelf in step with SQL.
+"""Keeps a version's candidate index in step with SQL.
 
 Hiding, deleting and recategorising show in the very next list. New ratings of an item do too,
-unless following them would take more than a set share of the process's time.
+unless following them would take more than a set share of the process's time. A token bucket
+holds that share: time spent refreshing drains it, and it refills at TIME_SHARE of real time.
 """
 
 import asyncio
@@ -17,10 +18,13 @@ from foldin.store.records.lookup import Head
 from foldin.store.sql.database import Database
 
 TIME_SHARE = 0.1
+# The bucket is full after this long, so that a short burst of writes is followed at once.
 BURST_SECONDS = 3.0
+# However empty the bucket is, the index is refreshed this often.
 LONGEST_LAG_SECONDS = 1.0
 # A request waits this long for fold-ins, which then go on without it.
 PATIENCE_SECONDS = 2.0
+# Fold-ins go in steps of this size, so that a change to the catalogue can come between them.
 RATINGS_PER_STEP = 50_000
 
 log = logging.getLogger(__name__)
@@ -30,48 +34,48 @@ class IndexRefresher:
     def __init__(self, database: Database, states: States, version: Version) -> None:
         self.version = version
         self._database, self._states = database, states
-        self._shelf = CandidateIndex.empty(version)
+        self._index = CandidateIndex.empty(version)
         self._updating = asyncio.Lock()
         self._folding: asyncio.Task[None] | None = None
         self._patient_until = 0.0
-        self._resting_until = 0.0
+        self._empty_until = 0.0
 
-    async def shelf(self, head: Head) -> CandidateIndex:
-        if head.catalogue_revision > self._shelf.revision:
+    async def current(self, head: Head) -> CandidateIndex:
+        if head.catalogue_revision > self._index.revision:
             await self._catch_up(head.catalogue_revision)
-        elif head.revision > self._shelf.revision or self._shelf.awaiting_fold:
-            await self._catch_up_if_rested(head.revision)
-        return self._shelf
+        elif head.revision > self._index.revision or self._index.awaiting_fold:
+            await self._catch_up_within_budget(head.revision)
+        return self._index
 
-    async def _catch_up_if_rested(self, revision: int) -> None:
+    async def _catch_up_within_budget(self, revision: int) -> None:
         start = time.monotonic()
-        if start < self._resting_until:
+        if start < self._empty_until:
             return
-        rested_from = max(self._resting_until, start - BURST_SECONDS)
-        # Meanwhile other requests use the shelf as it is.
-        self._resting_until = start + LONGEST_LAG_SECONDS
+        refilling_since = max(self._empty_until, start - BURST_SECONDS)
+        # Meanwhile other requests use the index as it is.
+        self._empty_until = start + LONGEST_LAG_SECONDS
         try:
             await self._catch_up(revision)
         finally:
-            earned = rested_from + (time.monotonic() - start) / TIME_SHARE
-            self._resting_until = min(earned, start + LONGEST_LAG_SECONDS)
+            earned = refilling_since + (time.monotonic() - start) / TIME_SHARE
+            self._empty_until = min(earned, start + LONGEST_LAG_SECONDS)
 
     async def _catch_up(self, revision: int) -> None:
         async with self._updating:
-            if self._shelf.revision < revision:
-                self._shelf = await asyncio.to_thread(self._read_changes)
-        if self._shelf.awaiting_fold and self._folding is None:
+            if self._index.revision < revision:
+                self._index = await asyncio.to_thread(self._read_changes)
+        if self._index.awaiting_fold and self._folding is None:
             self._patient_until = time.monotonic() + PATIENCE_SECONDS
             self._folding = asyncio.create_task(self._fold_all())
         if self._folding and (left := self._patient_until - time.monotonic()) > 0:
             await asyncio.wait([self._folding], timeout=left)
 
     def _read_changes(self) -> CandidateIndex:
-        return self._shelf.with_changes(read_item_changes(self._database, self._shelf.revision))
+        return self._index.with_changes(read_item_changes(self._database, self._index.revision))
 
     async def _fold_all(self) -> None:
         try:
-            while self._shelf.awaiting_fold:
+            while self._index.awaiting_fold:
                 async with self._updating:
                     await self._fold_some()
         except UnavailableError as error:
@@ -81,13 +85,13 @@ class IndexRefresher:
 
     async def _fold_some(self) -> None:
         version, model = self.version, self.version.model
-        if entries := self._shelf.next_to_fold(RATINGS_PER_STEP):
+        if entries := self._index.next_to_fold(RATINGS_PER_STEP):
             states = await self._states.folded(version, model.predictor(), "item", entries)
             picks = await self._states.folded(version, model.als_encoder, "item", entries)
             keys = [entry.key for entry in entries]
-            self._shelf = await asyncio.to_thread(self._shelf.with_folds, keys, states, picks)
+            self._index = await asyncio.to_thread(self._index.with_folds, keys, states, picks)
 
     def retire(self) -> None:
-        """Stop the work in the background. Requests that hold this stocker can still finish."""
+        """Stop the work in the background. Requests that hold this refresher can still finish."""
         if self._folding:
             self._folding.cancel()

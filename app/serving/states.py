@@ -18,16 +18,18 @@ from foldin.store.records.history import History, ask_history, read_histories
 from foldin.store.records.lookup import Entry
 from foldin.store.sql.async_reader import AsyncReader
 
+# How long Redis keeps a state. The next model version makes it useless in any case.
 SHARED_SECONDS = 3600
 # Up to this many ratings, a fold-in is quicker than a thread hop and a trip to Redis.
 INLINE_RATINGS = 300
+# The bytes of the revision that begins a cached value.
 STAMP = 8
 
 
 class States:
-    def __init__(self, services: Services, link: AsyncReader, metrics: Metrics) -> None:
+    def __init__(self, services: Services, reader: AsyncReader, metrics: Metrics) -> None:
         self._database, self._shared, self._metrics = services.database, services.cache, metrics
-        self._link = link
+        self._reader = reader
         self._running: dict[tuple[str, int], asyncio.Future[list[bytes]]] = {}
 
     async def one(
@@ -61,7 +63,7 @@ class States:
             keys, values = np.frombuffer(value, np.int64, offset=STAMP).reshape(2, -1)
             return History(user.revision, keys, values.view(np.float64))
         if user.ratings <= INLINE_RATINGS:
-            found = await ask_history(self._database, self._link, "user", user.key)
+            found = await ask_history(self._database, self._reader, "user", user.key)
         else:
             reading = read_histories(self._database, "user", [user.key])
             (found,) = await asyncio.to_thread(list, reading)
@@ -76,7 +78,7 @@ class States:
         encoders = [model.als_encoder, model.predictor(), *map(model.predictor, model.member_names)]
         names = [_name(version, encoder, side, key) for encoder in encoders]
         for name in [*names, f"history:{key}"] if side == "user" else names:
-            version.cache.drop(name)
+            version.cache.pop(name, None)
         if self._shared:
             await asyncio.to_thread(self._shared.drop_many, names)
 
@@ -99,7 +101,7 @@ class States:
     async def _compute_here(
         self, version: Version, encoder: StateEncoder, side: Side, key: int
     ) -> bytes:
-        history = await ask_history(self._database, self._link, side, key)
+        history = await ask_history(self._database, self._reader, side, key)
         value = self._fold(version, encoder, side, history, key)
         if self._shared and not self._shared.resting:
             entry = {_name(version, encoder, side, key): value}
@@ -135,7 +137,7 @@ class States:
 def fold_in(
     version: Version, encoder: StateEncoder, side: Side, history: History, key: int
 ) -> Floats:
-    """The E-step. A key that the model does not have is a newcomer's."""
+    """The state that the history gives, with the counterparts' trained states held fixed."""
     ids = version.model.ids
     row = ids[side].row(key)
     others = ids[opposite(side)].rows(history.others)

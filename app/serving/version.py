@@ -13,6 +13,7 @@ from foldin.engine.types import Ints, Side
 from foldin.store.cache import LocalCache
 from foldin.store.records.lookup import Entry
 
+# Room for the states and histories of some tens of thousands of active users.
 CACHE_BYTES = 64 * 2**20
 
 Basis = Literal["trained", "folded", "unknown"]

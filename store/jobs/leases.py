@@ -24,6 +24,7 @@ from foldin.store.jobs.queue import (
 from foldin.store.sql.database import Database
 from foldin.store.sql.schema import jobs
 
+# A job that kills its worker must not be taken up for ever.
 MOST_ATTEMPTS = 3
 WORKER_DIED = (
     f"The job was started {MOST_ATTEMPTS} times, and its worker died or stopped answering. "

@@ -15,6 +15,7 @@ from foldin.store.sql.schema import active_model, jobs
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
+# One job runs at a time, so a longer queue most likely means that no worker is running.
 MOST_QUEUED = 20
 IS_OPEN = jobs.c.status.in_(["queued", "running"])
 

@@ -1,4 +1,4 @@
-"""How training stands against the ratings, for the retrain policy and for monitoring."""
+"""How far training is behind the data, for the retrain policy and for monitoring."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,17 +7,17 @@ import sqlalchemy as sa
 
 from foldin.store.jobs.queue import IS_OPEN, Job, clock, select_jobs
 from foldin.store.records.snapshot import Watermark, read_watermark
-from foldin.store.registry.versions import IS_WHOLE
 from foldin.store.sql.database import Database
-from foldin.store.sql.schema import active_model, jobs, models, ratings
+from foldin.store.sql.schema import IS_WHOLE, active_model, jobs, models, ratings
 
+# Enough failures in a row for the retrain policy to reach its longest wait.
 RECENT_JOBS = 8
 
 
 @dataclass(frozen=True)
 class TrainingStatus:
     now: float
-    mark: Watermark
+    watermark: Watermark
     has_ratings: bool
     # Changes that no version has seen, and the number of ratings in the newest version.
     untrained: int
@@ -42,16 +42,16 @@ class Readings:
 def read_training_status(database: Database) -> TrainingStatus:
     newest = sa.select(models.c.changes, models.c.report["ratings"].as_float()).where(IS_WHOLE)
     with database.read() as connection:
-        mark = read_watermark(connection)
+        watermark = read_watermark(connection)
         row = connection.execute(newest.order_by(models.c.version.desc()).limit(1)).first()
         seen, size = row or (0, 0)
         active = connection.scalar(sa.select(active_model.c.version))
         made_active = select_jobs(connection, jobs.c.version == active) if active else []
         return TrainingStatus(
             now=clock(connection),
-            mark=mark,
+            watermark=watermark,
             has_ratings=connection.scalar(sa.select(ratings.c.user_key).limit(1)) is not None,
-            untrained=mark.changes - seen,
+            untrained=watermark.changes - seen,
             trained_on=int(size),
             busy=bool(select_jobs(connection, IS_OPEN)),
             recent_jobs=select_jobs(connection, sa.true(), RECENT_JOBS),

@@ -34,9 +34,9 @@ class History(NamedTuple):
     values: Floats
 
 
-async def ask_history(database: Database, link: AsyncReader, side: Side, key: int) -> History:
+async def ask_history(database: Database, reader: AsyncReader, side: Side, key: int) -> History:
     """For an id with few ratings, from the event loop."""
-    return _history(await link.ask(_query(database, side), {"key": key}))
+    return _history(await reader.ask(_query(database, side), {"key": key}))
 
 
 def read_histories(database: Database, side: Side, keys: Iterable[int]) -> Iterator[History]:

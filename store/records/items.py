@@ -12,6 +12,7 @@ from foldin.store.sql.database import Database
 from foldin.store.sql.revisions import Change, write_transaction
 from foldin.store.sql.schema import deleted_items, deployment, item_categories, items
 
+# Keeps a statement's parameters under both databases' limits.
 CHUNK = 5000
 
 

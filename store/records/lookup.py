@@ -16,8 +16,6 @@ from foldin.store.sql.database import Database
 
 # A request with more ids than this is looked up alone, in a thread.
 SHARED_IDS = 300
-# What such requests found is kept until the next write, for up to this many ids.
-KEPT_IDS = 200_000
 
 # The entries travel as JSON, since a driver spends more on a row than the database does. Each is
 # three 64-bit numbers in one hexadecimal string, so that a batch becomes an array in one step.
@@ -60,9 +58,6 @@ class Entries:
     def __contains__(self, name: object) -> bool:
         return name in self._numbers
 
-    def update(self, other: "Entries") -> None:
-        self._numbers |= other._numbers
-
     def get(self, name: str) -> Entry | None:
         numbers = self._numbers.get(name)
         return Entry._make(_ENTRY.unpack(bytes.fromhex(numbers))) if numbers else None
@@ -81,59 +76,26 @@ class Found(NamedTuple):
     items: Entries
 
 
-class _Kept(NamedTuple):
-    """The ids that were asked for at one revision, whether they exist or not."""
-
-    found: Found
-    users: set[str]
-    items: set[str]
-
-    def holds_at(self, head: Head) -> bool:
-        return head == self.found.head and len(self.users) + len(self.items) < KEPT_IDS
-
-
 class Lookup:
     """Requests that arrive together, or while a query is under way, share the next query."""
 
-    def __init__(self, database: Database, link: AsyncReader) -> None:
-        self._database, self._link = database, link
+    def __init__(self, database: Database, reader: AsyncReader) -> None:
+        self._database, self._reader = database, reader
         self._query = _SQLITE_QUERY if database.is_sqlite else _POSTGRES_QUERY
         self._batcher = Batcher(self._find_together, SHARED_IDS)
-        self._kept: _Kept | None = None
 
     async def find(self, users: Collection[str] = (), items: Collection[str] = ()) -> Found:
         size = len(users) + len(items)
         if size > SHARED_IDS:
-            return await self._find_many(set(users), set(items))
+            return await asyncio.to_thread(self._find_alone, set(users), set(items))
         return await self._batcher.submit((users, items), size)
 
     async def finish(self) -> None:
         await self._batcher.finish()
 
-    async def _find_many(self, users: set[str], items: set[str]) -> Found:
-        head, kept = (await self.find()).head, self._kept
-        if kept and kept.holds_at(head) and await self._extend(kept, users, items):
-            return kept.found
-        found = await asyncio.to_thread(self._find_alone, users, items)
-        self._kept = _Kept(found, users, items)
-        return found
-
-    async def _extend(self, kept: _Kept, users: set[str], items: set[str]) -> bool:
-        """Add the ids that it lacks. False if a write came between."""
-        users, items = users - kept.users, items - kept.items
-        if users or items:
-            more = await asyncio.to_thread(self._find_alone, users, items)
-            if more.head != kept.found.head:
-                return False
-            kept.found.users.update(more.users)
-            kept.found.items.update(more.items)
-            kept.users.update(users)
-            kept.items.update(items)
-        return True
-
     async def _find_together(self, wanted: list[tuple[Collection[str], Collection[str]]]) -> Found:
         users, items = (set().union(*side) for side in zip(*wanted, strict=True))
-        return _collect(await self._link.ask(self._query, _parameters(users, items)))
+        return _collect(await self._reader.ask(self._query, _parameters(users, items)))
 
     def _find_alone(self, users: Collection[str], items: Collection[str]) -> Found:
         with self._database.cursor() as cursor:

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from foldin.engine.data.ratings import Ratings, Vocabulary
 from foldin.store.sql.database import Database
 from foldin.store.sql.schema import deployment, import_chunks, items, users
-from foldin.store.transfer.imports.journal import finish_imports
 
+# Bounds the memory that a query's result takes beside the arrays.
 RATINGS_PER_QUERY = 100_000
 
 _ROW = np.dtype([("user", "i8"), ("item", "i8"), ("value", "f8"), ("time", "f8")])
@@ -40,10 +40,14 @@ class Snapshot:
     """The keys, ascending, of the users and items that have ratings."""
 
     connection: sa.Connection
-    mark: Watermark
+    watermark: Watermark
     user_keys: Keys
     user_counts: Keys
     item_keys: Keys
+
+    def is_mid_import(self) -> bool:
+        """Whether it holds only a part of some import."""
+        return self.connection.scalar(sa.select(import_chunks.c.id).limit(1)) is not None
 
     def read(self, progress: Callable[[float], None] = lambda share: None) -> Ratings:
         """These users' ratings. A copy with a slice of the users reads that shard alone."""
@@ -73,14 +77,10 @@ class Snapshot:
 
 @contextmanager
 def open_snapshot(database: Database) -> Iterator[Snapshot]:
-    """Holds no part of an unfinished import. Writers do not wait for it."""
-    while True:
-        finish_imports(database)
-        with database.read() as connection:
-            if connection.scalar(sa.select(import_chunks.c.id).limit(1)) is None:
-                rated_users, rated_items = _rated(connection, users), _rated(connection, items)
-                yield Snapshot(connection, read_watermark(connection), *rated_users, rated_items[0])
-                return
+    """Writers do not wait for it."""
+    with database.read() as connection:
+        rated_users, rated_items = _rated(connection, users), _rated(connection, items)
+        yield Snapshot(connection, read_watermark(connection), *rated_users, rated_items[0])
 
 
 def read_watermark(connection: sa.Connection) -> Watermark:

@@ -7,7 +7,9 @@ import sqlalchemy as sa
 from foldin.store.sql.database import Database
 from foldin.store.sql.schema import item_categories, items, ratings, users
 
+# Gives the mean to within a hundredth of a standard deviation.
 SAMPLE_SIZE = 20_000
+# These two bound the size of a summary.
 MOST_BARS = 20
 MOST_CATEGORIES = 1000
 

@@ -21,9 +21,9 @@ from foldin.store.jobs.leases import Lease
 from foldin.store.jobs.queue import clock, queue_lock, short_write
 from foldin.store.records.snapshot import Watermark
 from foldin.store.registry.redis_copy import CachedModel
-from foldin.store.registry.versions import DISCARDED, DRAFT, IS_WHOLE, evict_inactive
+from foldin.store.registry.versions import evict_inactive
 from foldin.store.sql.database import Database
-from foldin.store.sql.schema import active_model, model_chunks, models
+from foldin.store.sql.schema import DISCARDED, DRAFT, IS_WHOLE, active_model, model_chunks, models
 
 CHUNK_BYTES = 4 * 2**20
 SPARE_BYTES = 4 * 2**20

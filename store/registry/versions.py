@@ -14,12 +14,7 @@ from foldin.store.cache import SharedCache
 from foldin.store.errors import StoreError
 from foldin.store.registry.redis_copy import CachedModel
 from foldin.store.sql.database import Database
-from foldin.store.sql.schema import active_model, model_chunks, models
-
-# A large model is written and deleted over many transactions. Meanwhile it has one of these
-# defects, so that nothing lists or serves it.
-DRAFT, DISCARDED = "it is being written", "it is being deleted"
-IS_WHOLE = models.c.defect.is_(None) | models.c.defect.not_in([DRAFT, DISCARDED])
+from foldin.store.sql.schema import DRAFT, IS_WHOLE, active_model, model_chunks, models
 
 
 class NoSuchVersionError(StoreError):

@@ -16,7 +16,8 @@ from typing import Any, Protocol
 from foldin.store.errors import UnavailableError
 from foldin.store.sql.database import Database
 
-POSTGRES_PATIENCE_SECONDS = 5
+# These queries take milliseconds, so a server that is silent for this long counts as down.
+POSTGRES_TIMEOUT_SECONDS = 5
 
 Parameters = Sequence[Any] | Mapping[str, Any]
 
@@ -87,7 +88,7 @@ class _PostgresReader:
         return connection.cursor(binary=True)
 
     async def _execute(self, query: str, parameters: Parameters) -> Sequence[Any]:
-        hang_up = asyncio.get_running_loop().call_later(POSTGRES_PATIENCE_SECONDS, self._hang_up)
+        hang_up = asyncio.get_running_loop().call_later(POSTGRES_TIMEOUT_SECONDS, self._hang_up)
         try:
             with self._database.reporting_outages():
                 await self._cursor.execute(query, parameters)

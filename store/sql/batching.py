@@ -12,7 +12,8 @@ Result = TypeVar("Result")
 class Batcher(Generic[Part, Result]):
     """Does one piece of work at a time. What is submitted meanwhile goes into the next one.
 
-    Nothing waits for a batch to fill, and no part joins work that began before it arrived.
+    Nothing waits for a batch to fill, and no part joins work that began before it arrived. So a
+    read sees every write that was committed before it was submitted.
     """
 
     def __init__(self, work: Callable[[list[Part]], Awaitable[Result]], capacity: int) -> None:

@@ -104,7 +104,7 @@ ratings = Table(
     sqlite_with_rowid=False,
 )
 
-# What remains to be stored of large imports. See `imports.journal`.
+# What remains to be stored of large imports. See `transfer.imports.journal`.
 import_chunks = Table(
     "import_chunks",
     metadata,
@@ -150,6 +150,11 @@ models = Table(
     Column("defect", Text),
     sqlite_autoincrement=True,
 )
+
+# A large model is written and deleted over many transactions. Meanwhile it has one of these
+# defects, so that nothing lists or serves it.
+DRAFT, DISCARDED = "it is being written", "it is being deleted"
+IS_WHOLE = models.c.defect.is_(None) | models.c.defect.not_in([DRAFT, DISCARDED])
 
 model_chunks = Table(
     "model_chunks",

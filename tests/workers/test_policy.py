@@ -15,9 +15,9 @@ def first_due(untrained, trained_on, *, recent=(DONE,), writing=False, **changes
     """After how many seconds the worker trains. The last write was at 0, unless they go on."""
     policy = RetrainPolicy(patience=600)
     for second in range(4000):
-        mark = Watermark((START + second * writing) * 10**6, 0)
+        watermark = Watermark((START + second * writing) * 10**6, 0)
         now = TrainingStatus(
-            START + second, mark, True, untrained, trained_on, False, [*recent], None
+            START + second, watermark, True, untrained, trained_on, False, [*recent], None
         )
         if policy.is_due(replace(now, **changes)):
             return second

@@ -16,12 +16,12 @@ from foldin.workers.cluster.shards import ClusterShards, cut
 
 
 @dataclass(frozen=True, repr=False)
-class _Order:
+class _ShardSource:
     """What a worker needs to read its own shard. It has no repr: Dask logs a failed task's."""
 
     url: str
     exported: str
-    mark: Watermark
+    watermark: Watermark
     keys: tuple[Keys, Keys, Keys]
     users: range
 
@@ -42,11 +42,11 @@ def on_cluster(address: str, database: Database, snapshot: Snapshot) -> Iterator
             keys = snapshot.user_keys[own], snapshot.user_counts[own], snapshot.item_keys
             if exported is None:
                 return pool.send(
-                    worker, _read(Snapshot(snapshot.connection, snapshot.mark, *keys), users)
+                    worker, _read(Snapshot(snapshot.connection, snapshot.watermark, *keys), users)
                 )
             url = database.url.render_as_string(hide_password=False)
-            order = pool.send(worker, _Order(url, exported, snapshot.mark, keys, users))
-            return pool.submit(worker, _read_from_postgres, order)
+            source = pool.send(worker, _ShardSource(url, exported, snapshot.watermark, keys, users))
+            return pool.submit(worker, _read_from_postgres, source)
 
         def make(indices: Sequence[int]) -> list[Any]:
             return [load(index) for index in indices]
@@ -60,10 +60,10 @@ def _export(connection: sa.Connection) -> str:
     return str(connection.scalar(sa.select(sa.func.pg_export_snapshot())))
 
 
-def _read_from_postgres(order: _Order) -> Shard:
-    with closing(Database(order.url)) as database, database.read() as connection:
-        connection.exec_driver_sql(f"SET TRANSACTION SNAPSHOT '{order.exported}'")
-        return _read(Snapshot(connection, order.mark, *order.keys), order.users)
+def _read_from_postgres(source: _ShardSource) -> Shard:
+    with closing(Database(source.url)) as database, database.read() as connection:
+        connection.exec_driver_sql(f"SET TRANSACTION SNAPSHOT '{source.exported}'")
+        return _read(Snapshot(connection, source.watermark, *source.keys), source.users)
 
 
 def _read(snapshot: Snapshot, users: range) -> Shard:

@@ -13,7 +13,11 @@ from distributed import Client, KilledWorker
 
 from foldin.store.errors import StoreError
 
-CONNECT_SECONDS, WORKER_WAIT_SECONDS, POLL_SECONDS = 10, 30, 0.5
+CONNECT_SECONDS = 10
+# Long enough for a lost worker to be restarted.
+WORKER_WAIT_SECONDS = 30
+POLL_SECONDS = 0.5
+# A shard that exhausts its worker's memory would otherwise kill one worker after another.
 MOST_LOSSES = 5
 Value = TypeVar("Value")
 
@@ -50,9 +54,9 @@ class WorkerPool:
 
     def assign(self, count: int) -> None:
         """Neighbouring shards share a worker, so the first steps of a reduce stay on it."""
-        seats = [worker for worker, threads in self.threads().items() for _ in range(threads)]
-        self.placement = [seats[index * len(seats) // count] for index in range(count)]
-        self.surviving(self._check_versions)
+        slots = [worker for worker, threads in self.threads().items() for _ in range(threads)]
+        self.placement = [slots[index * len(slots) // count] for index in range(count)]
+        self.retrying(self._check_versions)
 
     def submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
         return self.client.submit(function, *arguments, workers=[worker], pure=False)
@@ -69,8 +73,8 @@ class WorkerPool:
             if not self._workers().keys() >= set(self.placement):
                 raise _WorkerLostError
 
-    def surviving(self, action: Callable[[], Value]) -> Value:
-        """Run `action`, and again with the shards rehoused whenever a worker is lost."""
+    def retrying(self, action: Callable[[], Value]) -> Value:
+        """Run `action`, and again with the shards placed anew whenever a worker is lost."""
         while True:
             try:
                 return action()
@@ -83,12 +87,12 @@ class WorkerPool:
                 log.warning("A Dask worker was lost; its shards will be loaded again")
                 # The scheduler needs a moment to notice too.
                 time.sleep(POLL_SECONDS)
-                self._rehouse()
+                self._move_orphaned_shards()
 
-    def _rehouse(self) -> None:
+    def _move_orphaned_shards(self) -> None:
         threads = self.threads()
-        for index, home in enumerate(self.placement):
-            if home not in threads:
+        for index, worker in enumerate(self.placement):
+            if worker not in threads:
                 held = Counter(self.placement)
                 self.placement[index] = min(threads, key=lambda w: (held[w] + 1) / threads[w])
 

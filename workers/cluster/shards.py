@@ -15,6 +15,7 @@ from foldin.engine.numerics.threads import limited_to
 from foldin.engine.types import Ints
 from foldin.workers.cluster.pool import WorkerPool
 
+# In rows. It bounds the temporary arrays of one task.
 LARGEST_SHARD = 10_000_000
 # Starts making some shards, by index, each on its own worker. Returns their futures.
 Maker = Callable[[Sequence[int]], list[Any]]
@@ -28,7 +29,7 @@ class _TaskArguments:
 
 
 def cut(counts: Ints, pool: WorkerPool, count: int | None = None) -> list[range]:
-    """Runs of users with like numbers of ratings: one per thread, or more if those are large."""
+    """Ranges of users with about equally many rows: one per thread, or more if those are large."""
     ends, threads = np.cumsum(counts), sum(pool.threads().values())
     count = count or threads * -(-int(ends[-1]) // (threads * LARGEST_SHARD))
     stops = np.unique(np.searchsorted(ends, np.linspace(0, ends[-1], count + 1)[1:]) + 1).tolist()
@@ -61,7 +62,7 @@ class ClusterShards:
             result: Result = pool.result(futures[0])
             return result
 
-        return pool.surviving(attempt)
+        return pool.retrying(attempt)
 
     def transform(self, function: Callable[..., Shard], *arguments: Any) -> ClusterShards:
         def make(indices: Sequence[int]) -> list[Any]:
@@ -86,17 +87,19 @@ class ClusterShards:
             }
         for worker in dict.fromkeys(pool.placement[index] for index in indices):
             own = [index for index in indices if pool.placement[index] == worker]
-            parcel = pool.send(
+            task_arguments = pool.send(
                 worker, _TaskArguments({i: arguments_for(self._spans[i], arguments) for i in own})
             )
             for index in own:
                 futures[index] = pool.submit(
-                    worker, _run, function, self._held[index][1], parcel, index
+                    worker, _run, function, self._held[index][1], task_arguments, index
                 )
         return [futures[index] for index in indices]
 
 
-def _run(function: Callable[..., Any], shard: Shard, parcel: _TaskArguments, index: int) -> Any:
+def _run(
+    function: Callable[..., Any], shard: Shard, task_arguments: _TaskArguments, index: int
+) -> Any:
     # Dask gives each core a shard of its own.
     with limited_to(1):
-        return function(shard, *parcel.arguments[index])
+        return function(shard, *task_arguments.arguments[index])

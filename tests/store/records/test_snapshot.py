@@ -53,6 +53,6 @@ def test_a_write_during_the_snapshot_is_left_out_and_marked_as_later(rated):
         store_ratings(rated, [Rating("horror-fan-0", "new", 5), Rating("late", "horror-0", 1)])
         delete_user(rated, "drama-fan-1")
         assert as_rows(snapshot.read()) == before
-    later = sa.select(users.c.id).where(users.c.revision > snapshot.mark.revision)
+    later = sa.select(users.c.id).where(users.c.revision > snapshot.watermark.revision)
     with rated.read() as connection:
         assert set(connection.scalars(later)) == {"horror-fan-0", "late"}

@@ -9,8 +9,7 @@ import sqlalchemy as sa
 from foldin.store.errors import StoreError, UnavailableError
 from foldin.store.records.lookup import Lookup
 from foldin.store.records.ratings import Rating, store_ratings
-from foldin.store.sql import async_reader as link
-from foldin.store.sql import schema
+from foldin.store.sql import async_reader, schema
 from foldin.store.sql.database import Database
 from foldin.store.sql.migrate import migrate
 from tests.support.servers import free_port
@@ -57,7 +56,7 @@ def test_concurrent_look_ups_each_get_their_ids(database):
     store_ratings(database, [Rating(f"u{u}", f"i{i}", 3) for u in range(20) for i in range(u + 1)])
 
     async def ask():
-        connection = link.open_async_reader(database)
+        connection = async_reader.open_async_reader(database)
         finder = Lookup(database, connection)
         answers = await asyncio.gather(*(finder.find([f"u{u}", "nobody"]) for u in range(20)))
         await connection.close()
@@ -69,10 +68,13 @@ def test_concurrent_look_ups_each_get_their_ids(database):
 
 
 def test_a_silent_connection_is_replaced(postgres, monkeypatch):
-    monkeypatch.setattr(link, "POSTGRES_PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr(async_reader, "POSTGRES_TIMEOUT_SECONDS", 0.5)
 
     async def ask(database):
-        connection, server = link.open_async_reader(database), psutil.Process(postgres.process.pid)
+        connection, server = (
+            async_reader.open_async_reader(database),
+            psutil.Process(postgres.process.pid),
+        )
         before = set(server.children())
         await connection.ask("SELECT 1", ())
         backends = [
