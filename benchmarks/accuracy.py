@@ -39,13 +39,13 @@ def measure(name: str) -> dict[str, dict[str, float]]:
     for training, test in datasets.splits(name):
         for model_name in OURS:
             model = train(training, model_name, ranking=False)
-            seconds = model.report["fit_seconds"]
+            seconds = model.report.fit_seconds
             folds[model_name].append(rating_scores(model, test) | {"seconds": seconds})
         for peer, fit in peer_fits(name, training):
             began = time.perf_counter()
             predict = fit()
             seconds = time.perf_counter() - began
-            predicted = predict(*peers.rows_in(training, test)).clip(*model.scale)
+            predicted = predict(*peers.rows_in(training, test)).clip(*model.require_ratings().scale)
             folds[peer].append({"rmse": rmse(predicted, test.values), "seconds": seconds})
     means = {
         model: {key: float(np.mean([fold[key] for fold in own])) for key in own[0]}

@@ -17,7 +17,7 @@ from benchmarks import datasets
 from benchmarks.cost import in_fresh_process, peak_bytes
 from benchmarks.dask_processes import DaskProcesses
 from benchmarks.report import machine, publish, table, verdict
-from foldin.engine.data.dataset import Dataset, standardised
+from foldin.engine.data.dataset import Dataset
 from foldin.engine.data.ratings import Vocabulary
 from foldin.engine.data.shards import LocalShards, Shard, Shards
 from foldin.engine.models.registry import FAMILIES
@@ -74,10 +74,8 @@ def opened(path: Path, address: str | None) -> Iterator[tuple[Shards, int]]:
 
 def sweep(path: Path, address: str | None, name: str, count: int) -> dict[str, float]:
     """The median seconds and loopback bytes of a sweep, and this process's peak memory."""
-    with opened(path, address) as (shards, size), threadpool_limits(1):
-        sizes = zip(SIDES, (shards.user_ids, shards.item_ids), strict=True)
-        young = {side: np.zeros(len(ids), dtype=bool) for side, ids in sizes}
-        data = Dataset(*standardised(shards, size, None), young)
+    with opened(path, address) as (shards, _), threadpool_limits(1):
+        data = Dataset.of(shards)
         steps, marks = FAMILIES[name].solve(data, FAMILIES[name].params(), None), []
         for _ in range(count + 1):
             next(steps)
@@ -114,7 +112,7 @@ def projection(size: int, runs: dict[str, dict[str, float]], arithmetic: float) 
 
 @cache
 def bytes_per_id() -> float:
-    model = train(datasets.generate(30_000, 1000, 1000), params={"holdout": 0})
+    model = train(datasets.generate(30_000, 1000, 1000), params={"holdout": 0}).require_ratings()
     members = [*model.members.values(), model.als]
     return float(np.mean([sum(m.tables[side][0].nbytes for m in members) for side in SIDES]))
 

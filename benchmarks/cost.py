@@ -16,9 +16,9 @@ from benchmarks import datasets
 from benchmarks.report import machine, publish, table, verdict
 from foldin.engine import archive
 from foldin.engine.data.ratings import Ratings, Vocabulary
+from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.ranking.top_items import top_items
 from foldin.engine.training.train import train
-from foldin.engine.training.trained import TrainedModel
 
 LARGE = 10_000_000, 60_000, 100_000
 
@@ -37,13 +37,13 @@ def in_fresh_process(function: Callable[..., Any], *arguments: object) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def fold_in_seconds(model: TrainedModel) -> float:
+def fold_in_seconds(model: RatingModel) -> float:
     rng, predictor = np.random.default_rng(0), model.predictor()
     rows, values = rng.integers(len(model.ids["item"]), size=(300, 20)), rng.uniform(1, 5, 20)
     return median_seconds(lambda n: predictor.fold_in("user", rows[n], values))
 
 
-def list_ratio(model: TrainedModel) -> float:
+def list_ratio(model: RatingModel) -> float:
     states = model.predictor().trained("user", np.arange(300))
     picks, items = (
         model.als_encoder.trained("user", np.arange(300)),
@@ -68,11 +68,11 @@ def measure(path: Path) -> dict[str, float]:
 
     model = train(Ratings(users, items, values, *ids), progress=note)
     return {
-        "seconds": model.report["fit_seconds"],
+        "seconds": model.report.fit_seconds,
         "without ranking": stages["fitting fa"],
         "peak": peak_bytes(),
-        "fold-in": fold_in_seconds(model),
-        "list": list_ratio(model),
+        "fold-in": fold_in_seconds(model.require_ratings()),
+        "list": list_ratio(model.require_ratings()),
         "size": len(archive.dump(model)),
     }
 

@@ -25,10 +25,7 @@ def matrix(ratings: Ratings, values: Floats | None = None) -> sparse.csr_matrix:
 
 
 def rows_in(training: Ratings, test: Ratings) -> tuple[Ints, Ints]:
-    return (
-        training.user_ids.rows(test.user_ids.ids)[test.users],
-        training.item_ids.rows(test.item_ids.ids)[test.items],
-    )
+    return test.rows_in(training.user_ids, "user"), test.rows_in(training.item_ids, "item")
 
 
 def myfm_gibbs(ratings: Ratings, rank: int) -> Predict:

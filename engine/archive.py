@@ -17,6 +17,8 @@ from foldin.engine.models.als.model import ImplicitAls
 from foldin.engine.models.interface import Foldable, Member
 from foldin.engine.models.registry import FAMILIES
 from foldin.engine.prediction.predictor import Blend
+from foldin.engine.prediction.rating_model import RatingModel
+from foldin.engine.training.report import TrainingReport
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import SIDES
 
@@ -31,7 +33,7 @@ _RBC_KEYS = (
     *("bias_mean", "bias_noise", "trained_priors", "newcomer_priors"),
 )
 KEYS: dict[str, tuple[str | tuple[str, str], ...]] = {
-    "TrainedModel": ("counts", "young", "arrivals"),
+    "RatingModel": ("counts", ("young", "cold_start"), ("arrivals", "first_seen")),
     "Scale": ("low", "high", "center", "spread", "levels"),
     "Blend": ("members", "weights", "inflation", "width"),
     "Biases": ("mean", "noise", "trained_priors", "newcomer_priors"),
@@ -61,7 +63,8 @@ def _restored(kind: type, stored: Mapping[str, Any]) -> Any:
     return kind(**{field: _frozen(stored[key]) for key, field in _fields(kind).items()})
 
 
-def dump(model: TrainedModel) -> bytes:
+def dump(trained: TrainedModel) -> bytes:
+    model = trained.require_ratings()
     header = {
         "format": FORMAT,
         "name": model.name,
@@ -69,7 +72,7 @@ def dump(model: TrainedModel) -> bytes:
         "ids": {side: model.ids[side].ids.tolist() for side in SIDES},
         "members": list(model.members),
         "blends": {name: _stored(blend) for name, blend in model.blends.items()},
-        "report": model.report,
+        "report": trained.report.as_json(),
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     for key, by_side in _stored(model).items():
@@ -98,7 +101,7 @@ def _unpack(data: bytes) -> TrainedModel:
         header = json.loads(arrays["header"].tobytes())
         if header["format"] > FORMAT or not FAMILIES.keys() >= set(header["members"]):
             raise ModelFileError("this model was saved by a newer Foldin; upgrade to open it")
-        return TrainedModel(
+        ratings = RatingModel(
             name=header["name"],
             units=_restored(Scale, header["units"]),
             ids={side: Vocabulary(header["ids"][side]) for side in SIDES},
@@ -107,12 +110,12 @@ def _unpack(data: bytes) -> TrainedModel:
             },
             blends={name: _restored(Blend, blend) for name, blend in header["blends"].items()},
             als=_member(ImplicitAls, ALS_FOLDER, arrays),
-            report=header["report"],
             **{
                 field: {side: arrays[f"{key}/{side}"] for side in SIDES}
-                for key, field in _fields(TrainedModel).items()
+                for key, field in _fields(RatingModel).items()
             },
         )
+        return TrainedModel(header["name"], ratings, TrainingReport(**header["report"]))
 
 
 def _member(kind: type[Kind], name: str, arrays: Mapping[str, NDArray[Any]]) -> Member[Kind]:

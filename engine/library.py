@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,11 +12,12 @@ import numpy as np
 
 from foldin.engine import archive
 from foldin.engine.data.inputs import as_ratings
-from foldin.engine.data.ratings import Id, checked_values
+from foldin.engine.data.ratings import Id, Vocabulary, checked_values
 from foldin.engine.errors import DataError, ParameterError
 from foldin.engine.prediction.clusters import embed
 from foldin.engine.prediction.encoder import StateEncoder
 from foldin.engine.prediction.predictor import BATCH
+from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.ranking.similarity import neighbours
 from foldin.engine.ranking.top_items import top_items
 from foldin.engine.training.trained import TrainedModel
@@ -53,7 +53,7 @@ class Recommender:
     @property
     def report(self) -> dict[str, Any]:
         """The parameters, the held-out scores and the training trace."""
-        return deepcopy(self._trained.report)
+        return self._trained.report.as_json()
 
     def fold_in_user(self, ratings: Mapping[Id, float]) -> Folded:
         """A newcomer, from their ratings by item."""
@@ -94,34 +94,36 @@ class Recommender:
         return dict(zip(found[0].tolist(), found[1][0].tolist(), strict=True))
 
     def recommend(
-        self, user: Subject, n: int = 10, *, exclude: Iterable[Id] = ()
+        self, user: Subject, n: int = 10, *, exclude: Id | Iterable[Id] = ()
     ) -> list[tuple[Id, float]]:
         """(item, score), best first. The model keeps no ratings, so `exclude` what was rated;
         a folded user's own ratings are left out anyway."""
         rated = user.ratings if isinstance(user, Folded) else ()
-        rows = self._trained.ids["item"].rows([*exclude, *rated])
-        top = top_items(self._trained, *self._for_lists("user", user), n, excluded=rows[rows >= 0])
+        rows = self._ratings.ids["item"].rows([*_listed(exclude), *rated])
+        top = top_items(self._ratings, *self._for_lists("user", user), n, excluded=rows[rows >= 0])
         return self._named(top.positions, top.scores)
 
     def similar_items(self, item: Subject, n: int = 10) -> list[tuple[Id, float]]:
-        own = self._trained.ids["item"].rows([] if isinstance(item, Folded) else [item])
+        own = self._ratings.ids["item"].rows([] if isinstance(item, Folded) else [item])
         states = self._for_lists("item", item)
-        return self._named(*neighbours(self._trained, "item", *states, n, excluded=own[own >= 0]))
+        return self._named(*neighbours(self._ratings, "item", *states, n, excluded=own[own >= 0]))
 
     def memberships(self, side: Side, subject: Subject) -> Floats:
         """Its shares in the clusters of its side, `"user"` or `"item"`."""
-        states = self._states(self._trained.require_clusterer(), _checked(side), [subject])
-        return self._trained.memberships(side, states).reshape(-1)
+        clustering = self._trained.require_clustering()
+        states = _states(clustering, clustering.ids, _checked(side), [subject])
+        return clustering.memberships(side, states).reshape(-1)
 
     @property
     def block_means(self) -> Floats:
         """μ_ij, as (user clusters, item clusters)."""
-        return self._trained.blocks()[0]
+        return self._trained.require_clustering().blocks()[0]
 
     def embedding(self, side: Side) -> dict[Id, tuple[float, float]]:
         """The co-embedding: a point in the plane for every id of a side."""
-        ids = self._trained.ids[_checked(side)]
-        rows, points = embed(self._trained, side, len(ids))
+        clustering = self._trained.require_clustering()
+        ids = clustering.ids[_checked(side)]
+        rows, points = embed(clustering, side, len(ids))
         return dict(zip(ids.ids[rows].tolist(), map(tuple, points.tolist()), strict=True))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -130,25 +132,21 @@ class Recommender:
         unfinished.write_bytes(archive.dump(self._trained))
         unfinished.replace(path)
 
+    @property
+    def _ratings(self) -> RatingModel:
+        return self._trained.require_ratings()
+
     def _for_lists(self, side: Side, subject: Subject) -> tuple[Floats, Floats]:
-        predictor, als_encoder = self._trained.predictor(), self._trained.als_encoder
+        predictor, als_encoder = self._trained.predictor(), self._ratings.als_encoder
         return self._states(predictor, side, [subject])[0], self._states(
             als_encoder, side, [subject]
         )[0]
 
     def _named(self, rows: Any, scores: Floats) -> list[tuple[Id, float]]:
-        return list(zip(self._trained.ids["item"].ids[rows].tolist(), scores.tolist(), strict=True))
+        return list(zip(self._ratings.ids["item"].ids[rows].tolist(), scores.tolist(), strict=True))
 
     def _states(self, encoder: StateEncoder, side: Side, subjects: Sequence[Any]) -> Floats:
-        folded = {at: one for at, one in enumerate(subjects) if isinstance(one, Folded)}
-        ids = ["" if at in folded else one for at, one in enumerate(subjects)]
-        states = encoder.trained(side, self._trained.ids[side].rows(ids))
-        for at, one in folded.items():
-            if one.side != side:
-                raise DataError(f"a folded {one.side} was given in place of the {side}")
-            others = self._trained.ids[opposite(side)].rows(one.ratings)
-            states[at] = encoder.fold_in(side, others, checked_values(list(one.ratings.values())))
-        return states
+        return _states(encoder, self._ratings.ids, side, subjects)
 
 
 def fit(
@@ -177,6 +175,21 @@ def fit(
 
 def load(path: str | os.PathLike[str]) -> Recommender:
     return Recommender(archive.parse(Path(path).read_bytes()))
+
+
+def _states(
+    encoder: StateEncoder, ids: dict[Side, Vocabulary], side: Side, subjects: Sequence[Any]
+) -> Floats:
+    """(subjects, state): trained for an id, and folded in for a `Folded`."""
+    folded = {at: one for at, one in enumerate(subjects) if isinstance(one, Folded)}
+    named = ["" if at in folded else one for at, one in enumerate(subjects)]
+    states = encoder.trained(side, ids[side].rows(named))
+    for at, one in folded.items():
+        if one.side != side:
+            raise DataError(f"a folded {one.side} was given in place of the {side}")
+        others = ids[opposite(side)].rows(one.ratings)
+        states[at] = encoder.fold_in(side, others, checked_values(list(one.ratings.values())))
+    return states
 
 
 def _single(given: object) -> bool:

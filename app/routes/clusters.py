@@ -30,7 +30,9 @@ Sample = Annotated[int, Query(ge=1, le=5000, description="The most points on eac
 async def get_clusters(serving: ServingDep) -> Reply:
     """The mean and deviation of each co-cluster, the clusters' sizes, and their typical items."""
     index = await _clustered_index(serving)
-    clusters = await asyncio.to_thread(describe, index.version.model, TYPICAL_CANDIDATES)
+    clusters = await asyncio.to_thread(
+        describe, index.version.trained.require_clustering(), TYPICAL_CANDIDATES
+    )
     return {
         "version": index.version.number,
         "block_means": clusters.block_means.tolist(),
@@ -51,8 +53,8 @@ async def get_clusters(serving: ServingDep) -> Reply:
 async def get_embedding(serving: ServingDep, n: Sample = 500) -> Reply:
     """A sample of the trained users and items, placed in a plane by their memberships."""
     index = await _clustered_index(serving)
-    users = await asyncio.to_thread(_points, index.version.model, "user", n)
-    items = await asyncio.to_thread(_points, index.version.model, "item", n)
+    users = await asyncio.to_thread(_points, index.version.trained, "user", n)
+    items = await asyncio.to_thread(_points, index.version.trained, "item", n)
     ids = await asyncio.to_thread(read_user_ids, serving.database, users)
     return {
         "version": index.version.number,
@@ -63,10 +65,10 @@ async def get_embedding(serving: ServingDep, n: Sample = 500) -> Reply:
 
 async def _clustered_index(serving: Serving) -> CandidateIndex:
     version, found = await serving.begin()
-    if version.model.clusterer is None:
+    if version.trained.clustering is None:
         raise Problem(
             409,
-            f"The {version.model.name} model has no clusters. Train `auto` or `rbc`, "
+            f"The {version.trained.name} model has no clusters. Train `auto` or `rbc`, "
             "with POST /admin/retrain or `foldin train`.",
         )
     return await serving.candidates(version, found.head)
@@ -83,10 +85,10 @@ def _name(index: CandidateIndex, key: int) -> Reply:
     return {"item": index.items[key].id, "title": index.items[key].title}
 
 
-def _points(model: TrainedModel, side: Side, limit: int) -> dict[int, Reply]:
-    assert model.clusterer
+def _points(trained: TrainedModel, side: Side, limit: int) -> dict[int, Reply]:
+    model = trained.require_clustering()
     rows, places = embed(model, side, limit)
-    shares = model.memberships(side, model.clusterer.trained(side, rows))
+    shares = model.trained_memberships(side, rows)
     columns = model.ids[side].ids[rows].tolist(), places.tolist(), shares.tolist()
     return {
         key: {"x": x, "y": y, "memberships": memberships}

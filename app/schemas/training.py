@@ -53,7 +53,7 @@ class VersionReply(BaseModel):
     fit_seconds: float
     warm: bool = Field(description="Whether it started from, and kept the scores of, the last.")
     held_out: dict[str, Any] | None = Field(
-        description="Scores on ratings that a trial fit did not see; null if there were too few.",
+        description="Scores on ratings that validation set aside; null if there were too few.",
         examples=[{"ratings": 8000, "rmse": 0.88, "baseline_rmse": 0.94, "coverage": 0.9}],
     )
     trace: dict[str, Any] = Field(description="Each member's objective and error, by sweep.")

@@ -44,14 +44,16 @@ async def explain_pair(serving: Serving, user: str, item: str, model: str | None
 async def memberships(
     serving: Serving, version: Version | None, side: Side, entry: Entry | None
 ) -> list[float] | None:
-    if version is None or version.model.clusterer is None:
+    if version is None or version.trained.clustering is None:
         return None
-    _, state = await serving.states.one(version, version.model.clusterer, side, entry)
+    _, state = await serving.states.one(version, version.trained.clustering, side, entry)
     return shares_of(version, side, state)
 
 
 def shares_of(version: Version, side: Side, state: Floats) -> list[float]:
-    shares: list[float] = version.model.memberships(side, state[None])[0].tolist()
+    shares: list[float] = (
+        version.trained.require_clustering().memberships(side, state[None])[0].tolist()
+    )
     return shares
 
 
@@ -87,7 +89,7 @@ def _clusters(version: Version, user: list[float] | None, item: list[float] | No
     if user is None or item is None:
         return {"memberships": None, "co_cluster": None}
     block = user.index(max(user)), item.index(max(item))
-    means, stds = version.model.blocks()
+    means, stds = version.trained.require_clustering().blocks()
     return {
         "memberships": {"user": user, "item": item},
         "co_cluster": {

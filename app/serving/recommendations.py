@@ -140,6 +140,6 @@ async def _add_explanation(
     for item, why in zip(reply["items"], await asyncio.to_thread(reasons, *arguments), strict=True):
         item["because"] = why
     reply["memberships"] = None
-    if clusterer := version.model.clusterer:
-        _, state = await _state(serving, version, clusterer, user)
+    if clustering := version.trained.clustering:
+        _, state = await _state(serving, version, clustering, user)
         reply["memberships"] = shares_of(version, "user", state)

@@ -8,6 +8,7 @@ import numpy as np
 from foldin.app.errors import Problem
 from foldin.engine.errors import ParameterError
 from foldin.engine.prediction.predictor import Predictor
+from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import Ints, Side
 from foldin.store.cache import LocalCache
@@ -27,9 +28,13 @@ class Version:
     number: int
     revision: int
     tag: str
-    model: TrainedModel
+    trained: TrainedModel
     # What this process has folded in under this version. It is freed with the version.
     cache: LocalCache = field(default_factory=lambda: LocalCache(CACHE_BYTES))
+
+    @property
+    def model(self) -> RatingModel:
+        return self.trained.require_ratings()
 
     def locate(self, side: Side, entry: Entry | None) -> tuple[Basis, int]:
         """Where an id's state comes from, and its row in the model, or -1."""

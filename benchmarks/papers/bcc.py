@@ -9,7 +9,6 @@ from benchmarks.papers import data
 from benchmarks.report import table, verdict
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.scoring import rating_scores
-from foldin.engine.prediction.clusters import trained_memberships
 from foldin.engine.types import SIDES, Ints, Side
 
 SIZE, BLOCK, RUNS = (4, 5), 20, 3
@@ -67,7 +66,11 @@ def _accuracies(family: str, seed: int, labelled: bool) -> list[float]:
         if labelled
     }
     model = data.fit(ratings, "bcc", family=family, holdout=0, **data.sized(SIZE), **labels)
-    found = {side: trained_memberships(model, side).argmax(axis=1) for side in SIDES}
+    clustering = model.require_clustering()
+    found = {
+        side: clustering.trained_memberships(side, np.arange(len(ids))).argmax(axis=1)
+        for side, ids in clustering.ids.items()
+    }
     return [
         sum(np.bincount(truth[side][found[side] == c]).max() for c in np.unique(found[side]))
         / len(truth[side])

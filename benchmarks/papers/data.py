@@ -56,8 +56,8 @@ def observed(matrix: Floats, seen: Mask) -> Ratings:
 def completed(model: TrainedModel, shape: tuple[int, int]) -> Floats:
     """Every entry of the matrix that `observed` was taken from, before any clipping."""
     predictor = model.predictor()
-    users = predictor.trained("user", model.ids["user"].rows(range(shape[0])))
-    items = predictor.trained("item", model.ids["item"].rows(range(shape[1])))
+    users = predictor.trained("user", model.require_ratings().ids["user"].rows(range(shape[0])))
+    items = predictor.trained("item", model.require_ratings().ids["item"].rows(range(shape[1])))
     return predictor.moments(users[:, None], items)[0]
 
 

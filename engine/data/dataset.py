@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from foldin.engine.data.ratings import checked_values
-from foldin.engine.data.sampling import lots
+from foldin.engine.data.ratings import Vocabulary, checked_values
+from foldin.engine.data.sampling import hashed_uniforms
 from foldin.engine.data.scale import MOST_LEVELS, Scale, spread_of
 from foldin.engine.data.shards import Least, Shard, Shards, Stacked
 from foldin.engine.errors import DataError
@@ -24,14 +23,27 @@ WILD = 3.0
 class Dataset:
     shards: Shards
     scale: Scale
-    # Ids that arrived too recently for their few ratings to mean that they are obscure.
-    young: dict[Side, Mask]
+    # Each id's number of ratings.
+    counts: dict[Side, Ints]
+    # Ids that were added too recently for their few ratings to mean that they are obscure.
+    cold_start: dict[Side, Mask]
     # Results that several solvers want of these same ratings.
     memo: dict[str, Any] = field(default_factory=dict, init=False)
 
-    @cached_property
-    def counts(self) -> dict[Side, Ints]:
-        return count_ratings(self.shards)
+    @classmethod
+    def of(cls, shards: Shards, bounds: tuple[float, float] | None = None) -> Dataset:
+        """From shards in rating units. `bounds` is the scale, if it is known."""
+        counts = count_ratings(shards)
+        scores, scale = _standardised(shards, int(counts["user"].sum()), bounds)
+        return cls(scores, scale, counts, {s: np.zeros(len(counts[s]), bool) for s in SIDES})
+
+    def subset(self, shards: Shards) -> Dataset:
+        """Some of these ratings, under the same rows and scale."""
+        return Dataset(shards, self.scale, count_ratings(shards), self.cold_start)
+
+    @property
+    def ids(self) -> dict[Side, Vocabulary]:
+        return {"user": self.shards.user_ids, "item": self.shards.item_ids}
 
     @property
     def size(self) -> int:
@@ -39,8 +51,8 @@ class Dataset:
 
     @property
     def newcomers(self) -> dict[Side, Mask]:
-        """Ids to treat as a fold-in would: the young, and those with no rating here."""
-        return {side: self.young[side] | (self.counts[side] == 0) for side in SIDES}
+        """Ids to treat as a fold-in would: those in their cold start, or with no rating here."""
+        return {side: self.cold_start[side] | (self.counts[side] == 0) for side in SIDES}
 
 
 def count_ratings(shards: Shards) -> dict[Side, Ints]:
@@ -48,7 +60,7 @@ def count_ratings(shards: Shards) -> dict[Side, Ints]:
     return {"user": users.array.astype(np.int32), "item": items.astype(np.int32)}
 
 
-def standardised(
+def _standardised(
     shards: Shards, size: int, bounds: tuple[float, float] | None
 ) -> tuple[Shards, Scale]:
     """The shards in standard units, with wild values moved to the nearest ordinary one."""
@@ -86,7 +98,7 @@ def _count(shard: Shard) -> tuple[Stacked, Ints]:
 
 
 def _survey(shard: Shard, share: float) -> tuple[Stacked]:
-    return (Stacked(checked_values(shard.values)[lots(shard, seed=-1) < share]),)
+    return (Stacked(checked_values(shard.values)[hashed_uniforms(shard, seed=-1) < share]),)
 
 
 def _extremes(shard: Shard, low: float, high: float) -> tuple[Least]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from foldin.engine.errors import DataError
-from foldin.engine.types import Floats, Ints, Mask
+from foldin.engine.types import Floats, Ints, Mask, Side
 
 Id = str | int
 Ids = Sequence[str] | Sequence[int] | Sequence[Id] | NDArray[Any]
@@ -54,6 +54,16 @@ class Ratings:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def ids(self, side: Side) -> Vocabulary:
+        return self.user_ids if side == "user" else self.item_ids
+
+    def rows(self, side: Side) -> NDArray[np.int32]:
+        return self.users if side == "user" else self.items
+
+    def rows_in(self, vocabulary: Vocabulary, side: Side) -> NDArray[np.int32]:
+        """Each rating's user or item as a row of another vocabulary, or -1 if it is not there."""
+        return vocabulary.rows(self.ids(side).ids)[self.rows(side)]
 
     @classmethod
     def from_ids(

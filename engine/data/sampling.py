@@ -22,7 +22,7 @@ def uniform(keys: Ints, seed: int) -> Floats:
     return mixed.astype(np.float32) / np.float32(2**24)
 
 
-def lots(shard: Shard, seed: int) -> Floats:
+def hashed_uniforms(shard: Shard, seed: int) -> Floats:
     """Each rating's number in [0, 1)."""
     users, batches = shard.users + shard.first_user, range(0, len(shard.items) + 1, BATCH)
     keys = (

@@ -7,16 +7,12 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from foldin.engine.data.dataset import Dataset, standardised
 from foldin.engine.data.ratings import Ratings
-from foldin.engine.data.shards import LocalShards
 from foldin.engine.errors import EngineError
 from foldin.engine.evaluation import scoring
 from foldin.engine.evaluation.splits import GIVEN, NewcomerSplit, Split
 from foldin.engine.models.als.model import ImplicitAls
-from foldin.engine.models.als.solver import fit_als
 from foldin.engine.models.interface import Member
 from foldin.engine.progress import Progress, Report
 from foldin.engine.training.train import train
@@ -54,17 +50,18 @@ class Comparison:
         return results
 
     def _score(self, split: Split, number: int) -> dict[str, scoring.Scores]:
-        scores, picks = {}, None
+        scores, als = {}, None
         for name in self.models:
             if not number:
                 self._warm_up(name, split.training)
             model = self._train(name, split.training, number)
             scores[name] = scoring.rating_scores(model, split.test)
             if self.ranking:
-                # Who picks what is the same for every model, and is no part of its time.
-                picks = picks or self._fit_picks(model, split.training)
-                scores[name] |= scoring.list_scores(replace(model, als=picks), *split)
-            scores[name]["fit_seconds"] = model.report["fit_seconds"]
+                # It is fitted once for all the models, and is no part of their time.
+                als = als or self._ranking(model.report.params["seed"], split.training)
+                ranked = replace(model, ratings=replace(model.require_ratings(), als=als))
+                scores[name] |= scoring.list_scores(ranked, *split)
+            scores[name]["fit_seconds"] = model.report.fit_seconds
         return scores
 
     def _train(self, name: str, ratings: Ratings, number: int) -> TrainedModel:
@@ -83,11 +80,10 @@ class Comparison:
         with suppress(EngineError):
             train(few, name, self.models[name], ranking=False)
 
-    def _fit_picks(self, model: TrainedModel, ratings: Ratings) -> Member[ImplicitAls]:
-        shards, units = standardised(LocalShards.of(ratings), len(ratings), self.scale)
-        with threadpool_limits(1):
-            seed = model.report["params"]["seed"]
-            return fit_als(Dataset(shards, units, model.young), seed, Progress())
+    def _ranking(self, seed: int, ratings: Ratings) -> Member[ImplicitAls]:
+        """The ranking does not depend on the rating model, so the cheapest one carries it."""
+        params = {"seed": seed, "holdout": 0}
+        return train(ratings, "baseline", params, scale=self.scale).require_ratings().als
 
 
 def _averaged(splits: Sequence[scoring.Scores]) -> scoring.Scores:

@@ -10,6 +10,7 @@ from foldin.engine.evaluation import metrics
 from foldin.engine.evaluation.splits import NewcomerSplit
 from foldin.engine.prediction.encoder import StateEncoder
 from foldin.engine.prediction.predictor import BATCH, Predictions, Predictor
+from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.ranking.top_items import top_items
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import SIDES, Floats, Ints, Side, opposite
@@ -20,7 +21,7 @@ MOST_LISTS = 10_000
 
 def rating_scores(model: TrainedModel, test: Ratings, member: str | None = None) -> Scores:
     """`rmse`, `mae`, `coverage`, and for a discrete model `perplexity`. Strangers get the prior."""
-    return _scores(model, model.predictor(member), test, {})
+    return _scores(model.require_ratings(), model.predictor(member), test, {})
 
 
 def newcomer_scores(
@@ -28,16 +29,16 @@ def newcomer_scores(
 ) -> Scores:
     """`rating_scores` on the hidden ratings, once each newcomer has folded in from `given`."""
     predictor, side = model.predictor(member), split.side
-    newcomers = _vocabulary(split.hidden, side).ids.tolist()
-    states = _folded(model, predictor, side, newcomers, split.shown(given))
-    return _scores(model, predictor, split.hidden, {side: states})
+    newcomers = split.hidden.ids(side).ids.tolist()
+    states = _folded(model.require_ratings(), predictor, side, newcomers, split.shown(given))
+    return _scores(model.require_ratings(), predictor, split.hidden, {side: states})
 
 
 def top_lists(
-    model: TrainedModel, known: Ratings, users: Iterable[Id], fold_in: bool = False
+    trained: TrainedModel, known: Ratings, users: Iterable[Id], fold_in: bool = False
 ) -> dict[Id, list[Id]]:
     """Each user's top ten, without what they rated in `known`. `fold_in` treats them as new."""
-    users, lists = list(users), {}
+    model, users, lists = trained.require_ratings(), list(users), {}
     rated = _by_owner(model, known, "user", users)
     for user, row, (items, values) in zip(users, model.ids["user"].rows(users), rated, strict=True):
         state, pick = (
@@ -52,7 +53,8 @@ def top_lists(
 def list_scores(model: TrainedModel, training: Ratings, test: Ratings) -> Scores:
     """The ranking measures, over an even sample of the users with a hit; empty if there is none."""
     # Where every rating is the same, each one is a hit.
-    liked = -np.inf if len(model.units.levels) == 1 else model.units.liked
+    units = model.require_ratings().units
+    liked = -np.inf if len(units.levels) == 1 else units.liked
     hits = metrics.hits_by_user(test, liked)
     if not hits:
         return {}
@@ -61,10 +63,10 @@ def list_scores(model: TrainedModel, training: Ratings, test: Ratings) -> Scores
 
 
 def _scores(
-    model: TrainedModel, predictor: Predictor, test: Ratings, folded: dict[Side, Floats]
+    model: RatingModel, predictor: Predictor, test: Ratings, folded: dict[Side, Floats]
 ) -> Scores:
     """`folded` holds, for a side that is new, a state per row of the test's vocabulary."""
-    rows = {s: _rows(test, s) if s in folded else _trained_rows(model, test, s) for s in SIDES}
+    rows = {s: test.rows(s) if s in folded else test.rows_in(model.ids[s], s) for s in SIDES}
     batches, chances = [], []
     for start in range(0, len(test), BATCH):
         part = slice(start, start + BATCH)
@@ -74,7 +76,7 @@ def _scores(
         )
         batches.append(predictor.predict(users, items))
         if discrete := predictor.probabilities(users, items):
-            chances.append(_chances_of(test.values[part], *discrete, model.report["ratings"]))
+            chances.append(_chances_of(test.values[part], *discrete, model.size))
     predicted = Predictions(*map(np.concatenate, zip(*batches, strict=True)))
     scores = {
         "rmse": metrics.rmse(predicted.mean, test.values),
@@ -91,29 +93,17 @@ def _chances_of(actual: Floats, values: Floats, chances: Floats, trained_on: int
 
 
 def _folded(
-    model: TrainedModel, encoder: StateEncoder, side: Side, ids: list[Id], shown: Ratings
+    model: RatingModel, encoder: StateEncoder, side: Side, ids: list[Id], shown: Ratings
 ) -> Floats:
     return np.array([encoder.fold_in(side, *own) for own in _by_owner(model, shown, side, ids)])
 
 
 def _by_owner(
-    model: TrainedModel, ratings: Ratings, side: Side, ids: list[Id]
+    model: RatingModel, ratings: Ratings, side: Side, ids: list[Id]
 ) -> Iterator[tuple[Ints, Floats]]:
     """Each id's ratings, as its counterparts' trained rows and the values."""
-    owners = Vocabulary(ids).rows(_vocabulary(ratings, side).ids)[_rows(ratings, side)]
+    owners, other = ratings.rows_in(Vocabulary(ids), side), opposite(side)
     order = np.argsort(owners, kind="stable")
-    others, values = _trained_rows(model, ratings, opposite(side))[order], ratings.values[order]
+    others, values = ratings.rows_in(model.ids[other], other)[order], ratings.values[order]
     for start, stop in pairwise(np.searchsorted(owners[order], np.arange(len(ids) + 1))):
         yield others[start:stop], values[start:stop]
-
-
-def _trained_rows(model: TrainedModel, ratings: Ratings, side: Side) -> Ints:
-    return model.ids[side].rows(_vocabulary(ratings, side).ids)[_rows(ratings, side)]
-
-
-def _vocabulary(ratings: Ratings, side: Side) -> Vocabulary:
-    return ratings.user_ids if side == "user" else ratings.item_ids
-
-
-def _rows(ratings: Ratings, side: Side) -> Ints:
-    return ratings.users if side == "user" else ratings.items

@@ -62,7 +62,7 @@ def newcomer_split(
 ) -> NewcomerSplit:
     """Leave out, whole, `share` of the ids that have more than `most_given` ratings."""
     rng = np.random.default_rng(seed)
-    owners = ratings.users if side == "user" else ratings.items
+    owners = ratings.rows(side)
     counts = np.bincount(owners)
     eligible = np.flatnonzero(counts > most_given)
     if not len(eligible) or len(counts) < 2:

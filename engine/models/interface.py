@@ -73,3 +73,7 @@ class Member(Generic[Kind]):
             for side in SIDES
         }
         return Member(model, tables)
+
+    def is_finite(self) -> bool:
+        shared = [value for value in self.model.parameters().values() if not isinstance(value, str)]
+        return all(np.isfinite(array).all() for array in (*shared, *self.tables.values()))

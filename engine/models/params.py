@@ -13,7 +13,7 @@ class Params(BaseModel):
         default=0.1,
         ge=0,
         le=0.5,
-        description="The share of ratings that a trial fit sets aside. 0 skips the trial.",
+        description="The share of ratings that validation sets aside. 0 skips it.",
     )
 
 
@@ -22,8 +22,13 @@ class SolverParams(Params):
         default=None,
         ge=1,
         le=10_000,
-        description="Passes over the ratings. Unset, the trial chooses.",
+        description="Passes over the ratings. Unset, validation chooses.",
     )
+
+    @property
+    def is_literal(self) -> bool:
+        """Whether the model must follow its paper exactly, with no short cut on large data."""
+        return False
 
 
 class BaselineParams(SolverParams):
@@ -43,6 +48,10 @@ class RbcParams(SolverParams):
     form: Literal["shrunk", "paper"] = Field(
         default="shrunk", description="`paper` takes raw row and column means, and a random start."
     )
+
+    @property
+    def is_literal(self) -> bool:
+        return self.form == "paper"
 
 
 IdText = Annotated[str, Field(coerce_numbers_to_str=True)]
@@ -120,6 +129,10 @@ class EbParams(SolverParams):
         default=None, gt=0, le=1e30, description="The first σ², in squared rating units."
     )
 
+    @property
+    def is_literal(self) -> bool:
+        return self.form == "paper"
+
 
 class FaParams(SolverParams):
     form: Literal["bayesian", "paper"] = Field(
@@ -134,6 +147,10 @@ class FaParams(SolverParams):
     patterns: int = Field(
         default=96, ge=0, le=256, description="Directions of who-rated-what that inform the priors."
     )
+
+    @property
+    def is_literal(self) -> bool:
+        return self.form == "paper"
 
 
 class AutoParams(Params):

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from foldin.engine.errors import ParameterError
 from foldin.engine.models import params
+from foldin.engine.models.params import SolverParams
 
 if TYPE_CHECKING:
     from foldin.engine.data.dataset import Dataset
@@ -22,7 +23,7 @@ LARGE = 500_000
 
 @dataclass(frozen=True)
 class Family:
-    params: type[params.SolverParams]
+    params: type[SolverParams]
     # "module:Class" under engine.models.
     model_path: str
     # A module under engine.models, with a `SCHEDULE` and `solve(data, params, start)`, which
@@ -40,11 +41,10 @@ class Family:
         solve: Callable[..., Iterator[Step]] = _module(self.solver_path).solve
         return solve
 
-    def schedule(self, size: int, given: object) -> "Schedule":
+    def schedule(self, size: int, given: SolverParams) -> "Schedule":
         solver = _module(self.solver_path)
         large = getattr(solver, "LARGE_SCHEDULE", solver.SCHEDULE)
-        hurried = size >= LARGE and getattr(given, "form", None) != "paper"
-        schedule: Schedule = large if hurried else solver.SCHEDULE
+        schedule: Schedule = large if size >= LARGE and not given.is_literal else solver.SCHEDULE
         return schedule
 
     def check(self, data: "Dataset", settings: BaseModel) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from foldin.engine.training.trained import TrainedModel
+from foldin.engine.prediction.clustering import Clustering
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
 
@@ -20,9 +20,9 @@ class Clusters:
     order: dict[Side, Ints]
 
 
-def describe(model: TrainedModel, typical: int = 8) -> Clusters:
+def describe(model: Clustering, typical: int = 8) -> Clusters:
     means, deviations = model.blocks()
-    shares = {side: trained_memberships(model, side) for side in SIDES}
+    shares = {s: model.trained_memberships(s, np.arange(len(model.ids[s]))) for s in SIDES}
     typicality = (shares["item"] - shares["item"].mean(axis=0)).T * np.log1p(model.counts["item"])
     contrasts = means - means.mean(axis=0) - means.mean(axis=1, keepdims=True) + means.mean()
     left, _, right = np.linalg.svd(contrasts)
@@ -35,7 +35,7 @@ def describe(model: TrainedModel, typical: int = 8) -> Clusters:
     )
 
 
-def embed(model: TrainedModel, side: Side, limit: int) -> tuple[Ints, Floats]:
+def embed(model: Clustering, side: Side, limit: int) -> tuple[Ints, Floats]:
     """The co-embedding in two dimensions: at most `limit` rows, and a point for each.
 
     The BCC paper reduces memberships by ISOMAP. Here it is the principal components of their
@@ -43,14 +43,8 @@ def embed(model: TrainedModel, side: Side, limit: int) -> tuple[Ints, Floats]:
     likelier to be in the sample.
     """
     counts = model.counts[side]
-    lots = np.random.default_rng(0).exponential(size=len(counts)) / np.maximum(counts, 1e-9)
-    rows = np.sort(np.argsort(lots)[:limit])
-    points = np.pad(np.sqrt(trained_memberships(model, side)[rows]), ((0, 0), (0, 1)))
+    draws = np.random.default_rng(0).exponential(size=len(counts)) / np.maximum(counts, 1e-9)
+    rows = np.sort(np.argsort(draws)[:limit])
+    points = np.pad(np.sqrt(model.trained_memberships(side, rows)), ((0, 0), (0, 1)))
     points = points - points.mean(axis=0, dtype=np.float64)
     return rows, points @ np.linalg.eigh(points.T @ points)[1][:, :-3:-1]
-
-
-def trained_memberships(model: TrainedModel, side: Side) -> Floats:
-    """(ids, clusters)"""
-    states = model.require_clusterer().trained(side, np.arange(len(model.ids[side])))
-    return model.memberships(side, states)

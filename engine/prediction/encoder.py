@@ -13,13 +13,17 @@ class StateEncoder:
     """States for some members, end to end, followed by a flag that marks a newcomer."""
 
     def __init__(
-        self, key: str, members: Sequence[Member[Foldable]], young: dict[Side, Mask], scale: Scale
+        self,
+        key: str,
+        members: Sequence[Member[Foldable]],
+        cold_start: dict[Side, Mask],
+        scale: Scale,
     ) -> None:
         self.key = key
         self.scale = scale
         self._members = members
         self._flags = {
-            side: np.append(young[side], True).astype(np.float32)[:, None] for side in SIDES
+            side: np.append(cold_start[side], True).astype(np.float32)[:, None] for side in SIDES
         }
 
     def trained(self, side: Side, rows: int | Ints) -> Floats:

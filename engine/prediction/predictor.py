@@ -52,10 +52,10 @@ class Predictor(StateEncoder):
         name: str,
         members: Sequence[Member[Model]],
         blend: Blend,
-        young: dict[Side, Mask],
+        cold_start: dict[Side, Mask],
         scale: Scale,
     ) -> None:
-        super().__init__("+".join(blend.members), members, young, scale)
+        super().__init__("+".join(blend.members), members, cold_start, scale)
         self.name = name
         self.models = [member.model for member in members]
         self._blend = blend
@@ -77,14 +77,14 @@ class Predictor(StateEncoder):
         self, users: Floats, items: list[Floats], new_items: Floats
     ) -> tuple[Floats, Floats, Ints]:
         groups = np.maximum(users[..., -1], 2 * new_items).astype(np.intp)
-        guesses = [
+        by_member = [
             model.predict(users[..., own], states)
             for (model, own, _), states in zip(self._parts, items, strict=True)
         ]
-        mean, variance = guesses[0]
-        if len(guesses) > 1:
+        mean, variance = by_member[0]
+        if len(by_member) > 1:
             weights = self._weights.take(groups, axis=1)
-            mean, variance = (np.array(guesses) * weights[:, None]).sum(axis=0)
+            mean, variance = (np.array(by_member) * weights[:, None]).sum(axis=0)
         std = np.sqrt(np.abs(variance)) * self._deviations.take(groups)
         return self.scale.restore(mean), std, groups
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.ranking.top_items import highest, rule_out
-from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import Floats, Ints, Mask, Side, opposite
 
 SHORTLIST = 300
@@ -14,7 +14,7 @@ HALF_TRUST = 10
 
 
 def neighbours(
-    model: TrainedModel,
+    model: RatingModel,
     side: Side,
     state: Floats,
     pick: Floats,
@@ -45,7 +45,7 @@ def _cosines(table: Floats, vector: Floats) -> Floats:
     return cosines
 
 
-def _tastes(model: TrainedModel, side: Side, states: Floats) -> Floats:
+def _tastes(model: RatingModel, side: Side, states: Floats) -> Floats:
     """Each state's predictions for the panel, less the prior's and less its own mean."""
     predictor, other = model.predictor(), opposite(side)
     panel = predictor.trained(other, highest(model.counts[other].astype(np.float64), PANEL))

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from foldin.engine.data.scale import Scale
 from foldin.engine.prediction.predictor import BATCH, Predictions
-from foldin.engine.training.trained import TrainedModel
+from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.types import Floats, Ints, Mask
 
 Rank = Literal["relevance", "rating"]
@@ -34,7 +34,7 @@ class Ranked(NamedTuple):
 
 
 def top_items(
-    model: TrainedModel,
+    model: RatingModel,
     user_state: Floats,
     user_pick: Floats,
     n: int,
@@ -92,7 +92,7 @@ def highest(scores: Floats, n: int) -> Ints:
 
 
 def _moments(
-    model: TrainedModel, user: Floats, positions: Ints, fresh: FreshItems | None
+    model: RatingModel, user: Floats, positions: Ints, fresh: FreshItems | None
 ) -> tuple[Any, ...]:
     """`positions` are ascending."""
     predictor, n_trained = model.predictor(), len(model.ids["item"])

@@ -1,38 +1,38 @@
-"""From a trial's guesses to the members' weights, calibrated intervals and held-out scores."""
+"""From validation predictions to the members' weights, calibrated intervals and scores."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from foldin.engine.data.scale import Scale
 from foldin.engine.prediction.predictor import GROUPS, NORMAL_90, Blend
+from foldin.engine.training.report import CalibrationPoint, HeldOutScores, MemberScore
 from foldin.engine.training.validation import ValidationPredictions
 from foldin.engine.types import Floats
 
 # A further member slows every request, so it must cut the squared error by this share.
 ADMISSION = 3e-4
 # A group's own calibration counts for half when it rests on this many independent cases.
-HALF_TRUST = 20
+HALF_WEIGHT = 20
 NOMINAL = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 
 
-def choose_blend(names: Sequence[str], guesses: ValidationPredictions, scale: Scale) -> Blend:
+def choose_blend(names: Sequence[str], predicted: ValidationPredictions, scale: Scale) -> Blend:
     """Non-negative weights that sum to one. Newcomers get their own only if clearly better."""
-    groups = [guesses.where(guesses.groups == group) for group in range(GROUPS)]
-    usual = _weights(groups[0] if len(groups[0].values) >= 30 else guesses)
+    groups = [predicted.where(predicted.groups == group) for group in range(GROUPS)]
+    usual = _weights(groups[0] if len(groups[0].values) >= 30 else predicted)
     weights = np.array([usual, *(_newcomer_weights(group, usual) for group in groups[1:])])
-    scores = _standard_errors(guesses, weights, scale)
+    scores = _standard_errors(predicted, weights, scale)
     inflation, reach = np.ones(GROUPS), np.full(GROUPS, NORMAL_90)
     for index, group in enumerate(groups):
         # Newcomers lean on the established, and those on the Gaussian.
         inflation[index], reach[index] = inflation[0], reach[0]
         if cases := len(np.unique(group.labels)):
-            own, trust = scores[guesses.groups == index], cases / (cases + HALF_TRUST)
-            inflation[index] += trust * (np.sqrt(np.mean(own**2)) - inflation[index])
-            reach[index] += trust * (np.quantile(own, 0.9, method="higher") - reach[index])
+            own, weight = scores[predicted.groups == index], cases / (cases + HALF_WEIGHT)
+            inflation[index] += weight * (np.sqrt(np.mean(own**2)) - inflation[index])
+            reach[index] += weight * (np.quantile(own, 0.9, method="higher") - reach[index])
     used = weights.sum(axis=0) > 0
     return Blend(
         tuple(name for name, kept in zip(names, used, strict=True) if kept),
@@ -43,45 +43,51 @@ def choose_blend(names: Sequence[str], guesses: ValidationPredictions, scale: Sc
 
 
 def held_out_scores(
-    names: Sequence[str], guesses: ValidationPredictions, blend: Blend, scale: Scale
-) -> dict[str, Any]:
+    sweeps: Mapping[str, int], predicted: ValidationPredictions, blend: Blend, scale: Scale
+) -> HeldOutScores:
     """On the ratings held out at random. The blend was chosen on them, so it looks its best."""
-    guesses = guesses.where(guesses.regular)
+    names, predicted = list(sweeps), predicted.where(predicted.regular)
     weights = np.zeros((GROUPS, len(names)))
     weights[:, [names.index(name) for name in blend.members]] = blend.weights
 
     def rmse(means: Floats) -> float:
-        return float(np.sqrt(np.mean((means.clip(scale.low, scale.high) - guesses.values) ** 2)))
+        return float(np.sqrt(np.mean((means.clip(scale.low, scale.high) - predicted.values) ** 2)))
 
-    scores = _standard_errors(guesses, weights, scale) / np.take(blend.inflation, guesses.groups)
+    scores = _standard_errors(predicted, weights, scale) / np.take(
+        blend.inflation, predicted.groups
+    )
     members = {
-        name: {"rmse": rmse(guesses.means[:, index]), "weight": float(weights[0, index])}
+        name: MemberScore(
+            rmse=rmse(predicted.means[:, index]), weight=weights[0, index], steps=sweeps[name]
+        )
         for index, name in enumerate(names)
     }
-    return {
-        "ratings": len(scores),
-        "rmse": rmse(np.vecdot(guesses.means, weights[guesses.groups])),
-        "baseline_rmse": members["baseline"]["rmse"],
-        "coverage": float(np.mean(scores <= np.take(blend.width, guesses.groups))),
-        "calibration": [
-            {"nominal": level, "observed": float(np.mean(scores <= ndtri(0.5 + level / 2)))}
+    return HeldOutScores(
+        ratings=len(scores),
+        rmse=rmse(np.vecdot(predicted.means, weights[predicted.groups])),
+        baseline_rmse=members["baseline"].rmse,
+        coverage=float(np.mean(scores <= np.take(blend.width, predicted.groups))),
+        calibration=[
+            CalibrationPoint(
+                nominal=level, observed=float(np.mean(scores <= ndtri(0.5 + level / 2)))
+            )
             for level in NOMINAL
         ],
-        "members": members,
-    }
+        members=members,
+    )
 
 
-def _standard_errors(guesses: ValidationPredictions, weights: Floats, scale: Scale) -> Floats:
-    own = weights[guesses.groups]
-    means = np.vecdot(guesses.means, own).clip(scale.low, scale.high)
-    deviations = np.sqrt(np.vecdot(guesses.variances, own)) + 1e-9 * scale.spread
-    scores: Floats = np.abs(guesses.values - means) / deviations
+def _standard_errors(predicted: ValidationPredictions, weights: Floats, scale: Scale) -> Floats:
+    own = weights[predicted.groups]
+    means = np.vecdot(predicted.means, own).clip(scale.low, scale.high)
+    deviations = np.sqrt(np.vecdot(predicted.variances, own)) + 1e-9 * scale.spread
+    scores: Floats = np.abs(predicted.values - means) / deviations
     return scores
 
 
-def _weights(guesses: ValidationPredictions) -> Floats:
+def _weights(predicted: ValidationPredictions) -> Floats:
     """Least squares on the simplex, exactly: there are few enough members to try every subset."""
-    errors = guesses.means - guesses.values[:, None]
+    errors = predicted.means - predicted.values[:, None]
     sound = np.flatnonzero(np.isfinite(errors).all(axis=0))
     gram = np.nan_to_num(errors).T @ np.nan_to_num(errors)
     gram = gram / (np.trace(gram) + 1e-300) + 1e-9 * np.eye(len(gram))
@@ -96,11 +102,13 @@ def _weights(guesses: ValidationPredictions) -> Floats:
     return np.asarray(best)
 
 
-def _newcomer_weights(guesses: ValidationPredictions, usual: Floats) -> Floats:
-    labels = np.unique(guesses.labels, return_inverse=True)[1]
+def _newcomer_weights(predicted: ValidationPredictions, usual: Floats) -> Floats:
+    labels = np.unique(predicted.labels, return_inverse=True)[1]
     if labels.max(initial=0) < 10:
         return usual
-    own = _weights(guesses)
-    before, after = ((guesses.means @ weights - guesses.values) ** 2 for weights in (usual, own))
+    own = _weights(predicted)
+    before, after = (
+        (predicted.means @ weights - predicted.values) ** 2 for weights in (usual, own)
+    )
     gains = np.bincount(labels, before - after)
     return own if gains.mean() > 2 * gains.std() / np.sqrt(len(gains)) else usual

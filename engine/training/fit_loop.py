@@ -11,6 +11,7 @@ import numpy as np
 from foldin.engine.data.sampling import Sample
 from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.progress import Progress
+from foldin.engine.training.report import MemberTrace
 
 # A sweep must lower the held-out error by this share to count as progress.
 WORTHWHILE = 2e-5
@@ -20,7 +21,15 @@ WORTHWHILE = 2e-5
 class Trace:
     objective: list[float] = field(default_factory=list)
     held_out_rmse: list[float] = field(default_factory=list)
+    # The sweep that was kept.
     steps: int = 0
+
+    def described(self, spread: float) -> MemberTrace:
+        """In rating units, and finite for JSON's sake. The quality gate catches a diverged fit."""
+        return MemberTrace(
+            objective=np.nan_to_num(self.objective).tolist(),
+            held_out_rmse=np.nan_to_num(np.multiply(self.held_out_rmse, spread)).tolist(),
+        )
 
 
 def run(

@@ -1,12 +1,12 @@
-"""Sets ratings aside for a trial fit: some at random, and a few users and items whole."""
+"""Sets ratings aside for validation: some at random, and a few users and items whole."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from foldin.engine.data.dataset import Dataset
-from foldin.engine.data.sampling import Sample, gathered, lots, picked, uniform
+from foldin.engine.data.sampling import Sample, gathered, hashed_uniforms, picked, uniform
 from foldin.engine.data.shards import Shard, Stacked
 from foldin.engine.types import SIDES, Floats, Side
 
@@ -37,7 +37,7 @@ def folds(data: Dataset, share: float, seed: int) -> Iterator[Fold]:
         choice = Stacked(users), items, (index * width, (index + 1) * width), seed
         parts = data.shards.reduce(_set_aside, *choice)
         held_out, *newcomers = (gathered(parts[at : at + 3]) for at in (0, 3, 6))
-        training = replace(data, shards=data.shards.transform(_remainder, *choice))
+        training = data.subset(data.shards.transform(_remainder, *choice))
         if len(held_out.values) and training.size:
             yield Fold(training, held_out, dict(zip(SIDES, newcomers, strict=True)))
 
@@ -47,7 +47,7 @@ def _newcomer_rates(data: Dataset, side: Side, index: int, seed: int) -> Floats:
     counts = data.counts[side]
     share = min(NEWCOMER_SHARE, MOST_NEWCOMERS / len(counts))
     chosen = uniform(np.arange(len(counts)), seed + 1 + SIDES.index(side)) // share == index
-    # The trial must not lose a large part of the ratings with one id.
+    # A fold must not lose a large part of the ratings with one id.
     chosen &= counts <= 0.05 * data.size
     return np.asarray(chosen * RATINGS_PER_NEWCOMER / np.maximum(counts, 1), dtype=np.float32)
 
@@ -56,18 +56,22 @@ def _set_aside(
     shard: Shard, users: Floats, items: Floats, span: tuple[float, float], seed: int
 ) -> tuple[Stacked, ...]:
     """Three samples: the held-out ratings, the new users', and the new items'."""
-    lot, user_rate, item_rate = lots(shard, seed), users[shard.users], items[shard.items]
+    draw, user_rate, item_rate = (
+        hashed_uniforms(shard, seed),
+        users[shard.users],
+        items[shard.items],
+    )
     old_user, old_item = user_rate == 0, item_rate == 0
     return (
-        *picked(shard, (lot >= span[0]) & (lot < span[1]) & old_user & old_item),
-        *picked(shard, (lot < user_rate) & old_item),
-        *picked(shard, (lot < item_rate) & old_user),
+        *picked(shard, (draw >= span[0]) & (draw < span[1]) & old_user & old_item),
+        *picked(shard, (draw < user_rate) & old_item),
+        *picked(shard, (draw < item_rate) & old_user),
     )
 
 
 def _remainder(
     shard: Shard, users: Floats, items: Floats, span: tuple[float, float], seed: int
 ) -> Shard:
-    lot = lots(shard, seed)
+    draw = hashed_uniforms(shard, seed)
     established = (users == 0)[shard.users] & (items == 0)[shard.items]
-    return shard.where(established & ((lot < span[0]) | (lot >= span[1])))
+    return shard.where(established & ((draw < span[0]) | (draw >= span[1])))

@@ -1,4 +1,4 @@
-"""A trial fit without the held-out ratings, and what each member then says of them."""
+"""What a member that was fitted on a fold predicts for the ratings that the fold held out."""
 
 from __future__ import annotations
 
@@ -51,10 +51,10 @@ class _Case:
     shown: Sample | None = None
 
 
-def guess(fold: Fold, name: str, member: Member[Model]) -> ValidationPredictions:
+def predict_fold(fold: Fold, name: str, member: Member[Model]) -> ValidationPredictions:
     data = fold.training
     predictor = Predictor(name, [member], Blend.evenly(name), data.newcomers, data.scale)
-    return joined([_guess(predictor, case) for case in _cases(fold)])
+    return joined([_predict_case(predictor, case) for case in _cases(fold)])
 
 
 def side_by_side(members: Sequence[ValidationPredictions]) -> ValidationPredictions:
@@ -77,7 +77,7 @@ def _cases(fold: Fold) -> Iterator[_Case]:
             yield _Case(sample.where(own[shown:]), side, sample.where(own[:shown]))
 
 
-def _guess(predictor: Predictor, case: _Case) -> ValidationPredictions:
+def _predict_case(predictor: Predictor, case: _Case) -> ValidationPredictions:
     hidden, scale = case.hidden, predictor.scale
     states = {side: predictor.trained(side, hidden.rows(side)) for side in SIDES}
     labels: Ints = hidden.users.astype(np.int64) << 32 | hidden.items

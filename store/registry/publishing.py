@@ -92,7 +92,7 @@ def _start_draft(
     lease: Lease, model: TrainedModel, mark: Watermark, checksum: str, size: int
 ) -> int:
     # This turns the NaN of a broken model's scores, which JSON cannot hold, into null.
-    report = orjson.loads(orjson.dumps(model.report, option=orjson.OPT_SERIALIZE_NUMPY))
+    report = orjson.loads(orjson.dumps(model.report.as_json()))
     values = {"name": model.name, "checksum": checksum, "size": size, "report": report}
     with lease.held() as connection:
         # Only the running job may write a draft, so any other was abandoned.

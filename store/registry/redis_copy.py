@@ -9,6 +9,7 @@ import numpy as np
 import orjson
 import redis
 
+from foldin.engine.prediction.clustering import Clustering
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import SIDES, Floats, Side
 from foldin.store.cache import SharedCache
@@ -55,8 +56,8 @@ class CachedModel:
             chunk = {self._chunk_key(start): data[start : start + CHUNK_BYTES]}
             if not self.cache.put_many(chunk, LIFETIME_SECONDS):
                 return
-        if model.clusterer:
-            self._put_clusters(model)
+        if model.clustering:
+            self._put_clusters(model.clustering)
         manifest = {"model": model.name, "size": self.size, "chunks": len(self._starts) * fits}
         self.cache.put_many({self._key(_MANIFEST): orjson.dumps(manifest)}, LIFETIME_SECONDS)
 
@@ -76,12 +77,12 @@ class CachedModel:
     def _chunk_key(self, start: int) -> str:
         return self._key(f"chunk:{start // CHUNK_BYTES}")
 
-    def _put_clusters(self, model: TrainedModel) -> None:
-        means, deviations = map(_as_json, model.blocks())
+    def _put_clusters(self, clustering: Clustering) -> None:
+        means, deviations = map(_as_json, clustering.blocks())
         blocks = {self._key("block_means"): means, self._key("block_stds"): deviations}
         self.cache.put_many(blocks, LIFETIME_SECONDS)
         for side in SIDES:
-            for fields in _memberships(model, side):
+            for fields in _memberships(clustering, side):
                 if not self._put_fields(f"memberships:{side}", fields):
                     return
 
@@ -97,12 +98,11 @@ class CachedModel:
         return self.cache.attempt(put) is not None
 
 
-def _memberships(model: TrainedModel, side: Side) -> Iterator[dict[int, bytes]]:
-    assert model.clusterer
-    keys = model.ids[side].ids
+def _memberships(clustering: Clustering, side: Side) -> Iterator[dict[int, bytes]]:
+    keys = clustering.ids[side].ids
     for start in range(0, len(keys), MEMBERS_PER_COMMAND):
         rows = np.arange(start, min(start + MEMBERS_PER_COMMAND, len(keys)))
-        shares = model.memberships(side, model.clusterer.trained(side, rows))
+        shares = clustering.trained_memberships(side, rows)
         yield dict(zip(keys[rows].tolist(), map(_as_json, shares), strict=True))
 
 

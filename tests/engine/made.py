@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from foldin.engine.data.dataset import Dataset, standardised
+from foldin.engine.data.dataset import Dataset
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.data.shards import LocalShards
 
@@ -19,12 +19,12 @@ def camps(n_users=120, n_items=45, share=0.5, noise=0.5, seed=0):
 
 
 def dataset(ratings, shards=1):
-    scores, scale = standardised(LocalShards.of(ratings, shards), len(ratings), None)
-    sizes = {"user": len(ratings.user_ids), "item": len(ratings.item_ids)}
-    return Dataset(scores, scale, {side: np.zeros(size, bool) for side, size in sizes.items()})
+    return Dataset.of(LocalShards.of(ratings, shards))
 
 
 def every_pair(model, member=None):
     """Predictions for all trained pairs and for strangers."""
-    users, items = np.meshgrid(*(np.arange(-1, len(model.ids[s])) for s in ("user", "item")))
+    users, items = np.meshgrid(
+        *(np.arange(-1, len(model.ratings.ids[s])) for s in ("user", "item"))
+    )
     return model.predictor(member).predict_rows(users.ravel(), items.ravel())

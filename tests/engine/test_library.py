@@ -56,6 +56,11 @@ def test_newcomers_go_wherever_ids_do(model):
     assert model.block_means.shape == (10, 15) and len(model.embedding("item")) == 45
 
 
+def test_one_id_may_stand_for_a_list_of_exclusions(model):
+    first, *rest = model.recommend("u0", 4)
+    assert model.recommend("u0", 3, exclude=first[0]) == rest
+
+
 def test_a_saved_model_loads_without_the_compiler(model, tmp_path):
     model.save(tmp_path / "model")
     script = (

@@ -95,7 +95,7 @@ def _offsets(data: Dataset, model: Factors, states: dict[Side, Floats]) -> float
 
 def _refold_young(data: Dataset, model: Factors, states: dict[Side, Floats], side: Side) -> None:
     """A young id stays what the fold-in made of it, so that a retrain does not jolt it."""
-    young, other = data.young[side], opposite(side)
+    young, other = data.cold_start[side], opposite(side)
     chosen = young & (uniform(np.arange(len(young)), 0) * young.sum() < MOST_REFOLDED)
     if not chosen.any():
         return

@@ -13,7 +13,7 @@ from foldin.engine.models.bcc.families import Gaussian, gaussian_natural
 from foldin.engine.models.clustering.shared_em import SharedEm
 from foldin.engine.models.registry import FAMILIES as MODELS
 from foldin.engine.models.registry import parse_params
-from foldin.engine.prediction.clusters import embed, trained_memberships
+from foldin.engine.prediction.clusters import embed
 from tests.engine.made import dataset
 from tests.engine.planted import FAMILIES, TRUE_SIZE, fit, planted
 
@@ -21,8 +21,12 @@ LDCC = ("ldcc-vb", "ldcc-cvb", "ldcc-gibbs")
 SIDES = {"user": 3, "item": 4}
 
 
+def memberships(model, side):
+    return model.clustering.trained_memberships(side, np.arange(len(model.clustering.ids[side])))
+
+
 def objectives(model):
-    return np.array(model.report["trace"][model.name]["objective"])
+    return np.array(model.report.trace[model.name].objective)
 
 
 def of_values(values):
@@ -70,13 +74,15 @@ def test_the_bound_is_the_sum_of_the_papers_table_1():
 def test_planted_blocks_are_recovered(name, family):
     ratings, means = planted(family, (120, 80))
     model = fit(ratings, name, **TRUE_SIZE)
-    assert model.members[name].model.family == family
+    assert model.ratings.members[name].model.family == family
     names = []
     for side, k in SIDES.items():
-        found = trained_memberships(model, side).argmax(axis=1).reshape(-1, k)
+        found = memberships(model, side).argmax(axis=1).reshape(-1, k)
         names.append(stats.mode(found).mode)
         assert len(set(names[-1])) == k and np.mean(found == names[-1]) >= 0.98
-    assert model.blocks()[0][np.ix_(*names)] == pytest.approx(means, abs=0.1 * np.ptp(means))
+    assert model.clustering.blocks()[0][np.ix_(*names)] == pytest.approx(
+        means, abs=0.1 * np.ptp(means)
+    )
 
 
 def test_rbc_shared_finds_blocks_under_biases():
@@ -93,15 +99,15 @@ def test_rbc_shared_takes_up_little_of_what_is_only_noise():
     users, items = np.nonzero(rng.random((300, 200)) < 0.08)
     ratings = Ratings.from_ids(users, items, rng.normal(size=len(users)))
     model = fit(ratings, "rbc-shared", holdout=0.2)
-    scores = model.report["held_out"]
-    assert scores["rmse"] < 1.003 * scores["baseline_rmse"]
+    scores = model.report.held_out
+    assert scores.rmse < 1.003 * scores.baseline_rmse
     assert np.diff(objectives(model)).min() > 0
 
 
 def test_a_few_labels_name_the_clusters():
     labels = {"user_labels": {"0": 2, "1": 0, "2": 1}, "item_labels": {4: 3, 7: 0}}
     model = fit(planted("poisson")[0], "bcc", **TRUE_SIZE, **labels)
-    users, items = (trained_memberships(model, side).argmax(axis=1) for side in SIDES)
+    users, items = (memberships(model, side).argmax(axis=1) for side in SIDES)
     assert (users.reshape(-1, 3) == [2, 0, 1]).all()
     assert (items.reshape(-1, 4)[:, [0, 3]] == [3, 0]).all()
 
@@ -126,7 +132,7 @@ def test_restarts_and_annealing_raise_the_bound():
 
 
 def test_the_co_embedding_keeps_clusters_together():
-    rows, points = embed(fit(planted("gaussian")[0], "bcc", **TRUE_SIZE), "user", 60)
+    rows, points = embed(fit(planted("gaussian")[0], "bcc", **TRUE_SIZE).clustering, "user", 60)
     distances = np.linalg.norm(points[:, None] - points, axis=-1)
     together = rows[:, None] % 3 == rows % 3
     assert distances[together].max() < distances[~together].min()
@@ -189,7 +195,7 @@ def test_data_that_a_family_cannot_take_is_told_what_to_use(name, params, values
 
 
 def test_marks_out_of_a_hundred_are_not_taken_for_counts():
-    assert fit(of_values(np.arange(100)), "bcc").members["bcc"].model.family == "gaussian"
+    assert fit(of_values(np.arange(100)), "bcc").ratings.members["bcc"].model.family == "gaussian"
 
 
 def test_huge_counts_are_predicted_but_not_listed():

@@ -30,7 +30,7 @@ def assert_sound(model, predictions):
     mean, std, low, high = predictions
     assert np.isfinite(predictions).all()
     assert (std >= 0).all()
-    assert (model.scale[0] <= low).all() and (high <= model.scale[1]).all()
+    assert (model.ratings.scale[0] <= low).all() and (high <= model.ratings.scale[1]).all()
     assert (low <= mean).all() and (mean <= high).all()
 
 
@@ -40,9 +40,9 @@ def test_predictions_are_finite_and_inside_the_scale(model):
 
 
 def test_it_beats_the_mean_on_ratings_that_it_never_saw(model):
-    scores = model.report["held_out"]
-    assert scores["rmse"] < (1.02 if model.name == "baseline" else 0.8) * camps().values.std()
-    assert 0.85 < scores["coverage"] < 0.95
+    scores = model.report.held_out
+    assert scores.rmse < (1.02 if model.name == "baseline" else 0.8) * camps().values.std()
+    assert 0.85 < scores.coverage < 0.95
 
 
 def test_one_pair_a_batch_and_a_broadcast_agree(model):
@@ -92,7 +92,9 @@ def test_saving_and_loading_changes_nothing(model):
     for side in SIDES:
         given = side, np.arange(3), np.array([5.0, 1, 3])
         assert np.array_equal(loaded.predictor().fold_in(*given), model.predictor().fold_in(*given))
-        assert np.array_equal(loaded.als_encoder.fold_in(*given), model.als_encoder.fold_in(*given))
+        assert np.array_equal(
+            loaded.ratings.als_encoder.fold_in(*given), model.ratings.als_encoder.fold_in(*given)
+        )
 
 
 def test_the_same_data_and_seed_give_the_same_model(model):
@@ -100,8 +102,8 @@ def test_the_same_data_and_seed_give_the_same_model(model):
 
 
 def test_memberships_are_shares(model):
-    for side, clusters in zip(SIDES, model.blocks()[0].shape, strict=True):
-        shares = model.memberships(side, model.clusterer.trained(side, np.arange(-1, 9)))
+    for side, clusters in zip(SIDES, model.clustering.blocks()[0].shape, strict=True):
+        shares = model.clustering.trained_memberships(side, np.arange(-1, 9))
         assert shares.shape == (10, clusters) and (shares >= 0).all()
         assert shares.sum(axis=1) == pytest.approx(1, abs=1e-4)
 
@@ -116,5 +118,8 @@ def test_degenerate_data_gives_finite_answers(name, case):
     predictor, rated = model.predictor(), (np.array([0]), values[:1].astype(float))
     user, item = (predictor.fold_in(side, *rated) for side in SIDES)
     assert_sound(model, predictor.predict(user[None], item[None]))
-    top = top_items(model, user, model.als_encoder.fold_in("user", *rated), 3)
-    assert len(top.positions) == min(3, len(model.ids["item"])) and np.isfinite(top.scores).all()
+    top = top_items(model.ratings, user, model.ratings.als_encoder.fold_in("user", *rated), 3)
+    assert (
+        len(top.positions) == min(3, len(model.ratings.ids["item"]))
+        and np.isfinite(top.scores).all()
+    )

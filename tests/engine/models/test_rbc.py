@@ -92,7 +92,7 @@ def test_the_bound_never_falls(form):
 def test_planted_blocks_are_recovered():
     model = train(camps(), "rbc", {"user_clusters": 3, "item_clusters": 3})
     for side in ("user", "item"):
-        ids = model.ids[side].ids
-        found = model.memberships(side, model.clusterer.trained(side, np.arange(len(ids))))
+        ids = model.ratings.ids[side].ids
+        found = model.clustering.trained_memberships(side, np.arange(len(ids)))
         assert len(set(zip(ids % 3, found.argmax(axis=1), strict=True))) == 3
         assert len(set(found.argmax(axis=1))) == 3

@@ -26,13 +26,13 @@ def fans():
     everything = camps(400, N_ITEMS, 1)
     own = everything.users % 3 == everything.items % 3
     popularity = np.linspace(1.5, 0.5, N_ITEMS)[everything.items]
-    lots = np.random.default_rng(0).random(len(own))
-    return everything.take(lots < np.where(own, 0.3, 0.05) * popularity)
+    draws = np.random.default_rng(0).random(len(own))
+    return everything.take(draws < np.where(own, 0.3, 0.05) * popularity)
 
 
 @pytest.fixture(scope="module")
 def model():
-    return train(fans())
+    return train(fans()).ratings
 
 
 def visitor(model, rows, values):
@@ -99,7 +99,7 @@ def test_a_new_item_reaches_those_who_would_like_it(model):
 
 def test_purchases_alone_give_a_personal_list():
     ratings = fans()
-    model = train(replace(ratings, values=np.ones(len(ratings))))
+    model = train(replace(ratings, values=np.ones(len(ratings)))).ratings
     top = top_items(model, *visitor(model, [1, 4, 7], [1] * 3), 10, excluded=np.array([1, 4, 7]))
     assert (top.positions % 3 == 1).sum() >= 9
 
@@ -125,7 +125,7 @@ def test_neighbours_share_the_genre_and_are_not_barely_rated():
     added = raters[:40], twins, np.full(40, 5.0)
     model = train(
         Ratings.from_ids(*map(np.append, (ratings.users, ratings.items, ratings.values), added))
-    )
+    ).ratings
     states = model.predictor().trained("item", 0), model.als_encoder.trained("item", 0)
     rows, scores = neighbours(model, "item", *states, 10, excluded=np.array([0]))
     assert (rows % 3 == 0).all() and (model.counts["item"][rows] > 2).all() and 0 not in rows
@@ -157,7 +157,7 @@ def test_the_most_influential_rating_is_found_among_many(model):
 
 
 def test_clusters_have_typical_items_of_one_genre_and_the_embedding_separates_them():
-    model = train(camps(), "rbc", {"user_clusters": 3, "item_clusters": 3})
+    model = train(camps(), "rbc", {"user_clusters": 3, "item_clusters": 3}).clustering
     described = clusters.describe(model, typical=5)
     assert [len(set(rows % 3)) for rows in described.typical_items] == [1, 1, 1]
     assert described.sizes["user"].sum() == pytest.approx(120)

@@ -50,11 +50,11 @@ def model():
 def test_it_matches_its_best_member_and_its_intervals_hold(kind):
     training, test = next(cross_validation(KINDS[kind](), 4))
     model = train(training, ranking=False)
-    best = min(rating_scores(model, test, name)["rmse"] for name in model.member_names)
+    best = min(rating_scores(model, test, name)["rmse"] for name in model.ratings.member_names)
     scores = rating_scores(model, test)
     assert scores["rmse"] <= 1.015 * best
     assert scores["coverage"] == pytest.approx(0.9, abs=0.015 + 0.75 / np.sqrt(len(test)))
-    weights = np.array(model.blends["auto"].weights)
+    weights = np.array(model.ratings.blends["auto"].weights)
     assert (weights >= 0).all() and weights.sum(axis=1) == pytest.approx(1)
 
 
@@ -69,7 +69,7 @@ def test_one_wild_rating_does_not_wreck_it():
     clean = rating_scores(train(training), test)["rmse"]
     training.values[7] = 1e9
     wild = train(training)
-    assert wild.scale == (1, 5)
+    assert wild.ratings.scale == (1, 5)
     assert rating_scores(wild, test)["rmse"] < 1.02 * clean
 
 
@@ -85,10 +85,10 @@ def test_a_retrain_starts_from_the_last_model_while_little_has_changed(model):
     ratings = camps()
     fewer = ratings.take(np.arange(len(ratings)) % 30 > 0)
     warm, cold = train(fewer, previous=model, warm=True), train(fewer)
-    assert warm.report["warm"] and warm.blends["auto"] == model.blends["auto"]
+    assert warm.report.warm and warm.ratings.blends["auto"] == model.ratings.blends["auto"]
     assert np.abs(every_pair(warm).mean - every_pair(cold).mean).mean() < 0.05
-    assert not train(camps(200), previous=model, warm=True).report["warm"]
-    assert not train(ratings, params={"fa.rank": 5}, previous=model, warm=True).report["warm"]
+    assert not train(camps(200), previous=model, warm=True).report.warm
+    assert not train(ratings, params={"fa.rank": 5}, previous=model, warm=True).report.warm
 
 
 def obscure_means_poor():
@@ -108,7 +108,7 @@ def test_a_retrain_does_not_take_a_new_item_for_an_obscure_one():
 
     def expected(ratings, previous=None):
         model = train(ratings, "fa", previous=previous, ranking=False)
-        row = model.ids["item"].row(999)
+        row = model.ratings.ids["item"].row(999)
         return model.predictor().predict_rows(np.arange(50), np.full(50, row)).mean.mean()
 
     assert expected(untimed) < 3.2
@@ -141,9 +141,12 @@ def test_progress_rises_and_can_cancel():
 
 
 def test_a_model_that_is_not_finite_or_clearly_worse_has_a_defect(model):
-    member = model.members["fa"]
+    member = model.ratings.members["fa"]
     broken = Member(member.model, {**member.tables, "item": member.tables["item"] * np.nan})
-    assert "not finite" in replace(model, members={"fa": broken}).defect()
+    assert (
+        "not finite"
+        in replace(model, ratings=replace(model.ratings, members={"fa": broken})).defect()
+    )
     overfitted = train(camps(noise=2), "fa", {"form": "paper", "rank": 20, "sweeps": 99})
     assert "clearly worse" in overfitted.defect()
 

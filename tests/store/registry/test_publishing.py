@@ -9,6 +9,7 @@ from foldin.app.services import open_services
 from foldin.engine import archive
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.errors import ModelFileError
+from foldin.engine.training.report import HeldOutScores
 from foldin.engine.training.train import train
 from foldin.store.errors import StoreError, UnavailableError
 from foldin.store.jobs import queue as jobs
@@ -47,8 +48,8 @@ def published(database, model):
 
 
 def with_rmse(model, rmse):
-    scores = {"ratings": 10_000, "rmse": rmse, "baseline_rmse": 1.0}
-    return replace(model, report=model.report | {"held_out": scores})
+    scores = HeldOutScores(ratings=10_000, rmse=rmse, baseline_rmse=1.0, coverage=0.9)
+    return replace(model, report=model.report.model_copy(update={"held_out": scores}))
 
 
 def versions(database):

@@ -1,0 +1,94 @@
+"""Everything that predicting a rating needs: the fitted members, and how they are blended."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from foldin.engine.data.ratings import Vocabulary
+from foldin.engine.data.scale import Scale, spread_of
+from foldin.engine.errors import ParameterError
+from foldin.engine.models.als.model import ImplicitAls
+from foldin.engine.models.baseline.model import Biases
+from foldin.engine.models.interface import Member, Model
+from foldin.engine.prediction.encoder import StateEncoder
+from foldin.engine.prediction.predictor import Blend, Predictor
+from foldin.engine.types import SIDES, Ints, Mask, Side
+
+
+@dataclass(frozen=True)
+class RatingModel:
+    """The arrays of a side have one entry per row of that side's `ids`."""
+
+    # The blend that answers by default.
+    name: str
+    units: Scale
+    ids: dict[Side, Vocabulary]
+    # Each id's number of ratings.
+    counts: dict[Side, Ints]
+    # Ids that are still treated as newcomers; see `training.cold_start`.
+    cold_start: dict[Side, Mask]
+    # How many ratings the last model without this id was trained on; 0 if there was none.
+    first_seen: dict[Side, Ints]
+    members: dict[str, Member[Model]]
+    # One for each member alone, and one for `auto` if that was trained.
+    blends: dict[str, Blend]
+    als: Member[ImplicitAls]
+
+    @classmethod
+    def untrained(cls, mean: float, variance: float, scale: tuple[float, float]) -> RatingModel:
+        """A `baseline` that knows no id yet, so that everything folds in."""
+        none: dict[Side, Ints] = dict.fromkeys(SIDES, np.zeros(0, dtype=np.int32))
+        biases = Biases.typical()
+        return cls(
+            name="baseline",
+            units=Scale(*scale, mean, spread_of(variance, mean)),
+            ids={side: Vocabulary([]) for side in SIDES},
+            counts=none,
+            cold_start=dict.fromkeys(SIDES, np.zeros(0, dtype=bool)),
+            first_seen=none,
+            members={"baseline": Member(biases, {s: biases.prior(s)[None] for s in SIDES})},
+            blends={"baseline": Blend.evenly("baseline")},
+            als=ImplicitAls.by_popularity(none),
+        )
+
+    @property
+    def size(self) -> int:
+        """How many ratings it was trained on."""
+        return int(self.counts["user"].sum())
+
+    @property
+    def scale(self) -> tuple[float, float]:
+        return self.units.low, self.units.high
+
+    @property
+    def member_names(self) -> tuple[str, ...]:
+        return tuple(self.members)
+
+    def predictor(self, member: str | None = None) -> Predictor:
+        """The default blend's predictor, or that of one member alone."""
+        try:
+            return self._predictors[member or self.name]
+        except KeyError:
+            raise ParameterError(
+                f"this version has no model {member!r}; it has {', '.join(self.blends)}"
+            ) from None
+
+    @cached_property
+    def _predictors(self) -> dict[str, Predictor]:
+        return {
+            name: Predictor(
+                name,
+                [self.members[part] for part in blend.members],
+                blend,
+                self.cold_start,
+                self.units,
+            )
+            for name, blend in self.blends.items()
+        }
+
+    @cached_property
+    def als_encoder(self) -> StateEncoder:
+        return StateEncoder("picks", [self.als], self.cold_start, self.units)

@@ -1,0 +1,112 @@
+"""The choices that a final fit needs: each member's sweeps, and the blends.
+
+They come from validation, or from the previous model while little has changed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from statistics import median_low
+
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.sampling import Sample
+from foldin.engine.models.interface import Member
+from foldin.engine.models.params import Params, SolverParams
+from foldin.engine.models.registry import FAMILIES
+from foldin.engine.models.steps import Fit
+from foldin.engine.prediction.predictor import Blend
+from foldin.engine.progress import Progress
+from foldin.engine.training import blending, holdout, validation
+from foldin.engine.training.fit_loop import Trace, run
+from foldin.engine.training.report import TrainingReport
+from foldin.engine.training.trained import TrainedModel
+from foldin.engine.types import SIDES
+
+# A validation is reused while the number of ratings is within this share of what it saw, and for
+# this many retrains in a row at most. Both bound how stale the choices and the scores can get.
+WARM_DRIFT, MOST_WARM_FITS = 0.1, 10
+
+# The members to fit, by name.
+Plan = dict[str, SolverParams]
+
+
+@dataclass
+class Choices:
+    blends: dict[str, Blend] = field(default_factory=dict)
+    # Earlier fits that the final fit continues from.
+    starts: dict[str, Fit] = field(default_factory=dict)
+    # Holds the validation's scores and traces.
+    report: TrainingReport = field(default_factory=TrainingReport)
+
+    def sweeps(self, name: str) -> int | None:
+        """The member's best number of sweeps, if it was validated."""
+        members = self.report.held_out.members if self.report.held_out else {}
+        return members[name].steps if name in members else None
+
+
+def validate(data: Dataset, model: str, plan: Plan, settings: Params, job: Progress) -> Choices:
+    """Fit every member on each fold, and choose by the predictions of what the folds held out."""
+    choices, names, by_fold = Choices(), list(plan), []
+    traces: dict[str, list[Trace]] = {name: [] for name in plan}
+    share = 1 / max(holdout.fold_count(data.size, settings.holdout) * len(plan), 1)
+    for number, fold in enumerate(holdout.folds(data, settings.holdout, settings.seed)):
+        by_member = []
+        for index, (name, params) in enumerate(plan.items()):
+            part = job.part((number * len(plan) + index) * share, share, f"trying {name}")
+            fit, trace = _fit_on_fold(fold.training, name, params, fold.held_out, part)
+            by_member.append(validation.predict_fold(fold, name, Member.of(fit.model, fit.states)))
+            traces[name].append(trace)
+            if FAMILIES[name].schedule(data.size, params).warm and not params.sweeps:
+                choices.starts[name] = fit
+        by_fold.append(validation.side_by_side(by_member))
+    if not by_fold:
+        return choices
+    pooled = validation.joined(by_fold)
+    for index, name in enumerate(names):
+        choices.blends[name] = blending.choose_blend([name], pooled.of_member(index), data.scale)
+    if model not in plan:
+        choices.blends[model] = blending.choose_blend(names, pooled, data.scale)
+    sweeps = {name: median_low(trace.steps for trace in traces[name]) for name in names}
+    choices.report = TrainingReport(
+        held_out=blending.held_out_scores(sweeps, pooled, choices.blends[model], data.scale),
+        trace={name: traces[name][0].described(data.scale.spread) for name in names},
+        validated_on=data.size,
+    )
+    return choices
+
+
+def can_inherit(previous: TrainedModel, model: str, settings: Params, size: int) -> bool:
+    """Whether the previous model's validation still holds for `size` ratings."""
+    report = previous.report
+    return (
+        previous.name == model
+        and report.params == settings.model_dump(mode="json")
+        and abs(size - report.validated_on) < WARM_DRIFT * size
+        and report.warm_fits < MOST_WARM_FITS
+    )
+
+
+def inherit(previous: TrainedModel, plan: Plan, data: Dataset) -> Choices:
+    """The previous model's choices, and its states to start from. New ids start at the prior."""
+    earlier, report = previous.require_ratings(), previous.report
+    rows = {side: earlier.ids[side].rows(data.ids[side].ids) for side in SIDES}
+    starts = {
+        name: Fit(member.model, {side: member.tables[side][rows[side]] for side in SIDES})
+        for name, member in earlier.members.items()
+        if name in plan and FAMILIES[name].schedule(data.size, plan[name]).warm
+    }
+    return Choices(
+        {name: earlier.blends[name] for name in (earlier.name, *plan)},
+        starts,
+        report.model_copy(update={"warm": True, "warm_fits": report.warm_fits + 1}),
+    )
+
+
+def _fit_on_fold(
+    data: Dataset, name: str, params: SolverParams, held_out: Sample, progress: Progress
+) -> tuple[Fit, Trace]:
+    family = FAMILIES[name]
+    schedule, steps = family.schedule(data.size, params), family.solve(data, params, None)
+    if schedule.most and not params.sweeps:
+        return run(steps, schedule.most, progress, held_out, schedule)
+    return run(steps, params.sweeps or schedule.usual, progress)

@@ -1,0 +1,105 @@
+"""Trains the rating model: validation makes the choices, then a final fit uses every rating."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.shards import Shards
+from foldin.engine.models.als.model import ImplicitAls
+from foldin.engine.models.interface import CoClustering, Member, Model
+from foldin.engine.models.params import AutoParams, BaselineParams, Params, RbcParams, SolverParams
+from foldin.engine.models.registry import AUTO_MEMBERS, FAMILIES
+from foldin.engine.prediction.predictor import Blend
+from foldin.engine.prediction.rating_model import RatingModel
+from foldin.engine.progress import Progress
+from foldin.engine.training import cold_start
+from foldin.engine.training.choices import Choices, Plan, can_inherit, inherit, validate
+from foldin.engine.training.fit_loop import run
+from foldin.engine.training.report import MemberTrace, TrainingReport
+from foldin.engine.training.trained import TrainedModel
+from foldin.engine.types import Ints, Side
+
+# Validation's share of the progress bar.
+VALIDATION_SHARE = 0.6
+
+
+@dataclass(frozen=True)
+class PreparedRatings:
+    data: Dataset
+    first_seen: dict[Side, Ints]
+
+
+def prepare(
+    shards: Shards, scale: tuple[float, float] | None, previous: TrainedModel | None
+) -> PreparedRatings:
+    """Count and standardise the ratings, and mark the ids that are in their cold start."""
+    data = Dataset.of(shards, scale)
+    first_seen = cold_start.first_seen(data.ids, previous.ratings if previous else None)
+    recent = cold_start.recent_ids(shards, data.counts, first_seen)
+    return PreparedRatings(replace(data, cold_start=recent), first_seen)
+
+
+def fit_ratings(
+    ratings: PreparedRatings,
+    model: str,
+    settings: Params,
+    *,
+    warm_from: TrainedModel | None,
+    clusters: bool,
+    progress: Progress,
+) -> tuple[RatingModel, TrainingReport]:
+    """Fit `model` and the baseline. With `clusters`, add `rbc` if no member has any."""
+    data, plan = ratings.data, _plan(model, settings)
+    for name, params in plan.items():
+        FAMILIES[name].check(data, params)
+    if warm_from and can_inherit(warm_from, model, settings, data.size):
+        choices = inherit(warm_from, plan, data)
+    else:
+        choices = validate(data, model, plan, settings, progress.part(0, VALIDATION_SHARE))
+    if clusters and not any(issubclass(FAMILIES[name].model, CoClustering) for name in plan):
+        plan["rbc"] = RbcParams(seed=settings.seed)
+    final = progress.part(VALIDATION_SHARE, 1 - VALIDATION_SHARE)
+    members, traces = _fit_members(data, plan, choices, final)
+    blends = {name: Blend.evenly(name) for name in members}
+    # With nothing held out, `auto` answers by factor analysis, which shrinks to the baseline.
+    blends.setdefault(model, Blend.evenly("fa"))
+    fitted = RatingModel(
+        name=model,
+        units=data.scale,
+        ids=data.ids,
+        counts=data.counts,
+        cold_start=data.newcomers,
+        first_seen=ratings.first_seen,
+        members=members,
+        blends=blends | choices.blends,
+        als=ImplicitAls.by_popularity(data.counts),
+    )
+    # Validation's traces are preferred, since they have the held-out error too.
+    found = {"ratings": data.size, "trace": choices.report.trace or traces}
+    return fitted, choices.report.model_copy(update=found)
+
+
+def _plan(model: str, settings: Params) -> Plan:
+    if isinstance(settings, AutoParams):
+        seed = {"seed": settings.seed}
+        return {name: getattr(settings, name).model_copy(update=seed) for name in AUTO_MEMBERS}
+    assert isinstance(settings, SolverParams)
+    return {"baseline": BaselineParams(), model: settings}
+
+
+def _fit_members(
+    data: Dataset, plan: Plan, choices: Choices, job: Progress
+) -> tuple[dict[str, Member[Model]], dict[str, MemberTrace]]:
+    members, traces = {}, {}
+    for index, (name, params) in enumerate(plan.items()):
+        family, start = FAMILIES[name], choices.starts.pop(name, None)
+        schedule = family.schedule(data.size, params)
+        chosen = schedule.warm if start else choices.sweeps(name) if schedule.most else None
+        steps = family.solve(data, params, start)
+        del start  # so that the solver can free it
+        part = job.part(index / len(plan), 1 / len(plan), f"fitting {name}")
+        fit, trace = run(steps, params.sweeps or chosen or schedule.usual, part)
+        members[name] = Member.of(fit.model, fit.states)
+        traces[name] = trace.described(data.scale.spread)
+    return members, traces

@@ -1,0 +1,65 @@
+"""What a training run found. Warm starts and the quality gate read it, and users see it as JSON."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, populate_by_name=True)
+
+
+class MemberScore(_Record):
+    rmse: float
+    # Its weight in the blend, for established users and items.
+    weight: float
+    # The number of sweeps after which its held-out error was lowest.
+    steps: int
+
+
+class CalibrationPoint(_Record):
+    """Gaussian intervals that should hold a `nominal` share of the ratings held `observed`."""
+
+    nominal: float
+    observed: float
+
+
+class HeldOutScores(_Record):
+    """Scores on the ratings that validation set aside at random, in rating units."""
+
+    ratings: int
+    rmse: float
+    baseline_rmse: float
+    # The share that lay inside their 90% intervals.
+    coverage: float
+    calibration: list[CalibrationPoint] = []
+    members: dict[str, MemberScore] = {}
+
+
+class MemberTrace(_Record):
+    """One entry per sweep. `held_out_rmse` is empty where nothing was held out."""
+
+    objective: list[float]
+    held_out_rmse: list[float]
+
+
+class TrainingReport(_Record):
+    params: dict[str, Any] = {}
+    # How many of each the model was trained on.
+    ratings: int = 0
+    fit_seconds: float = 0.0
+    # None if there were too few ratings to hold any out.
+    held_out: HeldOutScores | None = None
+    trace: dict[str, MemberTrace] = {}
+    # Whether it reused an earlier model's validation, and how many in a row have now done so.
+    warm: bool = False
+    warm_fits: int = 0
+    # How many ratings there were at the last validation.
+    validated_on: int = Field(
+        default=0, validation_alias="tried_on", serialization_alias="tried_on"
+    )
+
+    def as_json(self) -> dict[str, Any]:
+        """The stored and public form, which leaves out the counters that are zero."""
+        unused = {name for name in ("warm_fits", "validated_on") if not getattr(self, name)}
+        return self.model_dump(by_alias=True, exclude=unused)
