@@ -11,3 +11,13 @@ class UnavailableError(StoreError):
 
 class InvalidValueError(StoreError, ValueError):
     """An id, rating, time or title that may not be stored."""
+
+
+class TooManyTypesError(InvalidValueError):
+    """`name` is the first event type for which the deployment has no room."""
+
+    def __init__(self, name: str, limit: int) -> None:
+        super().__init__(
+            f"{name!r} would be event type number {limit + 1}, and a deployment may have {limit}"
+        )
+        self.name = name

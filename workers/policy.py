@@ -35,14 +35,13 @@ class RetrainPolicy:
             self._last_job, self._changed_since, self._due_since = last_id, None, None
         if not wanted:
             return False
-        changed_at = status.watermark.revision / 1e6
-        self._changed_since = self._changed_since or min(now, changed_at)
+        self._changed_since = self._changed_since or min(now, status.changed_at)
         waited = now - self._changed_since >= self.patience and now >= _trickle_allowed_at(last)
         if not (waited or _is_enough(status)) or now < _retry_at(status.recent_jobs):
             return False
         self._due_since = self._due_since or now
         burst = min(LONGEST_BURST_SECONDS, self.patience)
-        return now - changed_at >= QUIET_SECONDS or now - self._due_since >= burst
+        return now - status.changed_at >= QUIET_SECONDS or now - self._due_since >= burst
 
 
 def _is_enough(status: TrainingStatus) -> bool:

@@ -47,7 +47,7 @@ class Version:
 
     def locate_all(self, side: Side, entries: Ints) -> tuple[list[Basis], Ints]:
         """`locate` for a table of entries."""
-        keys, revisions, ratings = entries.T
+        keys, revisions, ratings = entries.T[:3]
         rows = np.where(ratings > 0, self.model.ids[side].rows(keys), -1)
         folded = (rows < 0) | (revisions > self.revision)
         return _BASES[np.where(ratings > 0, folded, 2)].tolist(), rows

@@ -6,9 +6,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from foldin.store.jobs.queue import IS_OPEN, Job, clock, select_jobs
-from foldin.store.records.snapshot import Watermark, read_watermark
+from foldin.store.records.snapshot import read_watermark
 from foldin.store.sql.database import Database
-from foldin.store.sql.schema import IS_WHOLE, active_model, jobs, models, ratings
+from foldin.store.sql.schema import IS_WHOLE, active_model, deployment, jobs, models, ratings
 
 # Enough failures in a row for the retrain policy to reach its longest wait.
 RECENT_JOBS = 8
@@ -17,7 +17,7 @@ RECENT_JOBS = 8
 @dataclass(frozen=True)
 class TrainingStatus:
     now: float
-    watermark: Watermark
+    changed_at: float
     has_ratings: bool
     # Changes that no version has seen, and the number of ratings in the newest version.
     untrained: int
@@ -49,7 +49,7 @@ def read_training_status(database: Database) -> TrainingStatus:
         made_active = select_jobs(connection, jobs.c.version == active) if active else []
         return TrainingStatus(
             now=clock(connection),
-            watermark=watermark,
+            changed_at=connection.execute(sa.select(deployment.c.changed_at)).scalar_one(),
             has_ratings=connection.scalar(sa.select(ratings.c.user_key).limit(1)) is not None,
             untrained=watermark.changes - seen,
             trained_on=int(size),

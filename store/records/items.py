@@ -1,13 +1,15 @@
-"""The item catalogue: titles, categories, and which items are hidden."""
+"""The item catalogue: what describes each item, and which items are hidden."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import orjson
 import sqlalchemy as sa
 
+from foldin.engine.data.items import Attribute, ItemFeatures
+from foldin.store.records.events import read_type_names
 from foldin.store.records.lookup import Entry
-from foldin.store.records.ratings import find_or_create
 from foldin.store.sql.database import Database
 from foldin.store.sql.revisions import Change, write_transaction
 from foldin.store.sql.schema import deleted_items, deployment, item_categories, items
@@ -17,32 +19,48 @@ CHUNK = 5000
 
 
 class ItemEdit(NamedTuple):
-    """None leaves a field as it is. An empty title removes the title."""
+    """None leaves a field as it is, and an empty value clears it. A field is replaced whole."""
 
     id: str
     title: str | None = None
     categories: Sequence[str] | None = None
     hidden: bool | None = None
+    description: str | None = None
+    attributes: Mapping[str, Attribute] | None = None
 
 
 class Item(NamedTuple):
+    """Events do not put an item among the `ItemChanges`, so a kept one's `events` grows stale."""
+
     key: int
     revision: int
     ratings: int
+    events: int
+    event_revision: int
+    # The last revision that changed its `features`.
+    edited: int
     id: str
     title: str | None
+    description: str | None
     hidden: bool
+    attributes: Mapping[str, Attribute]
     categories: tuple[str, ...]
 
     @property
     def entry(self) -> Entry:
-        return Entry(self.key, self.revision, self.ratings)
+        return Entry(self.key, self.revision, self.ratings, self.events, self.event_revision)
+
+    @property
+    def features(self) -> ItemFeatures:
+        return ItemFeatures(self.title, self.description, self.categories, self.attributes)
 
 
 class ItemChanges(NamedTuple):
     revision: int
     changed: list[Item]
     deleted: list[int]
+    # Of all event types, by key.
+    type_names: tuple[str, ...]
 
 
 def put_items(database: Database, edits: Sequence[ItemEdit]) -> None:
@@ -50,7 +68,6 @@ def put_items(database: Database, edits: Sequence[ItemEdit]) -> None:
     with write_transaction(database) as change:
         for start in range(0, len(edits), CHUNK):
             apply_edits(change, edits[start : start + CHUNK])
-        change.catalogue = True
 
 
 def read_item(database: Database, item_id: str) -> Item | None:
@@ -71,7 +88,7 @@ def find_items(connection: sa.Connection, ids: Iterable[str]) -> dict[str, Item]
 def search_items(
     database: Database, text: str, category: str | None, limit: int, offset: int
 ) -> list[Item]:
-    """The items with every word of `text` in their title, or with that id, most rated first."""
+    """The items with every word of `text` in their title, or with that id, most used first."""
     query = items.select()
     if words := text.split():
         titled = sa.and_(*(items.c.title.icontains(word, autoescape=True) for word in words))
@@ -79,7 +96,8 @@ def search_items(
     if category is not None:
         members = sa.select(item_categories.c.item_key).filter_by(category=category)
         query = query.where(items.c.key.in_(members))
-    query = query.order_by(items.c.ratings.desc(), items.c.key).limit(limit).offset(offset)
+    query = query.order_by((items.c.ratings + items.c.events).desc(), items.c.key)
+    query = query.limit(limit).offset(offset)
     with database.read() as connection:
         return _read(connection, query)
 
@@ -92,6 +110,7 @@ def read_item_changes(database: Database, since: int) -> ItemChanges:
             connection.execute(sa.select(deployment.c.revision)).scalar_one(),
             _read(connection, items.select().where(items.c.touched > since)),
             list(connection.scalars(deleted)),
+            read_type_names(connection),
         )
 
 
@@ -103,34 +122,75 @@ def _read(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list
         named = item_categories.select().where(item_categories.c.item_key.in_(keys))
         for key, category, _ in connection.execute(named.order_by(item_categories.c.position)):
             categories[key].append(category)
-    return [Item._make((*row, tuple(categories.get(row.key, ())))) for row in rows]
+    return [
+        Item._make((*row[:-1], orjson.loads(row[-1] or "{}"), tuple(categories.get(row[0], ()))))
+        for row in rows
+    ]
 
 
-def apply_edits(change: Change, edits: Sequence[ItemEdit]) -> None:
-    rows = find_or_create(change.connection, items, {edit.id for edit in edits})
-    updates = {
-        name: {"item": row.key, "title": row.title, "hidden": row.hidden}
-        for name, row in rows.items()
-    }
-    categories = {}
+def apply_edits(change: Change, edits: Sequence[ItemEdit]) -> int:
+    """Apply up to CHUNK checked edits. Returns how many items are new or different."""
+    ids = {edit.id for edit in edits}
+    before = find_items(change.connection, ids)
+    new = ids - before.keys()
+    if new:
+        change.connection.execute(items.insert(), [{"id": name} for name in sorted(new)])
+        before |= find_items(change.connection, new)
+    after = dict(before)
     for edit in edits:
-        if edit.title is not None:
-            updates[edit.id]["title"] = edit.title or None
-        if edit.hidden is not None:
-            updates[edit.id]["hidden"] = edit.hidden
-        if edit.categories is not None:
-            categories[rows[edit.id].key] = edit.categories
-    update = items.update().where(items.c.key == sa.bindparam("item"))
-    change.connection.execute(update.values(touched=change.revision), list(updates.values()))
-    _replace_categories(change.connection, categories)
+        after[edit.id] = _apply(edit, after[edit.id])
+
+    updates, categories = [], {}
+    for name, item in after.items():
+        old = before[name]
+        edited = _fingerprint(item) != _fingerprint(old)
+        if edited or name in new or item.hidden != old.hidden:
+            updates.append(_columns(item, change.revision if edited else old.edited))
+            change.items += edited
+        if item.categories != old.categories:
+            categories[item.key] = item.categories
+    if updates:
+        update = items.update().where(items.c.key == sa.bindparam("item"))
+        change.connection.execute(update.values(touched=change.revision), updates)
+        change.catalogue = True
+    if categories:
+        _replace_categories(change.connection, categories)
+    return len(updates)
 
 
-def _replace_categories(connection: sa.Connection, categories: dict[int, Sequence[str]]) -> None:
+def _apply(edit: ItemEdit, item: Item) -> Item:
+    categories = item.categories if edit.categories is None else dict.fromkeys(edit.categories)
+    return item._replace(
+        title=item.title if edit.title is None else edit.title or None,
+        description=item.description if edit.description is None else edit.description or None,
+        hidden=item.hidden if edit.hidden is None else edit.hidden,
+        attributes=item.attributes if edit.attributes is None else dict(edit.attributes),
+        categories=tuple(categories),
+    )
+
+
+def _fingerprint(item: Item) -> bytes:
+    # As JSON, since Python holds 1, 1.0 and True to be equal.
+    return orjson.dumps(tuple(item.features), option=orjson.OPT_SORT_KEYS)
+
+
+def _columns(item: Item, edited: int) -> dict[str, Any]:
+    return {
+        "item": item.key,
+        "title": item.title,
+        "description": item.description,
+        "hidden": item.hidden,
+        "attributes": orjson.dumps(item.attributes).decode() if item.attributes else None,
+        "edited": edited,
+    }
+
+
+def _replace_categories(connection: sa.Connection, categories: Mapping[int, Sequence[str]]) -> None:
     connection.execute(item_categories.delete().where(item_categories.c.item_key.in_(categories)))
     rows = [
         {"item_key": key, "category": name, "position": position}
         for key, names in categories.items()
-        for position, name in enumerate(dict.fromkeys(names))
+        for position, name in enumerate(names)
     ]
     if rows:
         connection.execute(item_categories.insert(), rows)

@@ -18,17 +18,19 @@ from foldin.store.sql.database import Database
 SHARED_IDS = 300
 
 # The entries travel as JSON, since a driver spends more on a row than the database does. Each is
-# three 64-bit numbers in one hexadecimal string, so that a batch becomes an array in one step.
-_ENTRY = struct.Struct(">3q")
+# five 64-bit numbers in one hexadecimal string, so that a batch becomes an array in one step.
+_ENTRY = struct.Struct(">5q")
 _QUERY = "SELECT revision, catalogue_revision, version, ({}), ({}) FROM deployment, active_model"
 _SQLITE_ENTRIES = """
     SELECT json_group_object(
-        found.id, printf('%016x%016x%016x', found.key, found.revision, ratings))
+        found.id, printf('%016x%016x%016x%016x%016x',
+            found.key, found.revision, ratings, found.events, event_revision))
     FROM json_each(?) CROSS JOIN {} AS found ON found.id = value
 """
 _POSTGRES_ENTRIES = """
     SELECT json_object_agg(
-        id, encode(int8send(key) || int8send(revision) || int8send(ratings), 'hex'))::text
+        id, encode(int8send(key) || int8send(revision) || int8send(ratings)
+            || int8send(events) || int8send(event_revision), 'hex'))::text
     FROM {} WHERE id = ANY(ARRAY(SELECT json_array_elements_text(%s::json)))
 """
 _SQLITE_QUERY, _POSTGRES_QUERY = (
@@ -44,9 +46,13 @@ class Head(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """A user or an item. Its ratings and its events each have a count and a revision."""
+
     key: int
     revision: int
     ratings: int
+    events: int = 0
+    event_revision: int = 0
 
 
 class Entries:
@@ -65,7 +71,11 @@ class Entries:
     def table(self, names: Iterable[str]) -> Ints:
         """A row of `Entry`'s fields for each id. An unknown one has zeros."""
         digits = "".join(map(self._numbers.get, names, repeat("00" * _ENTRY.size)))
-        return np.frombuffer(bytes.fromhex(digits), ">i8").astype(np.int64).reshape(-1, 3)
+        return (
+            np.frombuffer(bytes.fromhex(digits), ">i8")
+            .astype(np.int64)
+            .reshape(-1, len(Entry._fields))
+        )
 
 
 class Found(NamedTuple):

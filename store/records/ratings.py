@@ -11,6 +11,7 @@ import orjson
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from foldin.engine.data.events import RATING, Interactions
 from foldin.store.sql.database import Database
 from foldin.store.sql.revisions import Change, write_transaction
 from foldin.store.sql.schema import items, users
@@ -20,6 +21,7 @@ REFOLD_ONE_IN = 100
 
 Pair = tuple[int, int]
 
+_COUNTED = ("key", "id", "ratings", "revision", "deferred")
 _SAVED = "SELECT user_key, item_key, value, time, deferred_at, deferred_from FROM ratings WHERE "
 _SAVED_AMONG_PAIRS = {
     "sqlite": sa.text(
@@ -64,15 +66,15 @@ def store_ratings(database: Database, batch: Sequence[Rating]) -> int:
     """Store up to 10,000 checked ratings, all or none. Returns how many values changed."""
     with write_transaction(database) as change:
         connection = change.connection
-        user_rows = find_or_create(connection, users, {rating.user for rating in batch})
-        item_rows = find_or_create(connection, items, {rating.item for rating in batch})
+        user_rows = _find_or_create(connection, users, {rating.user for rating in batch})
+        item_rows = _find_or_create(connection, items, {rating.item for rating in batch})
         pairs = [(user_rows[rating.user].key, item_rows[rating.item].key) for rating in batch]
         before = _read_saved(connection, pairs)
         after, now = dict(before), time.time()
         for pair, rating in zip(pairs, batch, strict=True):
             after[pair] = _merge(after[pair], rating, now)
 
-        changed = [pair for pair in after if after[pair].value != before[pair].value]
+        changed = [pair for pair in dict.fromkeys(pairs) if after[pair].value != before[pair].value]
         added = [pair for pair in changed if before[pair].value is None]
         _advance_users(change, changed, added)
         put_off = _advance_items(change, item_rows.values(), changed, added)
@@ -84,6 +86,7 @@ def store_ratings(database: Database, batch: Sequence[Rating]) -> int:
                 )
         _write_saved(connection, {pair: new for pair, new in after.items() if new != before[pair]})
         change.ratings = len(changed)
+        change.record(_as_interactions(changed, after))
     return change.ratings
 
 
@@ -112,10 +115,21 @@ def _merge(saved: _Saved, rating: Rating, now: float) -> _Saved:
     return replace(saved, value=rating.value, time=rated)
 
 
-def find_or_create(connection: sa.Connection, table: sa.Table, ids: set[str]) -> dict[str, Any]:
-    found = {row.id: row for row in connection.execute(table.select().where(table.c.id.in_(ids)))}
+def _as_interactions(pairs: list[Pair], saved: dict[Pair, _Saved]) -> Interactions:
+    keys = np.array(pairs, np.int64).reshape(-1, 2).T
+    times = np.array([saved[pair].time for pair in pairs], float)
+    values = np.array([saved[pair].value for pair in pairs], float)
+    types = np.full(len(pairs), RATING, np.int8)
+    return Interactions(keys[0], keys[1], types, times, values, np.arange(len(pairs)))
+
+
+def _find_or_create(connection: sa.Connection, table: sa.Table, ids: set[str]) -> dict[str, Any]:
+    columns = [column for column in table.c if column.name in _COUNTED]
+    found = {
+        row.id: row for row in connection.execute(sa.select(*columns).where(table.c.id.in_(ids)))
+    }
     if missing := [{"id": name} for name in sorted(ids - found.keys())]:
-        created = connection.execute(table.insert().returning(table), missing)
+        created = connection.execute(table.insert().returning(*columns), missing)
         found.update((row.id, row) for row in created)
     return found
 

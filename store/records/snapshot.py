@@ -29,10 +29,13 @@ Keys = NDArray[np.int64]
 
 
 class Watermark(NamedTuple):
-    """How far the writers had come."""
+    """How far the writers had come. See the `deployment` table."""
 
     revision: int
     changes: int
+    event_changes: int = 0
+    item_changes: int = 0
+    events: int = 0
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,19 @@
 The messages leave out the subject, so that a caller can put the field or column in front.
 """
 
+import math
+
+from foldin.engine.data.items import Attribute
 from foldin.store.errors import InvalidValueError
 
 MAX_ID_LENGTH = 256
 MAX_TITLE_LENGTH = 1000
+# Product pages in public catalogues reach 40,000.
+MAX_DESCRIPTION_LENGTH = 50_000
 MAX_CATEGORIES = 100
+MAX_TYPE_LENGTH = 64
+MAX_ATTRIBUTES = 64
+MAX_ATTRIBUTE_LENGTH = 1000
 MAX_MAGNITUDE = 1e9
 EARLIEST_TIME = -2_208_988_800.0  # 1900-01-01
 LATEST_TIME = 7_258_118_400.0  # 2200-01-01
@@ -34,6 +42,31 @@ def check_id(text: str) -> str:
     if not text:
         raise InvalidValueError("must not be empty")
     return check_text(text, MAX_ID_LENGTH)
+
+
+def check_event_type(text: str) -> str:
+    if not text:
+        raise InvalidValueError("must not be empty")
+    return check_text(text, MAX_TYPE_LENGTH)
+
+
+def check_attribute(value: object) -> Attribute:
+    """One attribute's value. Its name is checked like an id."""
+    if isinstance(value, str):
+        return check_text(value, MAX_ATTRIBUTE_LENGTH)
+    if isinstance(value, int):
+        if not -(2**63) <= value < 2**63:
+            raise InvalidValueError("is a whole number of more than 64 bits; send it as text")
+        return value
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            raise InvalidValueError("must be a finite number")
+        return value
+    if not (isinstance(value, list | tuple) and all(isinstance(text, str) for text in value)):
+        raise InvalidValueError("must be text, a number, a boolean or a list of texts")
+    if len(value) > MAX_CATEGORIES:
+        raise InvalidValueError(f"has {len(value):,} texts, and the limit is {MAX_CATEGORIES}")
+    return [check_text(text, MAX_ID_LENGTH) for text in value]
 
 
 def check_rating(value: float, scale: Scale | None = None) -> float:

@@ -2,7 +2,8 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,12 @@ import sqlalchemy as sa
 from sqlalchemy.engine.interfaces import DBAPICursor
 
 from foldin.store.errors import StoreError, UnavailableError
+from foldin.store.sql.statements import for_driver
 
 # Long enough to outlast a large import, which is the only long writer.
 LOCK_WAIT_SECONDS = 120
+# Writers that wait for SQLite's lock poll every tenth of a second, and would miss a shorter gap.
+GIVE_WAY_SECONDS = 0.11
 # A server that vanished without closing its sockets is noticed within seconds.
 POSTGRES_DEFAULTS = {
     "application_name": "foldin",
@@ -79,6 +83,17 @@ class Database:
         """
         with self.reporting_outages(), closing(self.engine.raw_connection()) as connection:
             yield connection.cursor()
+
+    def fetch(self, query: str, parameters: Mapping[str, Any]) -> Sequence[Any]:
+        """The rows of one statement, whose parameters are written `:name`."""
+        with self.cursor() as cursor:
+            cursor.execute(for_driver(query, self.is_sqlite), parameters)
+            return cursor.fetchall()
+
+    def give_way(self) -> None:
+        """Let other writers in between the steps of a long job. PostgreSQL queues them itself."""
+        if self.is_sqlite:
+            time.sleep(GIVE_WAY_SECONDS)
 
     @contextmanager
     def reporting_outages(self) -> Iterator[None]:

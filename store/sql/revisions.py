@@ -1,4 +1,4 @@
-"""The one clock that orders every change to ratings and items.
+"""The one counter that orders every change to ratings, events and items.
 
 A writer holds the lock on the deployment's row until it commits. So writers cannot deadlock, and
 revisions become visible in order, which a PostgreSQL sequence would not promise. A snapshot that
@@ -8,37 +8,101 @@ sees revision r has seen every change up to r and no later one.
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import orjson
 import sqlalchemy as sa
 
+from foldin.engine.data.events import Interactions
 from foldin.store.sql.database import Database
+from foldin.store.sql.packing import pack
 from foldin.store.sql.schema import deployment
+from foldin.store.sql.statements import Statement, run_together
+
+# The activity feed keeps about this many interactions even if nothing prunes it. That bounds its
+# size, and the time that a new API process needs to replay it.
+MOST_RECORDED = 2_000_000
+# The excess is dropped once in this many interactions, so that most writes skip the work.
+TRIM_EVERY = 10_000
+
+_LOCK = sa.select(*deployment.c["revision", "arrivals", "recorded", "event_types"])
+_ADVANCE = """
+    UPDATE deployment SET revision = :revision, changed_at = :now, changes = changes + :ratings,
+        event_changes = event_changes + :event_changes, item_changes = item_changes + :item_changes,
+        events = events + :events, arrivals = :arrivals, recorded = :recorded, event_types = :types,
+        catalogue_revision = CASE WHEN :catalogue THEN :revision ELSE catalogue_revision END"""
+_APPEND = "INSERT INTO activity (revision, recorded, data) VALUES (:revision, :recorded, :data)"
+_TRIM = """
+    UPDATE deployment SET pruned_to = coalesce((
+        SELECT max(revision)
+        FROM (SELECT revision, recorded FROM activity ORDER BY revision LIMIT :rows) AS oldest
+        WHERE recorded <= :excess), pruned_to)"""
+DROP_PRUNED = "DELETE FROM activity WHERE revision <= (SELECT pruned_to FROM deployment)"
 
 
 @dataclass
 class Change:
-    """A transaction on ratings or items. The writer notes here what it did."""
+    """A transaction on ratings, events or items. The writer notes here what it did."""
 
     connection: sa.Connection
     revision: int
+    # The deployment's own, which a writer of events extends.
+    arrivals: int
+    event_types: list[str]
+    # How many ratings were added, replaced or deleted, and how many items edited or deleted.
     ratings: int = 0
+    items: int = 0
+    events_added: int = 0
+    events_moved: int = 0
+    events_deleted: int = 0
+    # Whether API processes must read the catalogue's changes before their next list.
     catalogue: bool = False
+    activity: list[Interactions] = field(default_factory=list)
+
+    def record(self, stored: Interactions) -> None:
+        """Add to the activity feed the ratings that were really added or given a new value.
+
+        Every writer of ratings calls this, importers too; `add_events` does so for events. The
+        rows hold keys and are in order of arrival. Their `arrivals` column is ignored.
+        """
+        if stored.size:
+            self.activity.append(stored)
+
+    @property
+    def event_changes(self) -> int:
+        return self.events_added + self.events_moved + self.events_deleted
 
 
 @contextmanager
 def write_transaction(database: Database) -> Iterator[Change]:
     with database.write() as connection:
-        last = connection.execute(sa.select(deployment.c.revision).with_for_update()).scalar_one()
+        last, arrivals, recorded, types = connection.execute(_LOCK.with_for_update()).one()
         # Microseconds, so that a restored backup never repeats a revision that a cache has seen.
-        change = Change(connection, max(last + 1, time.time_ns() // 1000))
+        revision = max(last + 1, time.time_ns() // 1000)
+        change = Change(connection, revision, arrivals, orjson.loads(types))
         yield change
-        if change.ratings or change.catalogue:
-            connection.execute(_record(change))
+        if change.ratings or change.event_changes or change.catalogue:
+            run_together(connection, list(_closing_statements(change, recorded)))
 
 
-def _record(change: Change) -> sa.Update:
-    update = deployment.update().values(
-        revision=change.revision, changes=deployment.c.changes + change.ratings
-    )
-    return update.values(catalogue_revision=change.revision) if change.catalogue else update
+def _closing_statements(change: Change, recorded_before: int) -> Iterator[Statement]:
+    recorded = recorded_before + sum(part.size for part in change.activity)
+    values = {
+        "revision": change.revision,
+        "now": time.time(),
+        "ratings": change.ratings,
+        "event_changes": change.event_changes,
+        "item_changes": change.items,
+        "events": change.events_added - change.events_deleted,
+        "arrivals": change.arrivals,
+        "recorded": recorded,
+        "types": orjson.dumps(change.event_types).decode(),
+        "catalogue": change.catalogue,
+    }
+    yield _ADVANCE, values
+    if change.activity:
+        yield _APPEND, values | {"data": pack(Interactions.joined(change.activity))}
+    if recorded > MOST_RECORDED and recorded // TRIM_EVERY > recorded_before // TRIM_EVERY:
+        # At most TRIM_EVERY rows came since the last time, so twice as many always catches up.
+        yield _TRIM, {"rows": 2 * TRIM_EVERY, "excess": recorded - MOST_RECORDED}
+        yield DROP_PRUNED, {}

@@ -1,7 +1,7 @@
 """The SQL tables. A change here needs a migration.
 
 Users and items have an `id`, which is the caller's text, and a `key`, which is never reused.
-Ratings, models and caches hold keys only. Times are epoch seconds.
+Ratings, events, models and caches hold keys only. Times are epoch seconds.
 """
 
 from sqlalchemy import (
@@ -15,6 +15,7 @@ from sqlalchemy import (
     Integer,
     LargeBinary,
     MetaData,
+    SmallInteger,
     Table,
     Text,
     false,
@@ -34,16 +35,33 @@ Key = BigInteger().with_variant(Integer(), "sqlite")
 # Byte order is fast, and the same on both databases.
 Name = Text().with_variant(Text(collation="C"), "postgresql")
 
+
+def _counter(name: str) -> Column[int]:
+    return Column(name, BigInteger, nullable=False, server_default="0")
+
+
 # One row. See `revisions` for how it orders the writers.
 deployment = Table(
     "deployment",
     metadata,
     Column("uid", Text, primary_key=True),
-    Column("revision", BigInteger, nullable=False, server_default="0"),
-    # The last revision that edited or deleted an item.
-    Column("catalogue_revision", BigInteger, nullable=False, server_default="0"),
+    _counter("revision"),
+    # The last revision that edited or deleted an item, or added an event type.
+    _counter("catalogue_revision"),
     # How many ratings were ever added, replaced or deleted.
-    Column("changes", BigInteger, nullable=False, server_default="0"),
+    _counter("changes"),
+    # How many events were ever added, moved or deleted, and how many items edited or deleted.
+    _counter("event_changes"),
+    _counter("item_changes"),
+    Column("changed_at", Double, nullable=False, server_default="0"),
+    # How many events are stored, and the `arrival` of the next one.
+    _counter("events"),
+    _counter("arrivals"),
+    # A JSON list of names. An event's `type` is an index into it, so it only ever grows.
+    Column("event_types", Text, nullable=False, server_default="[]"),
+    # How many interactions the activity feed ever took, and the last revision that it dropped.
+    _counter("recorded"),
+    _counter("pruned_to"),
 )
 
 users = Table(
@@ -51,8 +69,11 @@ users = Table(
     metadata,
     Column("key", Key, primary_key=True),
     Column("id", Name, nullable=False, unique=True),
-    Column("ratings", BigInteger, nullable=False, server_default="0"),
-    Column("revision", BigInteger, nullable=False, server_default="0"),
+    _counter("ratings"),
+    # The last revision that changed the user's ratings, and the last that changed the events.
+    _counter("revision"),
+    _counter("events"),
+    _counter("event_revision"),
     sqlite_autoincrement=True,
 )
 
@@ -61,14 +82,22 @@ items = Table(
     metadata,
     Column("key", Key, primary_key=True),
     Column("id", Name, nullable=False, unique=True),
-    Column("ratings", BigInteger, nullable=False, server_default="0"),
+    _counter("ratings"),
     # The revision whose ratings the item is folded in from, and the changes put off since then.
-    Column("revision", BigInteger, nullable=False, server_default="0"),
+    _counter("revision"),
     Column("deferred", Integer, nullable=False, server_default="0"),
-    # The last revision that changed anything in this row or its categories. API processes poll it.
+    # The last revision that created or edited the item, or changed its ratings. API processes
+    # poll it. Events do not move it, or they would have to read most items again every second.
     Column("touched", BigInteger, nullable=False, server_default="0", index=True),
     Column("title", Text),
     Column("hidden", Boolean, nullable=False, server_default=false()),
+    _counter("events"),
+    _counter("event_revision"),
+    # The last revision that changed the title, description, categories or attributes.
+    _counter("edited"),
+    Column("description", Text),
+    # A JSON object, as text: PostgreSQL's jsonb would reorder it and rewrite its numbers.
+    Column("attributes", Text),
     sqlite_autoincrement=True,
 )
 
@@ -102,6 +131,32 @@ ratings = Table(
     Column("deferred_from", Double),
     Index(None, "item_key"),
     sqlite_with_rowid=False,
+)
+
+# Two indexes serve every read, since each one more slows a bulk load: the primary key is a user's
+# timeline, and the other finds an item's events and keeps an event from being stored twice.
+events = Table(
+    "events",
+    metadata,
+    Column("user_key", Key, primary_key=True),
+    Column("time", Double, primary_key=True),
+    # Counts up across the deployment, and orders the events that have equal times.
+    Column("arrival", BigInteger, primary_key=True),
+    Column("item_key", Key, nullable=False),
+    Column("value", Double),
+    Column("type", SmallInteger, nullable=False),
+    Index(None, "item_key", "user_key", "type", "time", unique=True),
+    sqlite_with_rowid=False,
+)
+
+# The events and ratings that each recent revision stored. See `records.activity`.
+activity = Table(
+    "activity",
+    metadata,
+    Column("revision", Key, primary_key=True, autoincrement=False),
+    # The deployment's `recorded` after this row.
+    Column("recorded", BigInteger, nullable=False),
+    Column("data", LargeBinary, nullable=False),
 )
 
 # What remains to be stored of large imports. See `transfer.imports.journal`.
@@ -141,9 +196,12 @@ models = Table(
     Column("version", Key, primary_key=True),
     Column("name", Text, nullable=False),
     Column("created_at", Double, nullable=False),
-    # The deployment's `revision` and `changes` in the snapshot that it was trained on.
+    # These five are the deployment's, in the snapshot that the model was trained on.
     Column("revision", BigInteger, nullable=False),
     Column("changes", BigInteger, nullable=False),
+    _counter("event_changes"),
+    _counter("item_changes"),
+    _counter("events"),
     Column("checksum", Text, nullable=False),
     Column("size", BigInteger, nullable=False),
     Column("report", JSON, nullable=False),

@@ -4,7 +4,6 @@ import pytest
 
 from foldin.store.jobs.queue import Job
 from foldin.store.jobs.status import TrainingStatus
-from foldin.store.records.snapshot import Watermark
 from foldin.workers.policy import RetrainPolicy
 
 START = 1_000_000
@@ -15,9 +14,9 @@ def first_due(untrained, trained_on, *, recent=(DONE,), writing=False, **changes
     """After how many seconds the worker trains. The last write was at 0, unless they go on."""
     policy = RetrainPolicy(patience=600)
     for second in range(4000):
-        watermark = Watermark((START + second * writing) * 10**6, 0)
+        changed_at = START + second * writing
         now = TrainingStatus(
-            START + second, watermark, True, untrained, trained_on, False, [*recent], None
+            START + second, changed_at, True, untrained, trained_on, False, [*recent], None
         )
         if policy.is_due(replace(now, **changes)):
             return second

@@ -140,4 +140,4 @@ def test_the_item_feed_reports_only_what_happened_since(database):
     seen = {(item.id, item.ratings, item.title, item.categories) for item in changes.changed}
     assert seen == {("a", 2, None, ()), ("b", 1, "B", ("z", "y"))}
     assert changes.deleted == [deleted]
-    assert read_item_changes(database, changes.revision)[1:] == ([], [])
+    assert read_item_changes(database, changes.revision)[1:3] == ([], [])

@@ -4,13 +4,19 @@ from contextlib import closing
 
 import pytest
 import sqlalchemy as sa
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 
+import foldin.migrations
 from foldin.store.errors import StoreError
+from foldin.store.records.events import Event, store_events
+from foldin.store.records.items import read_item
 from foldin.store.sql import schema
 from foldin.store.sql.database import Database
 from foldin.store.sql.migrate import migrate
+from tests.store.records.stored import assert_counts_hold, stored_events, stored_ratings
 
 MIGRATE_ON_CUE = """
 import sys
@@ -19,6 +25,13 @@ from foldin.store.sql.migrate import migrate
 print(flush=True)
 migrate(Database(input()))
 """
+FIRST_DATA = (
+    "UPDATE deployment SET revision = 1700000000000000, changes = 1",
+    "INSERT INTO users (id, ratings) VALUES ('ann', 1)",
+    "INSERT INTO items (id, ratings, title) VALUES ('tea', 1, 'Tea')",
+    "INSERT INTO item_categories (item_key, category) VALUES (1, 'Drinks')",
+    "INSERT INTO ratings (user_key, item_key, value) VALUES (1, 1, 4.5)",
+)
 
 
 def test_migrations_build_the_declared_schema(database):
@@ -39,6 +52,26 @@ def test_processes_may_migrate_at_once(database_url):
     assert [process.returncode for process in processes] == [0, 0, 0]
     with closing(Database(database_url)) as database, database.read() as connection:
         assert len(connection.execute(schema.deployment.select()).all()) == 1
+
+
+def test_a_database_of_the_first_schema_keeps_its_data_and_takes_events(database_url):
+    config = Config()
+    config.set_main_option("script_location", foldin.migrations.__path__[0])
+    with closing(Database(database_url)) as database:
+        with database.write() as connection:
+            config.attributes["connection"] = connection
+            command.upgrade(config, "0001")
+            for statement in FIRST_DATA:
+                connection.exec_driver_sql(statement)
+        assert migrate(database)
+        with database.read() as connection:
+            assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+            assert connection.scalar(sa.select(schema.deployment.c.changed_at)) == 1_700_000_000
+        store_events(database, [Event("ann", "tea", "buy", 9)])
+        assert stored_events(database) == [Event("ann", "tea", "buy", 9)]
+        assert stored_ratings(database) == [("ann", "tea", 4.5, None)]
+        assert read_item(database, "tea").features == ("Tea", None, ("Drinks",), {})
+        assert_counts_hold(database)
 
 
 def test_a_newer_schema_is_refused(database):

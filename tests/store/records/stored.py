@@ -1,0 +1,48 @@
+"""What the tables hold, read in the plainest way."""
+
+from collections import Counter
+
+import sqlalchemy as sa
+
+from foldin.store.records.events import Event, read_type_names
+from foldin.store.sql.schema import deployment, events, items, ratings, users
+
+
+def revision(database):
+    with database.read() as connection:
+        return connection.scalar(sa.select(deployment.c.revision))
+
+
+def keys(database, table):
+    with database.read() as connection:
+        return dict(connection.execute(sa.select(table.c.id, table.c.key)).all())
+
+
+def _named(table, *columns):
+    query = sa.select(users.c.id, items.c.id, *table.c[columns]).select_from(table)
+    query = query.join(users, users.c.key == table.c.user_key)
+    return query.join(items, items.c.key == table.c.item_key)
+
+
+def stored_events(database):
+    """By user, and then in time order."""
+    query = _named(events, "type", "time", "value").order_by(users.c.id, "time", "arrival")
+    with database.read() as connection:
+        names = read_type_names(connection)
+        return [Event(u, i, names[kind], *rest) for u, i, kind, *rest in connection.execute(query)]
+
+
+def stored_ratings(database):
+    with database.read() as connection:
+        return sorted(map(tuple, connection.execute(_named(ratings, "value", "time"))))
+
+
+def assert_counts_hold(database):
+    with database.read() as connection:
+        for table in (events, ratings):
+            rows = connection.execute(table.select()).mappings().all()
+            for side, column in ((users, "user_key"), (items, "item_key")):
+                kept = sa.select(side.c.key, side.c[table.name]).where(side.c[table.name] != 0)
+                assert dict(connection.execute(kept).all()) == Counter(row[column] for row in rows)
+        total = connection.scalar(sa.select(sa.func.count()).select_from(events))
+        assert connection.scalar(sa.select(deployment.c.events)) == total

@@ -1,0 +1,26 @@
+from foldin.engine.data.items import ItemFeatures
+from foldin.store.records.items import ItemEdit, put_items, read_item, read_item_changes
+from tests.store.records.stored import revision
+
+
+def test_attributes_keep_their_types_and_each_change_of_type_is_an_edit(database):
+    for value in (1, 1.0, True, "1", ["1"], 2**63 - 1, 1e22, 0.1 + 0.2, "é\n", []):
+        put_items(database, [ItemEdit("tea", attributes={"size": value})])
+        item = read_item(database, "tea")
+        assert repr(item.attributes) == repr({"size": value})
+        assert item.edited == revision(database)
+
+
+def test_only_a_real_change_of_the_features_is_an_edit(database):
+    edit = ItemEdit("tea", "Tea", ["b", "a", "b"], None, "Green", {"x": 1, "y": 2})
+    put_items(database, [edit])
+    edited = revision(database)
+    put_items(database, [edit._replace(attributes={"y": 2, "x": 1}), ItemEdit("tea")])
+    assert revision(database) == edited
+    put_items(database, [ItemEdit("tea", hidden=True), ItemEdit("bare")])
+    changed = {item.id: item for item in read_item_changes(database, edited).changed}
+    assert (changed["tea"].hidden, changed["tea"].edited) == (True, edited)
+    assert changed["tea"].features == ItemFeatures("Tea", "Green", ("b", "a"), {"x": 1, "y": 2})
+    assert changed["bare"].features == ItemFeatures()
+    put_items(database, [ItemEdit("tea", "", [], None, "", {})])
+    assert read_item(database, "tea").features == ItemFeatures()
