@@ -1,18 +1,18 @@
 """Words an import's report for a terminal."""
 
-from foldin.store.transfer.files.report import ItemsReport, RatingsReport, Report
+from foldin.store.transfer.files.report import (
+    AnyReport,
+    EventsReport,
+    InteractionsReport,
+    ItemsReport,
+    RatingsReport,
+    Report,
+)
 
 
-def summarise(report: RatingsReport | ItemsReport) -> str:
+def summarise(report: AnyReport) -> str:
     verb = "Would import" if report.dry_run else "Imported"
-    if isinstance(report, RatingsReport):
-        what = (
-            f"{_count(report.ratings, 'rating')} by {_count(report.users, 'user')} "
-            f"of {_count(report.items, 'item')}"
-        )
-    else:
-        what = f"{_count(report.items, 'item')} in {_count(report.categories, 'category')}"
-    lines = [f"{verb} {what}, from {_count(report.rows, 'row')}."]
+    lines = [f"{verb} {_contents(report)}, from {_count(report.rows, 'row')}."]
     lines += [f"  {label + ':':<12}{text}" for label, text in _facts(report).items() if text]
     if report.dry_run:
         lines += ["First rows:", *(f"  {row.model_dump_json()}" for row in report.preview)]
@@ -28,17 +28,36 @@ def cautions(report: Report) -> list[str]:
     return lines + [f"Warning: {warning}" for warning in report.warnings]
 
 
-def _facts(report: RatingsReport | ItemsReport) -> dict[str, str]:
+def _contents(report: AnyReport) -> str:
+    items = _count(report.items, "item")
+    if isinstance(report, ItemsReport):
+        return f"{items} in {_count(report.categories, 'category')}"
+    if isinstance(report, EventsReport):
+        return f"{_count(report.events, 'event')} by {_count(report.users, 'user')} on {items}"
+    return f"{_count(report.ratings, 'rating')} by {_count(report.users, 'user')} of {items}"
+
+
+def _facts(report: AnyReport) -> dict[str, str]:
     facts = {
         "Format": report.format,
         "Columns": ", ".join(f"{role} = {name}" for role, name in report.columns.items()),
         "Not used": ", ".join(report.ignored_columns[:25]),
     }
-    if isinstance(report, RatingsReport):
+    if isinstance(report, ItemsReport):
+        facts["Attributes"] = ", ".join(
+            f"{name} ({own})" for name, own in report.attributes.items()
+        )
+    if isinstance(report, InteractionsReport):
         facts["Range"] = " to ".join(f"{end:g}" for end in report.range or ())
         facts["Times"] = " to ".join(report.time_range or ())
+    if isinstance(report, RatingsReport):
         facts["Empty"] = _remark(report.empty, "row", "with an empty rating, left out")
-    facts["Duplicates"] = _remark(report.duplicates, "repeated row", "merged")
+    merged = "merged"
+    if isinstance(report, EventsReport):
+        facts["Types"] = ", ".join(f"{name} ({count:,})" for name, count in report.types.items())
+        facts["No time"] = _remark(report.untimed, "event", "dated at the import")
+        merged += ", since one user, item, type and time is one event"
+    facts["Duplicates"] = _remark(report.duplicates, "repeated row", merged)
     facts["Skipped"] = _remark(report.skipped, "bad row", "listed below")
     if report.changed is not None:
         facts["Changed"] = f"{report.changed:,} new or different"

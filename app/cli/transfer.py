@@ -1,4 +1,4 @@
-"""`foldin import`, `import-items` and `export`."""
+"""`foldin import`, `import-events`, `import-items` and `export`."""
 
 import gzip
 import sys
@@ -13,8 +13,14 @@ from foldin.app.cli.file_options import STANDARD_STREAM, source_of, with_file_op
 from foldin.app.cli.progress import progress_bar
 from foldin.app.cli.summary import summarise
 from foldin.app.errors import UsageError
-from foldin.store.transfer.files.options import ExportFormat, ItemOptions, RatingOptions
-from foldin.store.transfer.files.report import ItemsReport, Progress, RatingsReport
+from foldin.store.transfer.files.options import (
+    EventOptions,
+    ExportFormat,
+    ItemOptions,
+    Kind,
+    RatingOptions,
+)
+from foldin.store.transfer.files.report import AnyReport, Progress
 
 if TYPE_CHECKING:
     from foldin.store.sql.database import Database
@@ -49,6 +55,25 @@ def import_(
     _print(report, as_json)
 
 
+@commands.command("import-events")
+@with_file_options
+def import_events(
+    file: File = STANDARD_STREAM,
+    *,
+    dry_run: DryRun = False,
+    as_json: AsJson = False,
+    options: EventOptions,
+) -> None:
+    """Load views, purchases or other events, from any format that `import` reads."""
+    from foldin.app.demo.loading import sample_warnings
+    from foldin.store.transfer.imports import loading
+
+    with _importing(dry_run) as (database, progress):
+        report = loading.import_events(database, source_of(file), options, progress=progress)
+        report.warnings += sample_warnings(database)
+    _print(report, as_json)
+
+
 @commands.command("import-items")
 @with_file_options
 def import_items(
@@ -58,7 +83,7 @@ def import_items(
     as_json: AsJson = False,
     options: ItemOptions,
 ) -> None:
-    """Load the titles and categories of items."""
+    """Load the titles, categories, descriptions and attributes of items."""
     from foldin.store.transfer.imports import loading
 
     with _importing(dry_run) as (database, progress):
@@ -74,18 +99,19 @@ def export(
     form: Annotated[
         ExportFormat | None, typer.Option("--format", help="By default, as the file's name says.")
     ] = None,
+    kind: Annotated[Kind, typer.Option(help="What to write.")] = "ratings",
 ) -> None:
-    """Write every rating as CSV or JSON Lines."""
-    from foldin.store.transfer.export import export_ratings
+    """Write every rating, event or item as CSV or JSON Lines."""
+    from foldin.store.transfer.export import export_rows
 
     suffix = Path(file.name.lower().removesuffix(".gz")).suffix
     if not form and suffix in (".xlsx", ".xls", ".parquet", ".zip", ".tsv"):
         raise UsageError(f"Cannot export {suffix}. Name the file .csv or .jsonl, with .gz to pack.")
     with _database() as database, _output(file) as write, ExitStack() as stack:
-        # A bar would mix with ratings that go to the same terminal.
+        # A bar would mix with rows that go to the same terminal.
         to_screen = file == STANDARD_STREAM and sys.stdout.isatty()
         bar = () if to_screen else (stack.enter_context(progress_bar()),)
-        pieces = export_ratings(database, form or _FORMATS.get(suffix, "csv"), *bar)
+        pieces = export_rows(database, kind, form or _FORMATS.get(suffix, "csv"), *bar)
         for piece in stack.enter_context(closing(pieces)):
             write(piece)
 
@@ -118,7 +144,7 @@ def _importing(dry_run: bool) -> Iterator[tuple["Database | None", Progress]]:
         raise
 
 
-def _print(report: RatingsReport | ItemsReport, as_json: bool) -> None:
+def _print(report: AnyReport, as_json: bool) -> None:
     text = report.model_dump_json() if as_json else summarise(report)
     encoding = "utf-8" if as_json else sys.stdout.encoding
     typer.echo(text.encode(encoding, "backslashreplace"))

@@ -1,8 +1,8 @@
-"""Importing a file, and exporting the ratings."""
+"""Importing a file, and exporting ratings, events or items."""
 
 import tempfile
 from collections.abc import AsyncIterator, Generator
-from typing import IO, Annotated, Literal
+from typing import IO, Annotated
 
 from anyio import CancelScope
 from fastapi import APIRouter, Query, Request
@@ -15,12 +15,26 @@ from foldin.app.http.dependencies import ServicesDep
 from foldin.app.services import Services
 from foldin.store.transfer.files.errors import FileTooLargeError
 from foldin.store.transfer.files.limits import check_size
-from foldin.store.transfer.files.options import ExportFormat, ItemOptions, RatingOptions
-from foldin.store.transfer.files.report import ItemsReport, RatingsReport
+from foldin.store.transfer.files.options import (
+    Duplicates,
+    EventOptions,
+    ExportFormat,
+    ItemOptions,
+    Kind,
+    RatingOptions,
+)
+from foldin.store.transfer.files.report import AnyReport
 
 router = APIRouter(prefix="/admin", tags=["admin"])
 
+_Options = RatingOptions | EventOptions | ItemOptions
+
 _MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
+_OPTIONS: dict[Kind, type[_Options]] = {
+    "ratings": RatingOptions,
+    "events": EventOptions,
+    "items": ItemOptions,
+}
 _FILE_BODY = {
     "required": True,
     "description": "The file itself, in any format that `foldin import` reads.",
@@ -31,18 +45,19 @@ _FILE_BODY = {
 }
 
 
-class ImportQuery(ItemOptions, RatingOptions):
-    kind: Literal["ratings", "items"] = Field(
-        default="ratings", description="`items` loads titles."
-    )
+class ImportQuery(ItemOptions, EventOptions):
+    kind: Kind = Field(default="ratings", description="What the file holds.")
+    # These two are worded for both ratings and events.
+    rating_column: str | None = Field(default=None, description="The rating's column, or 'none'.")
+    duplicates: Duplicates | None = Field(default=None, description="What repeated rows become.")
     dry_run: bool = Field(default=False, description="Check and summarise, but store nothing.")
 
 
 @router.post("/import", openapi_extra={"requestBody": _FILE_BODY})
 async def import_file(
     request: Request, query: Annotated[ImportQuery, Query()], services: ServicesDep
-) -> RatingsReport | ItemsReport:
-    """Load a file of ratings or of titles, all or nothing. Options are the commands' flags."""
+) -> AnyReport:
+    """Load a file of ratings, events or items, all or nothing. Options are the commands' flags."""
     options = _options(query)
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         raise Problem(415, "Send the file itself as the body: curl --data-binary @FILE.")
@@ -62,18 +77,20 @@ async def import_file(
     responses={200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
 )
 async def export_file(
-    services: ServicesDep, form: Annotated[ExportFormat, Query(alias="format")] = "csv"
+    services: ServicesDep,
+    form: Annotated[ExportFormat, Query(alias="format")] = "csv",
+    kind: Kind = "ratings",
 ) -> StreamingResponse:
-    """Every rating, as CSV or JSON Lines."""
-    pieces = await run_in_threadpool(_export, services, form)
+    """Every rating, event or item, as CSV or JSON Lines."""
+    pieces = await run_in_threadpool(_export, services, kind, form)
     # Taken now, while a failure can still set the status.
     first = await run_in_threadpool(next, pieces, b"")
-    headers = {"Content-Disposition": f'attachment; filename="ratings.{form}"'}
+    headers = {"Content-Disposition": f'attachment; filename="{kind}.{form}"'}
     return StreamingResponse(_stream(first, pieces), 200, headers, _MEDIA_TYPES[form])
 
 
-def _options(query: ImportQuery) -> RatingOptions | ItemOptions:
-    model = RatingOptions if query.kind == "ratings" else ItemOptions
+def _options(query: ImportQuery) -> _Options:
+    model = _OPTIONS[query.kind]
     given = query.model_dump(exclude={"kind", "dry_run"}, exclude_defaults=True)
     if stray := sorted(given.keys() - model.model_fields.keys()):
         raise Problem(422, f"does not apply to a file of {query.kind}", field=stray[0])
@@ -87,25 +104,27 @@ async def _receive(request: Request, file: IO[bytes]) -> None:
         await run_in_threadpool(file.write, piece)
 
 
-def _import(
-    services: Services, file: IO[bytes], options: RatingOptions | ItemOptions, dry_run: bool
-) -> RatingsReport | ItemsReport:
+def _import(services: Services, file: IO[bytes], options: _Options, dry_run: bool) -> AnyReport:
     # Arrow is large and slow to load, so an API process does without it until a file comes.
     from foldin.app.demo.loading import sample_warnings
-    from foldin.store.transfer.imports.loading import import_items, import_ratings
+    from foldin.store.transfer.imports.loading import import_events, import_items, import_ratings
 
     database = None if dry_run else services.database
     if isinstance(options, ItemOptions):
         return import_items(database, file, options)
-    report = import_ratings(database, file, options, scale=services.settings.scale)
+    report: AnyReport
+    if isinstance(options, EventOptions):
+        report = import_events(database, file, options)
+    else:
+        report = import_ratings(database, file, options, scale=services.settings.scale)
     report.warnings += sample_warnings(database)
     return report
 
 
-def _export(services: Services, form: ExportFormat) -> Generator[bytes]:
-    from foldin.store.transfer.export import export_ratings
+def _export(services: Services, kind: Kind, form: ExportFormat) -> Generator[bytes]:
+    from foldin.store.transfer.export import export_rows
 
-    return export_ratings(services.database, form)
+    return export_rows(services.database, kind, form)
 
 
 async def _stream(first: bytes, pieces: Generator[bytes]) -> AsyncIterator[bytes]:

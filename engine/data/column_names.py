@@ -2,10 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, Literal
 
-Role = Literal["user", "item", "rating", "time", "title", "categories"]
+Role = (
+    Literal["user", "item", "rating", "time", "type", "value"]
+    | Literal["title", "categories", "description", "hidden", "attributes"]
+)
+Names = Mapping[Role, Sequence[str]]
 
 _USER = "user|customer|cust|reviewer|member|visitor|client|rater|account|person|shopper|reader|uid"
 _ITEM = (
@@ -18,7 +23,7 @@ _WHEN = "(?:at|on|date|time|datetime|timestamp|ts)"
 _UNIT = "(?:utc|s|ms|sec|secs|seconds|millis)?"
 
 # For each role, names from the most telling to the least. Two names of one rank are ambiguous.
-_NAMES: dict[Role, tuple[str, ...]] = {
+NAMES: Names = {
     "user": (f"(?:{_USER}){_ID}?|id(?:{_USER})", f"(?:{_USER}|profile)(?:name|email)|users"),
     "item": (
         f"(?:{_ITEM}){_ID}?|id(?:{_ITEM})|asin|isbn(?:10|13)?|sku|stockcode",
@@ -39,6 +44,39 @@ _NAMES: dict[Role, tuple[str, ...]] = {
     "title": (f"(?:{_ITEM})?title", f"(?:{_ITEM}|display)?name"),
     "categories": (f"(?:{_ITEM})?(?:categor(?:y|ies)|genres?)(?:name|names)?", "tags?|labels"),
 }
+DESCRIPTION_NAMES: Names = {
+    "description": (
+        f"(?:{_ITEM})?(?:long|full)?(?:description|desc)",
+        "overview|synopsis|plot|summary|abstract|body(?:html)?|about|details|shortdescription",
+    ),
+}
+# Logs and lists of orders have further names, which would be guesses in other files.
+EVENT_NAMES: Names = {
+    "user": (
+        *NAMES["user"],
+        f"buyer(?:{_ID}|email)?|(?:billing|contact)?email(?:address)?|customeruserid",
+        f"(?:userpseudo|anonymous|distinct|cookie|device){_ID}",
+        f"session{_ID}?",
+    ),
+    "item": (
+        NAMES["item"][0],
+        f"(?:lineitem|variant|product|item)sku|(?:lineitem)?variant{_ID}|lineitemproduct{_ID}",
+        *NAMES["item"][1:],
+        "lineitem(?:name|title)",
+    ),
+    "type": (
+        "(?:event|action|interaction|behaviou?r|activity)(?:type|name|kind)",
+        "event|action|interaction|behaviou?r|activity",
+        "type|kind",
+    ),
+    "value": (
+        "(?:event)?value",
+        "(?:lineitem|item|product|order)?(?:quantity|qty)(?:ordered|purchased|sold)?|units|unitsales",
+        f"(?:duration|(?:dwell|watch|play)time){_UNIT}|count|plays|playcount",
+        NAMES["rating"][0],
+    ),
+    "time": NAMES["time"],
+}
 _RATING_ROLES: tuple[Role, ...] = ("user", "item", "rating")
 # A data frame's column may also just begin with one of these, as `user_hash` does.
 _PREFIXES = (
@@ -46,8 +84,6 @@ _PREFIXES = (
     ("item", "movie", "product"),
     ("rating", "score", "stars", "value"),
 )
-_PATTERNS = {role: [re.compile(rank) for rank in ranks] for role, ranks in _NAMES.items()}
-_ANY_NAME = re.compile("|".join(["id", *(rank for ranks in _NAMES.values() for rank in ranks)]))
 
 
 def simplified(name: str) -> str:
@@ -56,10 +92,10 @@ def simplified(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def find_named(role: Role, names: Sequence[str]) -> list[int]:
+def find_named(role: Role, names: Sequence[str], known: Names = NAMES) -> list[int]:
     """The positions of the names that suit a role best."""
     simple = list(map(simplified, names))
-    for pattern in _PATTERNS[role]:
+    for pattern in map(re.compile, known[role]):
         found = [position for position, name in enumerate(simple) if pattern.fullmatch(name)]
         # Beside `movie_id`, `movie` is a title.
         nouns = {simple[at].removesuffix("id") for at in found if simple[at].endswith("id")}
@@ -68,9 +104,10 @@ def find_named(role: Role, names: Sequence[str]) -> list[int]:
     return []
 
 
-def count_roles(cells: Sequence[str]) -> int:
+def count_roles(cells: Sequence[str], known: Names = NAMES) -> int:
     """How many cells are usual column names. Two or more make a header."""
-    return len({name for name in map(simplified, cells[:200]) if _ANY_NAME.fullmatch(name)})
+    usual = re.compile("|".join(["id", *chain.from_iterable(known.values())]))
+    return len(set(filter(usual.fullmatch, map(simplified, cells[:200]))))
 
 
 def frame_columns(names: Sequence[Any]) -> list[Any] | None:

@@ -75,14 +75,20 @@ class Change:
 
 @contextmanager
 def write_transaction(database: Database) -> Iterator[Change]:
-    with database.write() as connection:
-        last, arrivals, recorded, types = connection.execute(_LOCK.with_for_update()).one()
-        # Microseconds, so that a restored backup never repeats a revision that a cache has seen.
-        revision = max(last + 1, time.time_ns() // 1000)
-        change = Change(connection, revision, arrivals, orjson.loads(types))
+    with database.write() as connection, locked(connection) as change:
         yield change
-        if change.ratings or change.event_changes or change.catalogue:
-            run_together(connection, list(_closing_statements(change, recorded)))
+
+
+@contextmanager
+def locked(connection: sa.Connection) -> Iterator[Change]:
+    """Take the next revision, inside a transaction that is already open for writing."""
+    last, arrivals, recorded, types = connection.execute(_LOCK.with_for_update()).one()
+    # Microseconds, so that a restored backup never repeats a revision that a cache has seen.
+    revision = max(last + 1, time.time_ns() // 1000)
+    change = Change(connection, revision, arrivals, orjson.loads(types))
+    yield change
+    if change.ratings or change.event_changes or change.catalogue:
+        run_together(connection, list(_closing_statements(change, recorded)))
 
 
 def _closing_statements(change: Change, recorded_before: int) -> Iterator[Statement]:

@@ -1,35 +1,76 @@
-"""Streams every stored rating out, from one snapshot."""
+"""Streams every stored rating, event or item out, from one snapshot.
+
+No order depends on keys, so the same data gives the same file from any database.
+"""
 
 from collections.abc import Generator
+from contextlib import closing
 from typing import Any
 
 import sqlalchemy as sa
 
+from foldin.store.records.events import read_type_names
+from foldin.store.records.items import CHUNK, find_items
 from foldin.store.sql.database import Database
-from foldin.store.sql.schema import items, ratings, users
-from foldin.store.transfer.files.options import ExportFormat
+from foldin.store.sql.schema import deployment, events, items, ratings, users
+from foldin.store.transfer.files.options import ExportFormat, Kind
 from foldin.store.transfer.files.report import Progress, no_progress
-from foldin.store.transfer.files.writing import write_ratings
+from foldin.store.transfer.files.writing import Rows, write_rows
 from foldin.store.transfer.imports.journal import finish_imports
 
-_BATCH = 10_000  # rows held in memory at a time
-# Ordered by ids, so that the same ratings give the same file from any database.
-_ALL = (
+_RATINGS = (
     sa.select(users.c.id, items.c.id, ratings.c.value, ratings.c.time)
     .join_from(users, ratings, users.c.key == ratings.c.user_key)
     .join(items, items.c.key == ratings.c.item_key)
     .order_by(users.c.id, items.c.id)
 )
+# An import keeps the file's order, so events with equal times keep their order of arrival.
+_EVENTS = (
+    sa.select(users.c.id, items.c.id, events.c.type, events.c.time, events.c.value)
+    .join_from(users, events, users.c.key == events.c.user_key)
+    .join(items, items.c.key == events.c.item_key)
+    .order_by(events.c.time, events.c.arrival)
+)
+_COUNTS: dict[Kind, Any] = {
+    "ratings": sa.select(sa.func.sum(items.c.ratings)),
+    "events": sa.select(deployment.c.events),
+    "items": sa.select(sa.func.count()).select_from(items),
+}
 
 
-def export_ratings(
-    database: Database, form: ExportFormat, progress: Progress = no_progress
+def export_rows(
+    database: Database, kind: Kind, form: ExportFormat, progress: Progress = no_progress
 ) -> Generator[bytes]:
     finish_imports(database)
-    with database.read() as connection:
-        total = int(connection.scalar(sa.select(sa.func.sum(items.c.ratings))) or 1)
-        with connection.execute(_ALL, execution_options={"yield_per": _BATCH}) as result:
-            batches: Any = result.partitions(_BATCH)
-            for number, piece in enumerate(write_ratings(batches, form), 1):
-                yield piece
-                progress(min(number * _BATCH / total, 1), "Writing")
+    read = {"ratings": _ratings, "events": _events, "items": _items}[kind]
+    with database.read() as connection, closing(read(connection)) as batches:
+        total = int(connection.scalar(_COUNTS[kind]) or 1)
+        for number, piece in enumerate(write_rows(kind, batches, form), 1):
+            yield piece
+            progress(min(number * CHUNK / total, 1), "Writing")
+
+
+def _ratings(connection: sa.Connection) -> Generator[Rows]:
+    return _batches(connection, _RATINGS)
+
+
+def _events(connection: sa.Connection) -> Generator[Rows]:
+    names = read_type_names(connection)
+    with closing(_batches(connection, _EVENTS)) as batches:
+        for batch in batches:
+            yield [(user, item, names[key], time, value) for user, item, key, time, value in batch]
+
+
+def _items(connection: sa.Connection) -> Generator[Rows]:
+    with closing(_batches(connection, sa.select(items.c.id).order_by(items.c.id))) as batches:
+        for batch in batches:
+            found = find_items(connection, [name for (name,) in batch])
+            yield [
+                (own.id, own.title, own.description, own.categories, own.hidden, own.attributes)
+                for own in (found[name] for (name,) in batch)
+            ]
+
+
+def _batches(connection: sa.Connection, query: sa.Executable) -> Generator[Rows]:
+    with connection.execute(query, execution_options={"yield_per": CHUNK}) as result:
+        yield from result.partitions(CHUNK)

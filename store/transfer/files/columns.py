@@ -3,10 +3,18 @@
 from collections.abc import Mapping
 from statistics import median
 
-from foldin.engine.data.column_names import Role, count_roles, find_named, simplified
+from foldin.engine.data.column_names import (
+    EVENT_NAMES,
+    NAMES,
+    Names,
+    Role,
+    count_roles,
+    find_named,
+    simplified,
+)
 from foldin.store.transfer.files.dates import looks_like_date
 from foldin.store.transfer.files.errors import FileError, listed, shown
-from foldin.store.transfer.files.options import NO_COLUMN, ItemOptions, RatingOptions
+from foldin.store.transfer.files.options import NO_COLUMN, RatingOptions
 from foldin.store.transfer.files.report import Report
 from foldin.store.transfer.files.table import Table, is_number
 from foldin.store.transfer.files.times import EPOCH_FROM
@@ -21,10 +29,7 @@ _NUMERIC_SHARE = 0.6
 _WIDE_HINT = " If it has a row for each user and a column for each item, give --wide."
 
 
-def given_columns(options: RatingOptions | ItemOptions) -> Given:
-    if isinstance(options, ItemOptions):
-        titles, categories = options.title_column, options.categories_column
-        return {"item": options.item_column, "title": titles, "categories": categories}
+def given_columns(options: RatingOptions) -> Given:
     return {
         "user": options.user_column,
         "item": options.item_column,
@@ -34,37 +39,20 @@ def given_columns(options: RatingOptions | ItemOptions) -> Given:
 
 
 def rating_columns(table: Table, given: Given) -> Columns:
-    columns = _find(table, given)
+    columns = find(table, given)
     if table.names is None:
         _check_order(table, columns, given)
     for role in given:
         if role not in columns and role != "time" and not _declined(role, given):
             hint = f", or --rating-column {NO_COLUMN} to count each row as 1" * (role == "rating")
-            raise _unclear(table, f"No {role} column was found", f"--{role}-column{hint}")
+            if role == "rating" and find_named("type", table.names or [], EVENT_NAMES):
+                hint += ", or load it as events with `foldin import-events`"
+            raise unclear(table, f"No {role} column was found", f"--{role}-column{hint}")
     return columns
 
 
-def item_columns(table: Table, given: Given) -> Columns:
-    names = table.names or []
-    if not given["item"]:
-        # Here a plain `id` is the item's, and a name is never the id.
-        ids = [at for at in find_named("item", names) if not find_named("title", [names[at]])]
-        plain = [at for at, name in enumerate(names) if simplified(name) == "id"]
-        if plain and not any(simplified(names[at]) in ("item", "itemid") for at in ids):
-            if any(simplified(names[at]) not in ("imdbid", "tmdbid") for at in ids):
-                raise _unclear(table, "Several columns could be the item", "--item-column")
-            given = {**given, "item": names[plain[0]]}
-    columns = _find(table, given)
-    if "item" not in columns:
-        raise _unclear(table, "No item column was found", "--item-column")
-    if len(columns) == 1:
-        raise _unclear(table, "No title column was found", "--title-column or --categories-column")
-    if not names and not given["title"] and all(map(is_number, table.sampled(1))):
-        raise _unclear(table, "Column 2 holds numbers, not titles", "--title-column")
-    return columns
-
-
-def position(table: Table, role: Role, name: str) -> int:
+def position(table: Table, flag: str, name: str) -> int:
+    """Where the column is that the user gave to `flag`."""
     names = table.names or []
     found = [at for at, own in enumerate(names) if own == name] or [
         at for at, own in enumerate(names) if simplified(own) == simplified(name) != ""
@@ -73,7 +61,7 @@ def position(table: Table, role: Role, name: str) -> int:
         return int(name) - 1
     if len(found) != 1:
         problem = f"There is {'more than one' if found else 'no'} column {shown(name)}"
-        raise _unclear(table, problem, f"--{role}-column")
+        raise unclear(table, problem, flag)
     return found[0]
 
 
@@ -88,10 +76,11 @@ def _declined(role: Role, given: Given) -> bool:
     return role not in ("user", "item") and (given[role] or "").lower() == NO_COLUMN
 
 
-def _find(table: Table, given: Given) -> Columns:
+def find(table: Table, given: Given, known: Names = NAMES) -> Columns:
     """Columns that the user named, then the others by their names or else their order."""
     roles = [role for role in given if not _declined(role, given)]
-    columns = {role: position(table, role, name) for role in roles if (name := given[role])}
+    named = {role: name for role in roles if (name := given[role])}
+    columns = {role: position(table, f"--{role}-column", name) for role, name in named.items()}
     if len(set(columns.values())) < len(columns):
         raise FileError("One column was given for two purposes. Check the --*-column options.")
     for usual, role in enumerate(given):
@@ -101,10 +90,10 @@ def _find(table: Table, given: Given) -> Columns:
             found = [usual] if usual < table.width and usual not in columns.values() else []
         else:
             free = ["" if at in columns.values() else name for at, name in enumerate(table.names)]
-            found = find_named(role, free)
+            found = find_named(role, free, known)
         if len(found) > 1:
             rivals = " and ".join(shown(table.label(at)) for at in found[:5])
-            raise _unclear(table, f"The {role} is ambiguous: {rivals} fit", f"--{role}-column")
+            raise unclear(table, f"The {role} is ambiguous: {rivals} fit", f"--{role}-column")
         if found:
             columns[role] = found[0]
     return {role: columns[role] for role in given if role in columns}
@@ -112,22 +101,28 @@ def _find(table: Table, given: Given) -> Columns:
 
 def _check_order(table: Table, columns: Columns, given: Given) -> None:
     """With no header the order is user, item, rating, time, unless the cells contradict it."""
-    guessed = {role: table.sampled(at) for role, at in columns.items() if not given[role]}
     flags = "--user-column, --item-column, --rating-column and --time-column"
+    check_ids(table, columns, given, flags)
+    guessed = {role: table.sampled(at) for role, at in columns.items() if not given[role]}
+    if table.width > len(given) and guessed.keys() - {"time"}:
+        raise unclear(table, f"The file has {table.width} columns and no header", flags)
+    for role, cells in guessed.items():
+        if cells and not could_be(role, cells):
+            problem = f"Column {columns[role] + 1} does not look like the {role}"
+            raise unclear(table, problem, f"{flags} (which can be {NO_COLUMN})")
+
+
+def check_ids(table: Table, columns: Columns, given: Given, flags: str) -> None:
+    """With no header, refuse leading columns that cannot be the user's and the item's."""
+    guessed = {role: table.sampled(at) for role, at in columns.items() if not given[role]}
     corner = table.sample[0][0]
     if "user" in guessed and (not corner or count_roles(corner.split("/")[:1])):
-        raise _unclear(table, "The first cell is not a user's id", flags)
+        raise unclear(table, "The first cell is not a user's id", flags)
     if "item" in guessed and len(guessed["item"]) < _FILLED_SHARE * len(table.sample) - 1:
-        raise _unclear(table, "Column 2 has too many empty cells to be the item", flags)
-    if table.width > len(given) and guessed.keys() - {"time"}:
-        raise _unclear(table, f"The file has {table.width} columns and no header", flags)
-    for role, cells in guessed.items():
-        if cells and not _could_be(role, cells):
-            problem = f"Column {columns[role] + 1} does not look like the {role}"
-            raise _unclear(table, problem, f"{flags} (which can be {NO_COLUMN})")
+        raise unclear(table, "Column 2 has too many empty cells to be the item", flags)
 
 
-def _could_be(role: Role, cells: list[str]) -> bool:
+def could_be(role: Role, cells: list[str]) -> bool:
     numbers = [float(cell) for cell in cells if cell.replace(".", "", 1).isdecimal()]
     dates = sum(map(looks_like_date, cells)) > len(cells) / 2
     epochs = len(numbers) > len(cells) / 2 and median(numbers) >= EPOCH_FROM
@@ -138,7 +133,7 @@ def _could_be(role: Role, cells: list[str]) -> bool:
     return not dates and not (len(numbers) == len(cells) and any(n % 1 for n in numbers))
 
 
-def _unclear(table: Table, problem: str, flags: str) -> FileError:
+def unclear(table: Table, problem: str, flags: str) -> FileError:
     if table.names:
         labels = [table.label(at) for at in range(table.width)]
         found, how = f"The columns are {listed(labels)}", "name, or its number from 1"

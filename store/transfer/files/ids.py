@@ -1,4 +1,4 @@
-"""Checks columns of ids, and numbers them."""
+"""Checks columns of ids and of event types, and numbers them."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from foldin.store.errors import InvalidValueError
-from foldin.store.records.values import MAX_ID_LENGTH, check_id
+from foldin.store.records.values import MAX_ID_LENGTH, MAX_TYPE_LENGTH, check_event_type, check_id
 from foldin.store.transfer.files.errors import shown
 from foldin.store.transfer.files.faults import Causes, refuse
 from foldin.store.transfer.files.grid import STRUCTURED, Texts, matches
@@ -23,6 +23,20 @@ def bad_ids(subject: str, texts: Texts, floats: bool) -> Causes:
     if floats or b"\0" in texts.buffers()[-1].to_pybytes():
         suspects |= matches(texts, rf"\x00|{_ROUNDED}" if floats else r"\x00")
     return refuse(subject, texts, suspects, lambda at: _check(texts[at].as_py()))
+
+
+def bad_types(texts: Texts) -> Causes:
+    lengths = pc.binary_length(texts).to_numpy()
+    suspects = (lengths == 0) | (lengths > MAX_TYPE_LENGTH)
+    if b"\0" in texts.buffers()[-1].to_pybytes():
+        suspects |= matches(texts, r"\x00")
+    return refuse("type", texts, suspects, lambda at: _check_type(texts[at].as_py()))
+
+
+def _check_type(text: str) -> None:
+    if text.startswith(STRUCTURED):
+        raise InvalidValueError("must be text or a number")
+    check_event_type(text)
 
 
 def _check(text: str) -> None:

@@ -11,7 +11,8 @@ from foldin.store.transfer.files import limits
 from foldin.store.transfer.files.delimited import read_lines
 from foldin.store.transfer.files.encoding import decoded
 from foldin.store.transfer.files.errors import FileError, FileTooLargeError, listed, size
-from foldin.store.transfer.files.grid import STRUCTURED, Grid, Row, in_blocks
+from foldin.store.transfer.files.grid import Grid, Row, in_blocks
+from foldin.store.transfer.files.json_cells import as_cell, flattened, is_exported_item, new_decoder
 from foldin.store.transfer.files.unpacking import length
 
 Records = Iterator[tuple[int, Any]]  # numbered; an exception stands for a line that is not JSON
@@ -19,7 +20,6 @@ Records = Iterator[tuple[int, Any]]  # numbered; an exception stands for a line 
 # JSON under a comment or a code fence is broken JSON, and must not be taken for CSV.
 _STARTS_AS_JSON = re.compile(r'\s*+(?:(?://|#|```).*\s*+)*+(?=\{\s*["}]|\[\s*[\[\]{"\d])')
 _SPACE = re.compile(r"\s*")
-_SURROGATE = re.compile("[\ud800-\udfff]")
 _PIECE = 2**18
 
 
@@ -45,13 +45,6 @@ def json_grid(file: IO[bytes], encoding: str) -> Grid | None:
     )
 
 
-def _decoder() -> json.JSONDecoder:
-    """Numbers stay as they were written, so that no digit of an id is lost."""
-    return json.JSONDecoder(
-        parse_int=str, parse_float=lambda text: text.removesuffix(".0"), parse_constant=str
-    )
-
-
 def _parsed(decoder: json.JSONDecoder, text: str) -> Any:
     try:
         return decoder.decode(text)
@@ -61,7 +54,7 @@ def _parsed(decoder: json.JSONDecoder, text: str) -> Any:
 
 def _reader_for(start: str) -> Callable[[IO[str]], Records]:
     lines = list(islice(filter(str.strip, re.split("[\r\n]+", start, maxsplit=20)), 2))
-    first = _parsed(_decoder(), lines[0])
+    first = _parsed(new_decoder(), lines[0])
     if start.startswith("["):
         flat = isinstance(first, list) and first and isinstance(first[0], str)
         return _lines if flat else _array
@@ -71,11 +64,12 @@ def _reader_for(start: str) -> Callable[[IO[str]], Records]:
 
 
 def _is_record(value: dict[str, Any]) -> bool:
-    return count_roles([key for key, cell in value.items() if isinstance(cell, str)]) > 1
+    texts = [key for key, cell in value.items() if isinstance(cell, str)]
+    return count_roles(texts) > 1 or is_exported_item(value)
 
 
 def _lines(text: IO[str]) -> Records:
-    decoder, first = _decoder(), 1
+    decoder, first = new_decoder(), 1
     while lines := read_lines(text, first, _PIECE):
         for number, line in enumerate(lines, first):
             if line.strip():
@@ -133,7 +127,7 @@ class _Stream:
     """JSON values, one at a time, from a window that slides over the text."""
 
     def __init__(self, text: IO[str]) -> None:
-        self._text, self._decoder = text, _decoder()
+        self._text, self._decoder = text, new_decoder()
         self._window, self._position, self._line = "", 0, 1
 
     def next_character(self) -> str:
@@ -188,35 +182,18 @@ def _names(records: Records) -> list[str]:
     names: dict[str, object] = {}
     for _, record in records:
         if isinstance(record, dict):
-            names.update(_flat(record))
+            names.update(flattened(record))
         elif isinstance(record, list) and not names:
             break
         limits.check_count(len(names), limits.MAX_COLUMNS, "different keys")
-    return list(map(_cell, names))
-
-
-def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    """`{"user": {"id": 7}}` has the column `user.id`."""
-    if dict not in map(type, record.values()):
-        return record
-    flat = {}
-    for key, value in record.items():
-        nested = isinstance(value, dict) and value
-        flat.update({f"{key}.{inner}": value[inner] for inner in value} if nested else {key: value})
-    return flat
+    return list(map(as_cell, names))
 
 
 def _row(number: int, record: Any, names: list[str]) -> Row:
     if isinstance(record, dict) and names:
-        return Row(number, list(map(_cell, map(_flat(record).get, names))))
+        return Row(number, list(map(as_cell, map(flattened(record).get, names))))
     if isinstance(record, list) and not names:
-        return Row(number, list(map(_cell, record)))
+        return Row(number, list(map(as_cell, record)))
     if isinstance(record, Exception):
         return Row(number, (), f"it is not valid JSON ({getattr(record, 'msg', 'too deep')})")
     return Row(number, (), "it is not a record like the others")
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, str) and (value.isascii() or not _SURROGATE.search(value)):
-        return value
-    return "" if value is None else STRUCTURED + json.dumps(value)

@@ -1,4 +1,4 @@
-"""Takes the user, item, rating and time from a table, whether it is long or wide."""
+"""Takes the users, items, numbers and times from a table, whether it is long or wide."""
 
 import re
 from collections.abc import Iterator
@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from foldin.engine.data.column_names import find_named
+from foldin.engine.data.column_names import Role, find_named
 from foldin.store.transfer.files import columns
 from foldin.store.transfer.files.errors import FileError, listed
 from foldin.store.transfer.files.grid import Block, Texts, is_empty, matches
-from foldin.store.transfer.files.options import RatingOptions
+from foldin.store.transfer.files.options import InteractionOptions
 from foldin.store.transfer.files.report import Report
 from foldin.store.transfer.files.table import Table
 
@@ -23,13 +23,14 @@ _TOTAL = r"(?i)^(?:grand total|totals?|sum|average|mean)$"
 
 @dataclass(frozen=True)
 class Cells:
-    """The text of a block's ratings, not yet checked. The columns are equally long."""
+    """The text of a block's ratings or events, not yet checked. The columns are equally long."""
 
     lines: NDArray[np.int64]
     users: Texts
     items: Texts
-    ratings: Texts
+    values: Texts
     times: Texts | None = None
+    types: Texts | None = None
 
 
 class Layout(Protocol):
@@ -38,24 +39,26 @@ class Layout(Protocol):
     def cells(self, block: Block) -> Cells: ...
 
 
-def rating_cells(table: Table, layout: Layout) -> Iterator[Texts]:
-    return (layout.cells(block).ratings for block in table.blocks())
+def value_cells(table: Table, layout: Layout) -> Iterator[Texts]:
+    return (layout.cells(block).values for block in table.blocks())
 
 
 class LongLayout:
-    """A row for each rating."""
+    """A row for each rating or event. `default` stands in for a missing column of numbers."""
 
-    def __init__(self, table: Table, options: RatingOptions, report: Report) -> None:
-        self._columns = columns.rating_columns(table, columns.given_columns(options))
+    def __init__(self, table: Table, found: columns.Columns, report: Report, default: str) -> None:
+        self._columns, self._default = found, default
         self.time_column = self._columns.get("time")
         columns.describe(table, self._columns, report)
-        if not table.names and list(table.sample[0][:3]) == ["0", "1", "2"]:
+        if "rating" in found and not table.names and list(table.sample[0][:3]) == ["0", "1", "2"]:
             report.warnings.append("The first row, 0, 1, 2, was read as a rating, not a header.")
 
     def cells(self, block: Block) -> Cells:
         found = {role: block.column(at) for role, at in self._columns.items()}
-        ratings = found["rating"] if "rating" in found else pa.repeat("1", len(block.lines))
-        return Cells(block.lines, found["user"], found["item"], ratings, found.get("time"))
+        values = found.get("rating", found.get("value"))
+        values = pa.repeat(self._default, len(block.lines)) if values is None else values
+        users, items = found["user"], found["item"]
+        return Cells(block.lines, users, items, values, found.get("time"), found.get("type"))
 
 
 class WideLayout:
@@ -63,7 +66,9 @@ class WideLayout:
 
     time_column: int | None = None
 
-    def __init__(self, table: Table, options: RatingOptions, report: Report) -> None:
+    def __init__(
+        self, table: Table, options: InteractionOptions, report: Report, role: Role
+    ) -> None:
         names = table.names or []
         self._key, self._transposed = _key_column(table, options)
         self._names = pa.array(names, pa.string())
@@ -72,7 +77,7 @@ class WideLayout:
         self._report = report
         own, other = ("item", "user") if self._transposed else ("user", "item")
         report.format = table.grid.format
-        report.columns = {own: table.label(self._key), other: "the header", "rating": "the cells"}
+        report.columns = {own: table.label(self._key), other: "the header", role: "the cells"}
         ignored = [*range(self._key), *np.flatnonzero(totals)]
         report.ignored_columns = [table.label(at) for at in ignored]
 
@@ -91,13 +96,13 @@ class WideLayout:
         return Cells(block.lines[rows[rated]], users, items, ratings.filter(rated))
 
 
-def _key_column(table: Table, options: RatingOptions) -> tuple[int, bool]:
+def _key_column(table: Table, options: InteractionOptions) -> tuple[int, bool]:
     """The column of ids, and whether they are items' ids."""
     names = table.names or []
     if options.user_column:
-        return columns.position(table, "user", options.user_column), False
+        return columns.position(table, "--user-column", options.user_column), False
     if options.item_column:
-        return columns.position(table, "item", options.item_column), True
+        return columns.position(table, "--item-column", options.item_column), True
     if all(find_named(role, names) for role in ("user", "item", "rating")):
         raise FileError(f"The columns {listed(names)} are not items. Leave out --wide.")
     after_index = re.fullmatch("|Unnamed: 0|index", names[0]) and find_named("user", names[1:2])

@@ -1,4 +1,4 @@
-"""Reads a column of ratings, with either decimal mark."""
+"""Reads a column of ratings or of events' values, with either decimal mark."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -37,33 +37,36 @@ def off_scale(values: Floats, scale: Scale | None) -> NDArray[np.bool_]:
     return (values < low) | (values > high)
 
 
-class RatingReader:
+class NumberReader:
     """`column` yields the whole column. It is read only to tell whether 1,234 has decimals."""
 
     def __init__(
         self,
+        subject: str,
         column: Callable[[], Iterable[Texts]],
         given: DecimalMark | None,
         comma_is_likely: bool,
-        scale: Scale | None,
+        scale: Scale | None = None,
     ) -> None:
         self._column, self._given, self._scale = column, given, scale
-        self._comma_is_likely = comma_is_likely
+        self._subject, self._comma_is_likely = subject, comma_is_likely
 
     def read(self, texts: Texts) -> tuple[Floats, Causes]:
         """NaN stands for an empty cell or a bad one."""
         texts = pc.utf8_trim_whitespace(texts)
-        values, filled = plain_numbers(texts), ~is_empty(texts)
+        if not (filled := ~is_empty(texts)).any():
+            return np.full(len(texts), np.nan), {}
+        values = plain_numbers(texts)
         if self._comma_is_likely or self._given or (np.isnan(values) & filled).any():
             values = plain_numbers(self._as_plain(texts))
         causes = refuse(
-            "rating",
+            self._subject,
             texts,
             off_scale(values, self._scale),
             lambda at: check_rating(values[at], self._scale),
         )
         for at in np.flatnonzero(np.isnan(values) & filled).tolist():
-            causes[at] = cause("rating", texts[at].as_py(), "is not a number")
+            causes[at] = cause(self._subject, texts[at].as_py(), "is not a number")
         values[list(causes)] = np.nan
         return values, causes
 
@@ -78,8 +81,8 @@ class RatingReader:
         unusual = by_point if self._comma_is_likely else by_comma
         if unusual.any() and self._mark is None:
             raise FileError(
-                f"The rating {shown(texts.filter(unusual)[0].as_py())} is ambiguous: its sign "
-                "may mark decimals or thousands. Give --decimal comma or --decimal point."
+                f"The {self._subject} {shown(texts.filter(unusual)[0].as_py())} is ambiguous: its "
+                "sign may mark decimals or thousands. Give --decimal comma or --decimal point."
             )
         return pc.replace_substring(texts, ",", ".")
 

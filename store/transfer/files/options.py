@@ -8,12 +8,15 @@ Duplicates = Literal["last", "sum", "mean"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 ExportFormat = Literal["csv", "jsonl"]
+Kind = Literal["ratings", "events", "items"]
 
 NO_COLUMN = "none"
+# The columns of an export of items, by which the reader knows one.
+ITEM_FIELDS = ("item", "title", "description", "categories", "hidden", "attributes")
 
 
 class FileOptions(BaseModel):
-    """The options that files of ratings and files of titles share."""
+    """The options that every kind of file has."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -28,18 +31,13 @@ class FileOptions(BaseModel):
     member: str | None = Field(default=None, description="The file to read in a zip archive.")
 
 
-class RatingOptions(FileOptions):
+class InteractionOptions(FileOptions):
+    """The options that files of ratings and of events share."""
+
     user_column: str | None = Field(
         default=None, description="The user id's column: a name, or a number."
     )
-    rating_column: str | None = Field(
-        default=None, description="The rating's column, or 'none' to count every row as 1."
-    )
     time_column: str | None = Field(default=None, description="The time's column, or 'none'.")
-    duplicates: Duplicates = Field(
-        default="last",
-        description="What a pair repeated in the file becomes; 'last' is the latest.",
-    )
     wide: bool = Field(
         default=False, description="The file has a row per user and a column per item."
     )
@@ -51,8 +49,40 @@ class RatingOptions(FileOptions):
     )
 
 
+class RatingOptions(InteractionOptions):
+    rating_column: str | None = Field(
+        default=None, description="The rating's column, or 'none' to count every row as 1."
+    )
+    duplicates: Duplicates = Field(
+        default="last",
+        description="What a pair repeated in the file becomes; 'last' is the latest.",
+    )
+
+
+class EventOptions(InteractionOptions):
+    type_column: str | None = Field(default=None, description="The event type's column, or 'none'.")
+    value_column: str | None = Field(
+        default=None, description="The column of a quantity or a duration, or 'none'."
+    )
+    rating_column: str | None = Field(
+        default=None, description="A column of ratings, to be kept as the events' values."
+    )
+    type: str | None = Field(default=None, description="The type of every event in the file.")
+    duplicates: Duplicates | None = Field(
+        default=None,
+        description="The value of rows with one user, item, type and time; by default the first.",
+    )
+
+
 class ItemOptions(FileOptions):
     title_column: str | None = Field(default=None, description="The title's column, or 'none'.")
     categories_column: str | None = Field(
         default=None, description="The categories' column, or 'none'."
+    )
+    description_column: str | None = Field(
+        default=None, description="The description's column, or 'none'."
+    )
+    attribute_columns: str | None = Field(
+        default=None,
+        description="Columns to keep as attributes, such as price,brand. Or 'all', or 'none'.",
     )

@@ -6,16 +6,14 @@ from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foldin.engine.data.ratings import Ratings, Vocabulary
 from foldin.store.records.values import Scale
-from foldin.store.transfer.files.columns import given_columns
-from foldin.store.transfer.files.faults import Causes, Faults, by_line
-from foldin.store.transfer.files.grid import Block
-from foldin.store.transfer.files.ids import Numbering, bad_ids
-from foldin.store.transfer.files.layouts import Cells, Layout, LongLayout, WideLayout, rating_cells
-from foldin.store.transfer.files.limits import MAX_RATINGS, check_count
-from foldin.store.transfer.files.numbers import Floats, RatingReader, off_scale
+from foldin.store.transfer.files.columns import given_columns, rating_columns
+from foldin.store.transfer.files.interactions import InteractionsFile
+from foldin.store.transfer.files.layouts import Cells, Layout, LongLayout, WideLayout, value_cells
+from foldin.store.transfer.files.numbers import Floats, NumberReader, off_scale
 from foldin.store.transfer.files.opening import Wanted, open_grid
 from foldin.store.transfer.files.options import RatingOptions
 from foldin.store.transfer.files.outliers import OutlierCheck
@@ -26,9 +24,9 @@ from foldin.store.transfer.files.report import (
     RatingsReport,
     no_progress,
 )
-from foldin.store.transfer.files.spool import RECORD, Records, Spool, merge_pairs
+from foldin.store.transfer.files.spool import RATING, Records, Spool, merge_pairs
 from foldin.store.transfer.files.table import Table, find_table
-from foldin.store.transfer.files.times import TimeReader, format_times
+from foldin.store.transfer.files.times import format_times
 from foldin.store.transfer.files.unpacking import Source
 
 _WANTED = Wanted(("rating*", "*[-_]ratings.*", "u.data"), ("user", "item"))
@@ -56,18 +54,18 @@ def read_ratings(
 def open_ratings(
     source: Source, options: RatingOptions, scale: Scale | None, progress: Progress
 ) -> Iterator["RatingsFile"]:
-    """Reads and checks every row. Memory grows with the ids, and hardly with the rows."""
+    """Reads and checks every row."""
     report = RatingsReport()
     with tempfile.TemporaryFile() as spooled:
         with open_grid(source, options, _WANTED, report) as grid:
             given = list(given_columns(options).values())
             table = find_table(grid, report.warnings, given, headed=options.wide)
-            file = RatingsFile(table, options, scale, report, Spool(spooled))
+            file = RatingsFile(table, options, scale, report, Spool(spooled, RATING))
             file.read(progress)
         yield file
 
 
-class RatingsFile:
+class RatingsFile(InteractionsFile[RatingsReport]):
     def __init__(
         self,
         table: Table,
@@ -76,85 +74,60 @@ class RatingsFile:
         report: RatingsReport,
         spool: Spool,
     ) -> None:
-        self.report, self.users, self.items = report, Numbering(), Numbering()
-        self._table, self._options, self._scale, self._spool = table, options, scale, spool
-        self._faults = Faults(report, table.grid.unit, options.skip_bad)
-        self._outliers = OutlierCheck()
-        self._layout: Layout = (WideLayout if options.wide else LongLayout)(table, options, report)
-        self._ratings = RatingReader(
-            partial(rating_cells, table, self._layout),
+        layout: Layout
+        if options.wide:
+            layout = WideLayout(table, options, report, "rating")
+        else:
+            layout = LongLayout(table, rating_columns(table, given_columns(options)), report, "1")
+        numbers = NumberReader(
+            "rating",
+            partial(value_cells, table, layout),
             options.decimal,
             table.grid.decimal_comma,
             None if options.duplicates == "sum" else scale,
         )
-        self._times = None
-        if (at := self._layout.time_column) is not None:
-            column = partial(table.column, at)
-            self._times = TimeReader(column, table.sampled(at), options.date_order, report.warnings)
-
-    def __len__(self) -> int:
-        """The good rows, before repeated pairs are merged."""
-        return self._spool.count
-
-    def read(self, progress: Progress) -> None:
-        for block in self._table.blocks():
-            self._read_block(block)
-            check_count(max(len(self), self.report.rows), MAX_RATINGS, "rows")
-            progress(self._table.grid.share_read(), "Reading")
-        if not len(self):
-            empty = f": all {self.report.empty:,} are empty" if self.report.empty else ""
-            raise self._faults.nothing_found("ratings", empty)
-        self.report.warnings += self._outliers.warnings(self._table.grid.unit)
-        self.report.warnings += self.users.warnings("user") + self.items.warnings("item")
+        super().__init__(table, layout, numbers, options, report, spool)
+        self._scale, self._duplicates, self._outliers = scale, options.duplicates, OutlierCheck()
 
     def partitions(self) -> Iterator[Records]:
         """The merged ratings, a range of users at a time. The last completes the report."""
         report, rated = self.report, np.zeros(len(self.items), bool)
-        extremes = []
         for partition in self._spool.partitions(len(self.users)):
-            merged = merge_pairs(partition, self._options.duplicates)
+            merged = merge_pairs(partition, self._duplicates)
             report.duplicates += len(partition) - len(merged)
             if len(merged := self._on_scale(merged)):
                 report.ratings += len(merged)
                 report.users += int(np.count_nonzero(np.bincount(merged["user"])))
                 rated[merged["item"]] = True
-                extremes.append([_extremes(merged[name]) for name in ("value", "time")])
+                self._widen_ranges(merged["value"], merged["time"])
                 yield merged
-        if not extremes:
+        if not report.ratings:
             raise self._faults.nothing_found("ratings")
-        values, times = np.array(extremes).transpose(1, 0, 2)
-        report.items, report.range = int(rated.sum()), _extremes(values)
-        first, last = format_times(np.array(_extremes(times)))
-        report.time_range = (first, last) if first and last else None
+        report.items = int(rated.sum())
 
-    def _read_block(self, block: Block) -> None:
-        cells, floats = self._layout.cells(block), self._table.grid.floats
-        values, bad_ratings = self._ratings.read(cells.ratings)
-        times, bad_times = np.full(len(values), np.nan), Causes()
-        if self._times:
-            times, bad_times = self._times.read(cells.times)
-        bad = [bad_ids("user", cells.users, floats), bad_ids("item", cells.items, floats)]
-        bad += [bad_ratings, bad_times]
-        self._faults.add(block.faults | by_line(cells.lines, *bad))
-        good = np.ones(len(values), bool)
-        good[[at for causes in bad for at in causes]] = False
-        self.report.rows += len(block.lines) + len(block.faults)
+    def _keep(self, cells: Cells, values: Floats, times: Floats, good: NDArray[np.bool_]) -> None:
         self.report.empty += int((good & np.isnan(values)).sum())
-        if len(kept := np.flatnonzero(good & ~np.isnan(values))):
-            self._keep(cells, kept, values[kept], times[kept])
-
-    def _keep(self, cells: Cells, kept: Records, values: Floats, times: Floats) -> None:
-        users, items = cells.users.take(kept), cells.items.take(kept)
-        records = np.empty(len(kept), RECORD)
-        records["user"], records["item"] = self.users.number(users), self.items.number(items)
-        records["value"], records["time"], records["line"] = values, times, cells.lines[kept]
+        if not len(kept := np.flatnonzero(good & ~np.isnan(values))):
+            return
+        records = self._records(cells, values, times, kept)
         self._spool.add(records)
-        self._outliers.add(values, records["line"])
-        spelled = format_times(times[: PREVIEW_ROWS - len(self.report.preview)])
+        self._outliers.add(values[kept], records["line"])
+        shown = kept[: PREVIEW_ROWS - len(self.report.preview)]
         self.report.preview += [
-            RatingRow(user=user.as_py(), item=item.as_py(), rating=value, timestamp=time)
-            for time, user, item, value in zip(spelled, users, items, values, strict=False)
+            RatingRow(
+                user=cells.users[at].as_py(),
+                item=cells.items[at].as_py(),
+                rating=values[at],
+                timestamp=time,
+            )
+            for at, time in zip(shown, format_times(times[shown]), strict=True)
         ]
+
+    def _finish(self) -> None:
+        if not len(self):
+            empty = f": all {self.report.empty:,} are empty" if self.report.empty else ""
+            raise self._faults.nothing_found("ratings", empty)
+        self.report.warnings += self._outliers.warnings(self._table.grid.unit)
 
     def _on_scale(self, merged: Records) -> Records:
         """A sum can leave the scale, though each of its terms was on it."""
@@ -166,7 +139,3 @@ class RatingsFile:
             }
         )
         return merged[~outside] if outside.any() else merged
-
-
-def _extremes(values: Floats) -> tuple[float, float]:
-    return float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))

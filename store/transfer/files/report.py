@@ -9,6 +9,10 @@ Progress = Callable[[float, str], None]  # the share of a stage that is done, an
 PREVIEW_ROWS = 10  # fits on a screen beside the summary
 
 
+def _is_none(value: object) -> bool:
+    return value is None
+
+
 class BadRow(BaseModel):
     line: int = Field(description="The line, or else the row or record, counted from 1.")
     cause: str
@@ -21,10 +25,25 @@ class RatingRow(BaseModel):
     timestamp: str | None
 
 
+class EventRow(BaseModel):
+    user: str
+    item: str
+    type: str
+    timestamp: str | None
+    value: float | None
+
+
 class ItemRow(BaseModel):
+    """A field that is null or absent keeps what is stored."""
+
     item: str
     title: str | None
     categories: list[str] | None
+    description: str | None = Field(default=None, exclude_if=_is_none)
+    hidden: bool | None = Field(default=None, exclude_if=_is_none)
+    attributes: dict[str, bool | int | float | str | list[str]] | None = Field(
+        default=None, exclude_if=_is_none
+    )
 
 
 class Report(BaseModel):
@@ -48,22 +67,40 @@ class Report(BaseModel):
     )
 
 
-class RatingsReport(Report):
-    ratings: int = Field(default=0, description="Ratings, one to a pair of user and item.")
+class InteractionsReport(Report):
     users: int = 0
-    empty: int = Field(default=0, description="Rows with an empty rating, which are left out.")
     range: tuple[float, float] | None = None
     time_range: tuple[str, str] | None = None
+
+
+class RatingsReport(InteractionsReport):
+    ratings: int = Field(default=0, description="Ratings, one to a pair of user and item.")
+    empty: int = Field(default=0, description="Rows with an empty rating, which are left out.")
     preview: list[RatingRow] = Field(
+        default=[], description="The first rows, as they were understood."
+    )
+
+
+class EventsReport(InteractionsReport):
+    events: int = Field(default=0, description="Events, after repeated rows are merged.")
+    types: dict[str, int] = Field(default={}, description="How many events each type has.")
+    untimed: int = Field(default=0, description="Events with no time, dated at the import.")
+    preview: list[EventRow] = Field(
         default=[], description="The first rows, as they were understood."
     )
 
 
 class ItemsReport(Report):
     categories: int = 0
+    attributes: dict[str, str] = Field(
+        default={}, description="The type that each column of attributes was read as."
+    )
     preview: list[ItemRow] = Field(
         default=[], description="The first rows, as they were understood."
     )
+
+
+AnyReport = RatingsReport | EventsReport | ItemsReport
 
 
 def no_progress(share: float, stage: str) -> None:

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from foldin.store.transfer.files.options import Duplicates
 
-RECORD = np.dtype([("user", "i4"), ("item", "i4"), ("value", "f8"), ("time", "f8"), ("line", "i8")])
+RATING = np.dtype([("user", "i4"), ("item", "i4"), ("value", "f8"), ("time", "f8"), ("line", "i8")])
+# `position` numbers the events from 0, in the file's order.
+EVENT = np.dtype([*RATING.descr, ("position", "i8"), ("type", "i1")])
 Records = NDArray[Any]
 
 _RECORDS_PER_READ = 250_000  # 8 MB
@@ -18,8 +20,8 @@ _PARTITION_RECORDS, _MOST_PARTITIONS = 390_000, 20
 
 
 class Spool:
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
+    def __init__(self, file: IO[bytes], dtype: np.dtype[Any]) -> None:
+        self._file, self.dtype = file, dtype
         self.count = 0
 
     def add(self, records: Records) -> None:
@@ -29,18 +31,19 @@ class Spool:
     def partitions(self, users: int) -> Iterator[Records]:
         """Each partition has every row of a range of users, in the file's order."""
         counts = np.zeros(users, np.int64)
-        for records in self._scan():
+        for records in self.scan():
             counts += np.bincount(records["user"], minlength=users)
         size = max(_PARTITION_RECORDS, self.count // _MOST_PARTITIONS)
         partition_of = (np.cumsum(counts) - counts) // size
         for partition in np.unique(partition_of):
             chosen = partition_of == partition
-            yield np.concatenate([some.compress(chosen[some["user"]]) for some in self._scan()])
+            yield np.concatenate([some.compress(chosen[some["user"]]) for some in self.scan()])
 
-    def _scan(self) -> Iterator[Records]:
+    def scan(self, size: int = _RECORDS_PER_READ) -> Iterator[Records]:
+        """Every row in the file's order, `size` at a time."""
         self._file.seek(0)
-        while data := self._file.read(_RECORDS_PER_READ * RECORD.itemsize):
-            yield np.frombuffer(data, RECORD)
+        while data := self._file.read(size * self.dtype.itemsize):
+            yield np.frombuffer(data, self.dtype)
 
 
 def merge_pairs(records: Records, rule: Duplicates) -> Records:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from foldin.engine.data.column_names import count_roles, find_named, simplified
+from foldin.engine.data.column_names import NAMES, Names, count_roles, find_named, simplified
 from foldin.store.transfer.files.errors import FileError, shown
 from foldin.store.transfer.files.grid import Block, Grid, Row, Texts
 from foldin.store.transfer.files.limits import MAX_COLUMNS, check_count
@@ -46,7 +46,11 @@ class Table:
 
 
 def find_table(
-    grid: Grid, warnings: list[str], given: Sequence[str | None] = (), headed: bool = False
+    grid: Grid,
+    warnings: list[str],
+    given: Sequence[str | None] = (),
+    headed: bool = False,
+    known: Names = NAMES,
 ) -> Table:
     """`given` are column names from the user. With `headed`, there is a header for certain."""
     rows = grid.head()
@@ -56,7 +60,7 @@ def find_table(
         faults = [item for block in grid.blocks() for item in block.faults.items()][:1]
         where = "".join(f" But for {grid.unit} {line}, where {why}." for line, why in faults)
         raise FileError(f"The file is empty: it has no rows.{where}")
-    top = _top_of_wide_table(rows) if headed else _named_header(rows, given)
+    top = _top_of_wide_table(rows) if headed else _named_header(rows, given, known)
     has_header = top is not None
     if top is None:
         top = _top_of_table(rows)
@@ -90,17 +94,17 @@ def _without_header(grid: Grid, rows: list[Row], titled: bool) -> Table:
     return Table(grid, None, width, rows[0].line if titled else 0, sample)
 
 
-def _named_header(rows: list[Row], given: Sequence[str | None]) -> int | None:
+def _named_header(rows: list[Row], given: Sequence[str | None], known: Names) -> int | None:
     """The position of the row with the most usual column names, above the first row of data."""
     wanted = {simplified(name) for name in given if name and not name.isdecimal()}
     usual = Counter(_filled_width(row.cells) for row in rows).most_common(1)[0][0]
     best, most, like_data = None, 1, 0
     for position, (_, cells, _) in enumerate(rows[:50]):
-        own = {simplified(cell) for cell in cells[:200] if not count_roles([cell])} & wanted
-        known = count_roles(cells) + 2 * len(own)
+        own = {simplified(cell) for cell in cells[:200] if not count_roles([cell], known)} & wanted
+        score = count_roles(cells, known) + 2 * len(own)
         numeric = any(map(is_number, cells))
-        if known > max(most, 2 * numeric):
-            best, most = position, known
+        if score > max(most, 2 * numeric):
+            best, most = position, score
         elif numeric and _filled_width(cells) >= usual:
             like_data += 1
             if best is not None or like_data > _MOST_DETAIL_ROWS:

@@ -1,44 +1,71 @@
-"""Writes ratings so that reading them back restores every id, value and time."""
+"""Writes ratings, events and items so that reading them back restores them exactly."""
 
+import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import orjson
 
 from foldin.store.transfer.files import formulas
-from foldin.store.transfer.files.options import ExportFormat
+from foldin.store.transfer.files.options import ITEM_FIELDS, ExportFormat, Kind
 from foldin.store.transfer.files.times import format_times
 
-StoredRating = tuple[str, str, float, float | None]
+FIELDS: dict[Kind, tuple[str, ...]] = {
+    "ratings": ("user", "item", "rating", "timestamp"),
+    "events": ("user", "item", "type", "timestamp", "value"),
+    "items": ITEM_FIELDS,
+}
+_NEEDS_NO_QUOTES = re.compile(r"[\w.@/+=-]*")
 
-_FIELDS = ("user", "item", "rating", "timestamp")
-_NEEDS_NO_QUOTES = re.compile(r"[\w.@/+=-]+")
+Rows = Sequence[Sequence[Any]]
 
 
-def write_ratings(batches: Iterable[Sequence[StoredRating]], form: ExportFormat) -> Iterator[bytes]:
+def write_rows(kind: Kind, batches: Iterable[Rows], form: ExportFormat) -> Iterator[bytes]:
+    """A row has the `FIELDS` of its kind, with its time in epoch seconds. No batch is empty."""
+    fields = FIELDS[kind]
     if form == "csv":
-        yield f"{','.join(_FIELDS)}\n".encode()
+        yield f"{','.join(fields)}\n".encode()
     for batch in batches:
-        users, items, values, times = zip(*batch, strict=True)
-        rows = zip(users, items, values, format_times(np.array(times, float)), strict=True)
-        yield _csv(rows) if form == "csv" else _json_lines(rows)
+        columns: dict[str, Sequence[Any]] = dict(zip(fields, zip(*batch, strict=True), strict=True))
+        if "timestamp" in columns:
+            columns["timestamp"] = format_times(np.array(columns["timestamp"], float))
+        yield _csv(columns) if form == "csv" else _json_lines(columns)
 
 
-def _csv(rows: Iterable[tuple[str, str, float, str | None]]) -> bytes:
-    field = lru_cache(None)(_csv_field)
-    return "".join(
-        f"{field(user)},{field(item)},{repr(value).removesuffix('.0')},{time or ''}\n"
-        for user, item, value, time in rows
-    ).encode()
+def _csv(columns: dict[str, Sequence[Any]]) -> bytes:
+    text = lru_cache(None)(_text)  # ids repeat
+    cells = (map(_SPELLINGS.get(name, text), column) for name, column in columns.items())
+    return "".join(",".join(row) + "\n" for row in zip(*cells, strict=True)).encode()
 
 
-def _csv_field(text: str) -> str:
+def _json_lines(columns: dict[str, Sequence[Any]]) -> bytes:
+    rows = zip(*columns.values(), strict=True)
+    return b"".join(orjson.dumps(dict(zip(columns, row, strict=True))) + b"\n" for row in rows)
+
+
+def _text(text: str | None) -> str:
     """Quoted if it has spaces, or any sign that some spreadsheet takes for a separator."""
-    text = formulas.escape(text)
+    text = formulas.escape(text or "")
     return text if _NEEDS_NO_QUOTES.fullmatch(text) else '"{}"'.format(text.replace('"', '""'))
 
 
-def _json_lines(rows: Iterable[tuple[str, str, float, str | None]]) -> bytes:
-    return b"".join(orjson.dumps(dict(zip(_FIELDS, row, strict=True))) + b"\n" for row in rows)
+def _number(value: float | None) -> str:
+    return "" if value is None else repr(value).removesuffix(".0")
+
+
+def _json(value: object) -> str:
+    return _text(json.dumps(value, ensure_ascii=False))
+
+
+# For the fields that are not text.
+_SPELLINGS: dict[str, Callable[[Any], str]] = {
+    "rating": _number,
+    "value": _number,
+    "timestamp": lambda time: time or "",
+    "categories": _json,
+    "hidden": _json,
+    "attributes": _json,
+}

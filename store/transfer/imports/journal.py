@@ -8,21 +8,19 @@ nothing happened. If it dies after it, `finish_imports` stores the rest.
 
 import time
 from collections.abc import Callable, Iterable, Sequence
-from typing import Literal
 
 import sqlalchemy as sa
 
+from foldin.store.records.events import register_types
 from foldin.store.sql.database import Database
-from foldin.store.sql.revisions import Change, write_transaction
+from foldin.store.sql.revisions import Change, locked, write_transaction
 from foldin.store.sql.schema import import_chunks
-
-Kind = Literal["ratings", "items"]
+from foldin.store.transfer.files.options import Kind
 
 # A live importer stores a chunk far more often than this.
 ABANDONED_AFTER_SECONDS = 5.0
-# Writers that wait for SQLite's lock try again every tenth of a second, so they could miss a
-# shorter pause. Half a second of work between pauses bounds their wait, and costs a fifth more.
-_WORK_SECONDS, _REST_SECONDS = 0.5, 0.11
+# So much work between pauses bounds other writers' wait, and makes an import a fifth longer.
+_WORK_SECONDS = 0.5
 
 
 def store_now(database: Database, kind: Kind, chunk: bytes) -> int:
@@ -31,13 +29,19 @@ def store_now(database: Database, kind: Kind, chunk: bytes) -> int:
         return _store(change, kind, chunk)
 
 
-def commit_chunks(database: Database, kind: Kind, chunks: Iterable[bytes]) -> list[int]:
-    """The point of no return. Returns the chunks' ids."""
+def commit_chunks(
+    database: Database, kind: Kind, chunks: Iterable[bytes], event_types: Sequence[str]
+) -> list[int]:
+    """The point of no return. It reserves the event types too. Returns the chunks' ids."""
     insert = import_chunks.insert().returning(import_chunks.c.id)
     with database.write() as connection:
-        return [
+        ids = [
             connection.execute(insert, {"kind": kind, "data": data}).scalar_one() for data in chunks
         ]
+        # Locked only now, so that PostgreSQL's other writers do not wait for the copying.
+        with locked(connection) as change:
+            register_types(change, event_types)
+    return ids
 
 
 def store_chunks(
@@ -80,18 +84,23 @@ def _store_committed(database: Database, chunk_id: int) -> int | None:
 
 def _store(change: Change, kind: Kind, chunk: bytes) -> int:
     # Imported here, since most callers only ever find the journal empty.
-    from foldin.store.transfer.imports import item_chunks, rating_chunks
+    from foldin.store.transfer.imports import event_chunks, item_chunks, rating_chunks
 
-    return (rating_chunks.store if kind == "ratings" else item_chunks.store)(change, chunk)
+    stores = {
+        "ratings": rating_chunks.store,
+        "events": event_chunks.store,
+        "items": item_chunks.store,
+    }
+    return stores[kind](change, chunk)
 
 
 class _Throttle:
     """Pauses between chunks, since SQLite does not queue the writers that wait for its lock."""
 
     def __init__(self, database: Database) -> None:
-        self._needed, self._rested = database.is_sqlite, time.monotonic()
+        self._database, self._rested = database, time.monotonic()
 
     def pause_if_due(self) -> None:
-        if self._needed and time.monotonic() - self._rested > _WORK_SECONDS:
-            time.sleep(_REST_SECONDS)
+        if time.monotonic() - self._rested > _WORK_SECONDS:
+            self._database.give_way()
             self._rested = time.monotonic()

@@ -1,17 +1,26 @@
-"""Imports a file of ratings, or of titles, into the database."""
+"""Imports a file of ratings, events or items into the database."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
-from foldin.store.errors import UnavailableError
+from foldin.store.errors import TooManyTypesError, UnavailableError
 from foldin.store.records.values import Scale
 from foldin.store.sql.database import Database
+from foldin.store.transfer.files.errors import FileError
+from foldin.store.transfer.files.events import open_events
 from foldin.store.transfer.files.items import open_items
-from foldin.store.transfer.files.options import ItemOptions, RatingOptions
+from foldin.store.transfer.files.options import EventOptions, ItemOptions, Kind, RatingOptions
 from foldin.store.transfer.files.ratings import open_ratings
-from foldin.store.transfer.files.report import ItemsReport, Progress, RatingsReport, no_progress
+from foldin.store.transfer.files.report import (
+    EventsReport,
+    ItemsReport,
+    Progress,
+    RatingsReport,
+    no_progress,
+)
 from foldin.store.transfer.files.unpacking import Source
-from foldin.store.transfer.imports import item_chunks, journal, rating_chunks
+from foldin.store.transfer.imports import event_chunks, item_chunks, journal, rating_chunks
 
 STORING = "Storing"  # the stage that follows the point of no return
 UNFINISHED = (
@@ -41,6 +50,30 @@ def import_ratings(
     return file.report
 
 
+def import_events(
+    database: Database | None,
+    source: Source,
+    options: EventOptions | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> EventsReport:
+    """With no database this is a dry run, which reads and checks everything."""
+    with open_events(source, options or EventOptions(), progress) as file:
+        report = file.report
+
+        def chunks() -> Iterator[bytes]:
+            for chunk in event_chunks.cut(file):
+                progress(report.events / (len(file) - report.duplicates), "Preparing")
+                yield chunk
+
+        try:
+            report.changed = _load(database, "events", chunks(), progress, file.types.ids())
+        except TooManyTypesError as error:
+            raise FileError(f"The type {error}. Nothing was stored.") from error
+    report.dry_run = database is None
+    return report
+
+
 def import_items(
     database: Database | None,
     source: Source,
@@ -50,14 +83,20 @@ def import_items(
 ) -> ItemsReport:
     """With no database this is a dry run, which reads and checks everything."""
     with open_items(source, options or ItemOptions()) as file:
-        chunks = item_chunks.cut(file.rows(progress))
+        chunks = item_chunks.cut(file.rows(progress), file.replaces_attributes)
+        if database and file.report.attributes:
+            chunks = map(partial(item_chunks.checked, database), chunks)
         file.report.changed = _load(database, "items", chunks, progress)
     file.report.dry_run = database is None
     return file.report
 
 
 def _load(
-    database: Database | None, kind: journal.Kind, chunks: Iterable[bytes], progress: Progress
+    database: Database | None,
+    kind: Kind,
+    chunks: Iterable[bytes],
+    progress: Progress,
+    event_types: Sequence[str] = (),
 ) -> int | None:
     with tempfile.TemporaryFile() as staged:
         # Every chunk is made first, so that the write lock is held only for copying them.
@@ -68,7 +107,7 @@ def _load(
         journal.finish_imports(database)
         if len(sizes) == 1:
             return journal.store_now(database, kind, staged.read())
-        ids = journal.commit_chunks(database, kind, map(staged.read, sizes))
+        ids = journal.commit_chunks(database, kind, map(staged.read, sizes), event_types)
     try:
         progress(0, STORING)
         return journal.store_chunks(database, ids, lambda share: progress(share, STORING))

@@ -1,4 +1,4 @@
-"""Cuts a file's ratings into chunks, and stores one. A chunk is an Arrow stream."""
+"""Cuts a file's ratings into chunks, and stores one."""
 
 import time
 from collections.abc import Iterator
@@ -9,12 +9,13 @@ import pyarrow as pa
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from foldin.engine.data.events import RATING, Interactions
 from foldin.store.records.ratings import replaces
-from foldin.store.sql.revisions import Change
+from foldin.store.sql.revisions import MOST_RECORDED, Change
 from foldin.store.sql.schema import items, ratings, users
 from foldin.store.transfer.files.ratings import RatingsFile
 from foldin.store.transfer.files.spool import Records
-from foldin.store.transfer.imports import bulk
+from foldin.store.transfer.imports import arrow_chunks, bulk
 
 # Other writers wait while a chunk is stored.
 CHUNK_RATINGS = 100_000
@@ -29,16 +30,13 @@ def cut(file: RatingsFile, for_sqlite: bool) -> Iterator[bytes]:
     # Each chunk updates the rows of its items again, which costs PostgreSQL far more.
     size = CHUNK_RATINGS if for_sqlite else 2 * CHUNK_RATINGS
     ids = {"user": pa.array(file.users.ids()), "item": pa.array(file.items.ids())}
-    divisions = len(file) // _RATINGS_PER_DIVISION + 1
-    for partition in file.partitions():
-        for run in _parts(partition, "user", size * divisions):
-            for records in _parts(run, "item", size):
-                yield _pack(records, ids)
+    parts = _in_file_order(file, size) if len(file) <= MOST_RECORDED else _by_user(file, size)
+    return (arrow_chunks.pack(records, ids) for records in parts)
 
 
 def store(change: Change, chunk: bytes) -> int:
     """Returns how many ratings are new or have a new value."""
-    rows = pa.ipc.open_stream(chunk).read_next_batch()
+    rows = arrow_chunks.unpack(chunk)
     raters, rated = _Side(change, users, rows["user"]), _Side(change, items, rows["item"])
     keys = pa.table({"user_key": raters.keys, "item_key": rated.keys})
     values, times = rows["value"].to_numpy(), rows["time"].to_numpy()
@@ -55,8 +53,28 @@ def store(change: Change, chunk: bytes) -> int:
     bulk.update(change.connection, ratings, table.filter(written & ~added))
     raters.advance(added, changed, revision=change.revision)
     rated.advance(added, changed, revision=change.revision, touched=change.revision, deferred=0)
+    types, arrivals = np.full(len(values), RATING, np.int8), np.arange(len(values))
+    stored = Interactions(raters.keys, rated.keys, types, times, values, arrivals)
+    change.record(stored.take(changed))
     change.ratings = int(changed.sum())
     return change.ratings
+
+
+def _in_file_order(file: RatingsFile, size: int) -> list[Records]:
+    records = _by_line(np.concatenate(list(file.partitions())))
+    return np.array_split(records, -(-len(records) // size))
+
+
+def _by_user(file: RatingsFile, size: int) -> Iterator[Records]:
+    """Far quicker to store, for a file that is too large for the activity feed to keep anyway."""
+    divisions = len(file) // _RATINGS_PER_DIVISION + 1
+    for partition in file.partitions():
+        for run in _parts(partition, "user", size * divisions):
+            yield from map(_by_line, _parts(run, "item", size))
+
+
+def _by_line(records: Records) -> Records:
+    return records.take(np.argsort(records["line"], kind="stable"))
 
 
 def _parts(records: Records, side: str, most: int) -> list[Records]:
@@ -64,19 +82,6 @@ def _parts(records: Records, side: str, most: int) -> list[Records]:
         return [records]
     ordered = records.take(np.argsort(records[side]))
     return np.array_split(ordered, -(-len(records) // most))
-
-
-def _pack(records: Records, ids: dict[str, pa.Array]) -> bytes:
-    columns = {name: records[name].copy() for name in ("value", "time")}
-    for side in ids:
-        present = np.bincount(records[side], minlength=len(ids[side])) > 0
-        places = (np.cumsum(present, dtype=np.int32) - 1)[records[side]]
-        columns[side] = pa.DictionaryArray.from_arrays(places, ids[side].filter(present))
-    rows = pa.record_batch(columns, metadata={"began": repr(time.time())})
-    packed, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression="zstd")
-    with pa.ipc.new_stream(packed, rows.schema, options=options) as stream:
-        stream.write(rows)
-    return bytes(packed.getvalue())
 
 
 def _saved(connection: sa.Connection, keys: pa.Table, possible: Array) -> Array:

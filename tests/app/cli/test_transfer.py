@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from foldin.app.cli import build_cli
 from foldin.store.sql.database import Database
-from foldin.store.transfer.export import export_ratings
+from foldin.store.transfer.export import export_rows
 from foldin.store.transfer.imports import journal
 from tests.store.transfer.samples import ROWS, read, text
 
@@ -83,4 +83,17 @@ def test_a_killed_import_ends_whole(database_url, tmp_path, monkeypatch):
     assert process.returncode == -signal.SIGKILL
     monkeypatch.setattr(journal, "ABANDONED_AFTER_SECONDS", 0.2)
     with closing(Database(database_url)) as database:
-        assert read(b"".join(export_ratings(database, "csv"))) == ROWS
+        assert read(b"".join(export_rows(database, "ratings", "csv"))) == ROWS
+
+
+def test_events_and_attributes_are_summarised_and_exported(foldin):
+    orders = "email,sku,qty,date\na,x,2,2024-01-15\na,x,3,2024-01-15\nb,x,1,\n"
+    summary = foldin("import-events", "--type", "order", "--duplicates", "sum", input=orders)
+    assert "Imported 2 events by 2 users on 1 item, from 3 rows." in summary
+    for fact in "order (2)", "1 repeated row merged", "1 event dated at the import":
+        assert fact in summary
+    assert "a,x,order,2024-01-15T00:00:00Z,5\n" in foldin("export", "--kind", "events")
+
+    summary = foldin("import-items", "--attribute-columns", "price", input="sku,price\nx,2\n")
+    assert "price (number)" in summary
+    assert 'x,,,"[]",false,"{""price"": 2}"\n' in foldin("export", "--kind", "items")

@@ -49,3 +49,20 @@ def test_refusals_name_the_cause_and_store_nothing(admin, monkeypatch):
     assert admin.get("/admin/export?format=jsonl").content == b""
     del admin.headers["Authorization"]
     assert refusal().startswith("401")
+
+
+def test_events_and_items_go_in_and_out(admin):
+    log = "timestamp,visitorid,event,itemid\n1700000000250,ann,view,007\n"
+    assert admin.post("/admin/import?kind=events", content=log).json()["types"] == {"view": 1}
+    exported = admin.get("/admin/export?kind=events")
+    assert exported.text.splitlines()[1] == "ann,007,view,2023-11-14T22:13:20.250Z,"
+    assert 'filename="events.csv"' in exported.headers["content-disposition"]
+
+    admin.post("/admin/import?kind=items&attribute_columns=all", content="sku,price\n007,2.5\n")
+    assert admin.get("/admin/export?kind=items&format=jsonl").json()["attributes"] == {"price": 2.5}
+
+    crowded = "user,item,type\n" + "".join(f"a,b,t{n}\n" for n in range(64))
+    refused = admin.post("/admin/import?kind=events", content=crowded)
+    assert refused.status_code == 422 and "'t63'" in refused.json()["detail"]
+    assert admin.post("/admin/import?type=view", content=text()).status_code == 422
+    assert admin.get("/admin/export?kind=users").status_code == 422

@@ -2,12 +2,14 @@
 
 import io
 import zipfile
+from math import isnan
 
 import openpyxl
 import pytest
 
 from foldin.store.transfer.files.errors import FileError
-from foldin.store.transfer.files.options import ItemOptions, RatingOptions
+from foldin.store.transfer.files.events import read_events
+from foldin.store.transfer.files.options import EventOptions, ItemOptions, RatingOptions
 from foldin.store.transfer.files.ratings import read_ratings
 from foldin.store.transfer.imports.loading import import_items
 
@@ -17,6 +19,11 @@ ROWS = [
     ("NA", "9007199254740993123", 3.0, 1706947200),
     ("ann", "0120735", 2.5, 1711411199),
     ("ann", "12", 5.0, 1701388801),
+]
+AWKWARD_IDS = [
+    *("=1+1", "'=1+1", "''=1+1", "'", "+1", "-5", "@a", "\t=1", " =1", " a ", "a", " ", "NA"),
+    *("007", "7", "12.0", "1e+18", 'say "hi"', '"', "a,b", "a;b", "a\nb", "a\r\nb", "a\rb"),
+    *("\ufeffa", "a\u2028b", "\xa0a", "é", "e\u0301", "\\N", "\\.", "user", "😀" * 256),
 ]
 
 
@@ -44,6 +51,16 @@ def refusal(content, **options):
     with pytest.raises(FileError) as caught:
         read(content, **options)
     return str(caught.value)
+
+
+def events(content, **options):
+    """The events as (user, item, type, time, value) rows, in their order of arrival."""
+    log, _ = read_events(stream(content), EventOptions(**options))
+    rows = log.rows.take(log.rows.arrivals.argsort())
+    ids = log.user_ids.ids[rows.users], log.item_ids.ids[rows.items]
+    types = [log.type_names[number] for number in rows.types]
+    numbers = ([None if isnan(n) else n for n in own.tolist()] for own in (rows.times, rows.values))
+    return list(zip(*ids, types, *numbers, strict=True))
 
 
 def titles(content, **options):

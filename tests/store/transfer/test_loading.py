@@ -11,25 +11,21 @@ from foldin.store.records import values
 from foldin.store.records.items import read_item
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.store.sql import schema
-from foldin.store.transfer.export import export_ratings
 from foldin.store.transfer.files.errors import FileError
 from foldin.store.transfer.files.options import RatingOptions
-from foldin.store.transfer.files.writing import write_ratings
+from foldin.store.transfer.files.writing import write_rows
 from foldin.store.transfer.imports import item_chunks, journal, rating_chunks
 from foldin.store.transfer.imports.loading import STORING, import_items, import_ratings
-from tests.store.transfer.samples import read, stream, text
+from tests.store.transfer.samples import AWKWARD_IDS, read, stream, text
+from tests.store.transfer.stored import die_at, empty, everything, exported
 
-AWKWARD_IDS = [
-    *("=1+1", "'=1+1", "''=1+1", "'", "+1", "-5", "@a", "\t=1", " =1", " a ", "a", " ", "NA"),
-    *("007", "7", "12.0", "1e+18", 'say "hi"', '"', "a,b", "a;b", "a\nb", "a\r\nb", "a\rb"),
-    *("\ufeffa", "a\u2028b", "\xa0a", "é", "e\u0301", "\\N", "\\.", "user", "😀" * 256),
-]
 MANY = [(f"u{n % 7}", f"i{n % 11}", n % 5 + 1, 1_700_000_000 + n) for n in range(77)]
 
 
 @pytest.fixture(autouse=True)
 def _small_chunks(monkeypatch):
     monkeypatch.setattr(rating_chunks, "CHUNK_RATINGS", 10)
+    monkeypatch.setattr(rating_chunks, "MOST_RECORDED", 70)
     monkeypatch.setattr(rating_chunks, "_RATINGS_PER_DIVISION", 50)
     monkeypatch.setattr(item_chunks, "CHUNK_ITEMS", 2)
     monkeypatch.setattr(journal, "ABANDONED_AFTER_SECONDS", 0)
@@ -37,24 +33,6 @@ def _small_chunks(monkeypatch):
 
 def load(database, content, scale=None, **options):
     return import_ratings(database, stream(content), RatingOptions(**options), scale=scale)
-
-
-def exported(database, form="csv"):
-    return b"".join(export_ratings(database, form))
-
-
-def everything(database):
-    with database.read() as connection:
-        tables = schema.metadata.sorted_tables
-        return {table.name: set(connection.execute(table.select())) for table in tables}
-
-
-def die_at(share):
-    def progress(done, stage):
-        if stage == STORING and done >= share:
-            raise KeyboardInterrupt
-
-    return progress
 
 
 @pytest.mark.parametrize("form", ["csv", "jsonl"])
@@ -67,9 +45,7 @@ def test_export_then_import_restores_everything(database, form):
     store_ratings(database, [Rating(*row) for row in rows])
     file = exported(database, form)
     assert sorted(read(file)) == sorted(rows)
-    with database.write() as connection:
-        for table in schema.ratings, schema.users, schema.items:
-            connection.execute(table.delete())
+    empty(database)
     assert load(database, file).changed == len(rows)
     assert exported(database, form) == file
 
@@ -87,11 +63,13 @@ TIMES = st.floats(values.EARLIEST_TIME, values.LATEST_TIME)
 def test_any_rating_survives_the_round_trip(ratings):
     rows = [(*pair, *rest) for pair, rest in ratings.items()]
     for form in "csv", "jsonl":
-        assert read(b"".join(write_ratings([rows], form))) == rows
+        assert read(b"".join(write_rows("ratings", [rows], form))) == rows
 
 
 def test_no_id_becomes_a_formula():
-    file = b"".join(write_ratings([[(name, name, 1.0, None) for name in AWKWARD_IDS]], "csv"))
+    file = b"".join(
+        write_rows("ratings", [[(name, name, 1.0, None) for name in AWKWARD_IDS]], "csv")
+    )
     cells = [cell for row in csv.reader(io.StringIO(file.decode(), newline="")) for cell in row]
     assert "'=1+1" in cells
     assert not [cell for cell in cells if cell.lstrip(" ").startswith(tuple("=+-@\t\r"))]

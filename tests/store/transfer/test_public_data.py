@@ -1,5 +1,6 @@
 import pytest
 
+from foldin.store.transfer.files.events import read_events
 from foldin.store.transfer.files.ratings import read_ratings
 from foldin.store.transfer.imports.loading import import_items
 from tests.support.needs import dataset
@@ -30,8 +31,27 @@ def test_ratings(name, rows, ratings, users, items, scale):
         ("ml-100k/u.item", 1682, 19),
         ("ml-1m/movies.dat", 3883, 18),
         ("ml-latest-small/movies.csv", 9742, 19),
+        ("amazon-office/items.csv.gz", 2420, 366),
+        ("online-retail/items.csv.gz", 3684, 0),
     ],
 )
 def test_titles(name, items, categories):
     report = import_items(None, dataset(name))
     assert (report.rows, report.items, report.categories) == (items, items, categories)
+
+
+# The counts of distinct events are pandas' `drop_duplicates`.
+@pytest.mark.parametrize(
+    ("name", "rows", "events", "types"),
+    [
+        ("amazon-music/events.csv.gz", 64_706, 64_706, 1),
+        ("amazon-office/events.csv.gz", 53_258, 53_258, 1),
+        ("deskdrop/events.csv.gz", 72_312, 70_028, 5),
+        ("online-retail/events.csv.gz", 397_924, 387_797, 1),
+        ("tmall/events.csv.gz", 182_880, 85_030, 4),
+    ],
+)
+def test_events(name, rows, events, types):
+    log, report = read_events(dataset(name))
+    assert (report.rows, report.events, report.untimed) == (rows, events, 0)
+    assert (log.rows.size, len(log.type_names)) == (events, types)

@@ -1,0 +1,105 @@
+"""What the readers of ratings and of events share: rows of a user, an item, a number and a time."""
+
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from foldin.store.transfer.files.faults import Causes, Faults, by_line
+from foldin.store.transfer.files.grid import Block
+from foldin.store.transfer.files.ids import Numbering, bad_ids
+from foldin.store.transfer.files.layouts import Cells, Layout
+from foldin.store.transfer.files.limits import MAX_RATINGS, check_count
+from foldin.store.transfer.files.numbers import Floats, NumberReader
+from foldin.store.transfer.files.options import InteractionOptions
+from foldin.store.transfer.files.report import InteractionsReport, Progress
+from foldin.store.transfer.files.spool import Records, Spool
+from foldin.store.transfer.files.table import Table
+from foldin.store.transfer.files.times import TimeReader, format_times
+
+OwnReport = TypeVar("OwnReport", bound=InteractionsReport)
+
+
+class InteractionsFile(ABC, Generic[OwnReport]):
+    """Checks every row, and spools the good ones. Memory grows with the ids, not the rows."""
+
+    def __init__(
+        self,
+        table: Table,
+        layout: Layout,
+        numbers: NumberReader,
+        options: InteractionOptions,
+        report: OwnReport,
+        spool: Spool,
+    ) -> None:
+        self.report, self.users, self.items = report, Numbering(), Numbering()
+        self._table, self._layout, self._numbers = table, layout, numbers
+        self._options, self._spool = options, spool
+        self._faults = Faults(report, table.grid.unit, options.skip_bad)
+        self._time_span: tuple[float, float] | None = None
+        self._times = None
+        if (at := layout.time_column) is not None:
+            column = partial(table.column, at)
+            self._times = TimeReader(column, table.sampled(at), options.date_order, report.warnings)
+
+    def __len__(self) -> int:
+        """The good rows, before repeated ones are merged."""
+        return self._spool.count
+
+    def read(self, progress: Progress) -> None:
+        for block in self._table.blocks():
+            self._read_block(block)
+            check_count(max(len(self), self.report.rows), MAX_RATINGS, "rows")
+            progress(self._table.grid.share_read(), "Reading")
+        self._finish()
+        self.report.warnings += self.users.warnings("user") + self.items.warnings("item")
+
+    @abstractmethod
+    def _keep(self, cells: Cells, values: Floats, times: Floats, good: NDArray[np.bool_]) -> None:
+        """Spool the good rows of a block. NaN stands for an empty value or time."""
+
+    @abstractmethod
+    def _finish(self) -> None:
+        """Called after the last block."""
+
+    def _more_faults(self, cells: Cells) -> Causes:
+        return {}
+
+    def _read_block(self, block: Block) -> None:
+        cells, floats = self._layout.cells(block), self._table.grid.floats
+        values, bad_values = self._numbers.read(cells.values)
+        times, bad_times = np.full(len(values), np.nan), Causes()
+        if self._times:
+            times, bad_times = self._times.read(cells.times)
+        bad = [bad_ids("user", cells.users, floats), bad_ids("item", cells.items, floats)]
+        bad += [self._more_faults(cells), bad_values, bad_times]
+        self._faults.add(block.faults | by_line(cells.lines, *bad))
+        good = np.ones(len(values), bool)
+        good[[at for causes in bad for at in causes]] = False
+        self.report.rows += len(block.lines) + len(block.faults)
+        self._keep(cells, values, times, good)
+
+    def _records(self, cells: Cells, values: Floats, times: Floats, kept: Records) -> Records:
+        """The rows at the positions `kept`, with their ids numbered."""
+        records = np.empty(len(kept), self._spool.dtype)
+        records["user"] = self.users.number(cells.users.take(kept))
+        records["item"] = self.items.number(cells.items.take(kept))
+        records["value"], records["time"] = values[kept], times[kept]
+        records["line"] = cells.lines[kept]
+        return records
+
+    def _widen_ranges(self, values: Floats, times: Floats) -> None:
+        """Extend the report's ranges to cover these too."""
+        self.report.range = _extremes(values, self.report.range)
+        self._time_span = _extremes(times, self._time_span)
+        if self._time_span:
+            first, last = format_times(np.array(self._time_span))
+            self.report.time_range = str(first), str(last)
+
+
+def _extremes(values: Floats, so_far: tuple[float, float] | None) -> tuple[float, float] | None:
+    low, high = so_far or (np.nan, np.nan)
+    low, high = np.fmin.reduce(values, initial=low), np.fmax.reduce(values, initial=high)
+    return None if np.isnan(low) else (float(low), float(high))
