@@ -21,7 +21,7 @@ def train(
     model: Annotated[str, typer.Option(help="The model to train.")] = "auto",
     assignments: Assignments = None,
 ) -> None:
-    """Train a model on the stored ratings, and publish it."""
+    """Train a model on the stored ratings and events, and publish it."""
     try:
         stop_on_signals()
         print(_train(model, parse_assignments(assignments)))
@@ -48,18 +48,20 @@ def _train(model: str, params: dict[str, Any]) -> str:
 
 
 def _summary(database: "Database", version: int | None) -> str:
+    from foldin.engine.training.report import TrainingReport
     from foldin.store.registry.versions import list_versions
 
     row = next(row for row in list_versions(database) if row["version"] == version)
-    report = row["report"]
-    lines = [
-        f"Trained version {version} ({row['name']}) on {report['ratings']:,} ratings "
-        f"in {report['fit_seconds']:.1f} s."
-    ]
-    if scores := report["held_out"]:
+    report = TrainingReport(**row["report"])
+    counts = {"rating": report.ratings, "event": report.events}
+    data = " and ".join(f"{n:,} {kind}{'s' * (n != 1)}" for kind, n in counts.items() if n)
+    lines = [f"Trained version {version} ({row['name']}) on {data} in {report.fit_seconds:.1f} s."]
+    if not report.ratings:
+        lines.append("With no ratings, it recommends items but predicts no ratings.")
+    if scores := report.held_out:
         lines.append(
-            f"Held-out RMSE {scores['rmse']:.4g}, against the baseline's "
-            f"{scores['baseline_rmse']:.4g}; 90% intervals held {scores['coverage']:.0%}."
+            f"Held-out RMSE {scores.rmse:.4g}, against the baseline's "
+            f"{scores.baseline_rmse:.4g}; 90% intervals held {scores.coverage:.0%}."
         )
     if not row["active"]:
         lines.append("It is not active, since a rollback holds. DELETE /admin/models/pin lifts it.")

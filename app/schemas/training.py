@@ -50,10 +50,11 @@ class VersionReply(BaseModel):
     defect: str | None = Field(description="Why it may not serve.", examples=[None])
     params: dict[str, Any]
     ratings: int = Field(description="How many it was trained on.")
+    events: int = Field(0, description="How many it was trained on.")
     fit_seconds: float
     warm: bool = Field(description="Whether it started from, and kept the scores of, the last.")
     held_out: dict[str, Any] | None = Field(
-        description="Scores on ratings that validation set aside; null if there were too few.",
+        description="Scores on ratings that validation set aside; null with few or no ratings.",
         examples=[{"ratings": 8000, "rmse": 0.88, "baseline_rmse": 0.94, "coverage": 0.9}],
     )
     trace: dict[str, Any] = Field(description="Each member's objective and error, by sweep.")

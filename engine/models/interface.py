@@ -45,7 +45,7 @@ class Model(Foldable):
         return None
 
 
-class CoClustering(Model):
+class Clusterer(Foldable):
     @abstractmethod
     def memberships(self, side: Side, states: Floats) -> Floats:
         """Each state's shares in the clusters of its side, along the last axis."""
@@ -53,6 +53,10 @@ class CoClustering(Model):
     @abstractmethod
     def blocks(self) -> tuple[Floats, Floats]:
         """The mean and the deviation of each co-cluster, both (user clusters, item clusters)."""
+
+
+class CoClustering(Model, Clusterer):
+    """A model that predicts ratings from co-clusters."""
 
 
 Kind = TypeVar("Kind", bound=Foldable, covariant=True)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from foldin.engine.data.ratings import Vocabulary
 from foldin.engine.data.scale import Scale
-from foldin.engine.models.interface import CoClustering, Member
+from foldin.engine.models.interface import Clusterer, Member
 from foldin.engine.prediction.encoder import StateEncoder
 from foldin.engine.prediction.rating_model import RatingModel
-from foldin.engine.types import Floats, Ints, Mask, Side
+from foldin.engine.types import SIDES, Floats, Ints, Mask, Side
 
 
 class Clustering(StateEncoder):
@@ -23,7 +25,7 @@ class Clustering(StateEncoder):
     def __init__(
         self,
         key: str,
-        member: Member[CoClustering],
+        member: Member[Clusterer],
         ids: dict[Side, Vocabulary],
         counts: dict[Side, Ints],
         cold_start: dict[Side, Mask],
@@ -39,7 +41,7 @@ class Clustering(StateEncoder):
     def of_ratings(model: RatingModel) -> Clustering | None:
         """The clusters of the first member that has any."""
         for name, member in model.members.items():
-            if isinstance(member.model, CoClustering):
+            if isinstance(member.model, Clusterer):
                 found = Member(member.model, member.tables)
                 return Clustering(
                     name, found, model.ids, model.counts, model.cold_start, model.units
@@ -57,3 +59,22 @@ class Clustering(StateEncoder):
         """Each co-cluster's mean and deviation, both (user clusters, item clusters)."""
         means, deviations = self.member.model.blocks()
         return self.scale.restore(means), deviations * self.scale.spread
+
+
+class PickClustering(Clustering):
+    """The clusters of who picks what."""
+
+    reads_picks = True
+
+    def __init__(
+        self, member: Member[Clusterer], ids: dict[Side, Vocabulary], counts: dict[Side, Ints]
+    ) -> None:
+        # This model treats newcomers like everyone else, and its lifts need no change of units.
+        cold_start = {side: np.zeros(len(ids[side]), bool) for side in SIDES}
+        unchanged = Scale(low=0, high=np.inf, center=0, spread=1)
+        super().__init__("pick-clusters", member, ids, counts, cold_start, unchanged)
+
+    def fold_in(self, side: Side, other_rows: Ints, values: Floats, own_row: int = -1) -> Floats:
+        """From the distinct counterparts that it knows. Repeats and `values` are ignored."""
+        distinct = np.unique(other_rows[other_rows >= 0])
+        return super().fold_in(side, distinct, np.ones(len(distinct)), own_row)

@@ -47,6 +47,7 @@ class TrainingReport(_Record):
     params: dict[str, Any] = {}
     # How many of each the model was trained on.
     ratings: int = 0
+    events: int = 0
     fit_seconds: float = 0.0
     # None if there were too few ratings to hold any out.
     held_out: HeldOutScores | None = None

@@ -9,7 +9,7 @@ import numpy as np
 
 from foldin.engine.errors import ParameterError
 from foldin.engine.models.interface import Foldable, Member
-from foldin.engine.prediction.clustering import Clustering
+from foldin.engine.prediction.clustering import Clustering, PickClustering
 from foldin.engine.prediction.predictor import Predictor
 from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.training.report import TrainingReport
@@ -26,10 +26,14 @@ class TrainedModel:
     # None if there were no ratings to train on.
     ratings: RatingModel | None
     report: TrainingReport
+    # Set where the ratings could not give useful clusters. Read it through `clustering`.
+    pick_clusters: PickClustering | None = None
 
     @cached_property
     def clustering(self) -> Clustering | None:
-        return Clustering.of_ratings(self.ratings) if self.ratings else None
+        if self.pick_clusters or not self.ratings:
+            return self.pick_clusters
+        return Clustering.of_ratings(self.ratings)
 
     def require_ratings(self) -> RatingModel:
         if self.ratings is None:
@@ -63,7 +67,12 @@ class TrainedModel:
         return None
 
     def _members(self) -> dict[str, Member[Foldable]]:
-        return {**self.ratings.members, "ranking": self.ratings.als} if self.ratings else {}
+        members: dict[str, Member[Foldable]] = {}
+        if self.ratings:
+            members |= {**self.ratings.members, "ranking": self.ratings.als}
+        if self.pick_clusters:
+            members["clustering"] = self.pick_clusters.member
+        return members
 
 
 def untrained(mean: float, variance: float, scale: tuple[float, float]) -> TrainedModel:

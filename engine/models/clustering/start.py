@@ -41,9 +41,14 @@ def taste_points(
 ) -> tuple[dict[Side, Floats], Floats]:
     """The leading singular vectors, each times its strength above noise, and those strengths."""
     points, values = damped_svd(shards, counts, DIRECTIONS, seed)
-    # Most of what the weakest direction holds is taken for noise.
-    strengths = np.sqrt(values**2 - 0.9 * values[-1] ** 2)
+    strengths = above_noise(values)
     return {side: points[side] * strengths for side in SIDES}, strengths
+
+
+def above_noise(values: Floats) -> Floats:
+    """Singular values less the noise, which is taken to be most of the weakest one's variance."""
+    strengths: Floats = np.sqrt(values**2 - 0.9 * values[-1] ** 2)
+    return strengths
 
 
 def _unit_sized(points: Floats, weights: Ints) -> Floats:

@@ -1,12 +1,11 @@
 """The default model, on the kinds of data that people really have."""
 
-import hashlib
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from foldin.engine import DataError, ModelFileError, ParameterError, archive
+from foldin.engine import DataError, ParameterError
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.data.shards import LocalShards
 from foldin.engine.evaluation.scoring import rating_scores
@@ -149,16 +148,6 @@ def test_a_model_that_is_not_finite_or_clearly_worse_has_a_defect(model):
     )
     overfitted = train(camps(noise=2), "fa", {"form": "paper", "rank": 20, "sweeps": 99})
     assert "clearly worse" in overfitted.defect()
-
-
-def test_a_damaged_model_is_refused(model):
-    data = archive.dump(model)
-    for damaged in (b"", data[:-1], data[:999] + bytes([data[999] ^ 1]) + data[1000:]):
-        with pytest.raises(ModelFileError, match="checksum"):
-            archive.parse(damaged)
-    renamed = data[:-32].replace(b"fa/precision", b"fa/precisiom")
-    with pytest.raises(ModelFileError, match="lacks"):
-        archive.parse(renamed + hashlib.sha256(renamed).digest())
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from foldin.store.sql.migrate import migrate
 from foldin.workers.cluster import pool
 from foldin.workers.cluster.loading import on_cluster
 from tests.engine.made import every_pair
+from tests.engine.planted import planted_picks
 from tests.support.deployment import ENDLESS, Deployment, is_fitting, wait_for_job
 from tests.support.servers import free_port
 from tests.support.service import ok, planted_ratings, predict
@@ -69,6 +70,16 @@ def test_auto_gives_the_local_result_and_the_coordinator_reads_no_rating(
     )
     assert_alike(remote, local)
     assert len(shares) > 50 and shares[-1] > 0.9
+
+
+def test_clusters_of_picks_match_the_local_ones(dask, database):
+    rows = planted_picks().rows
+    pairs = set(zip(rows.users.tolist(), rows.items.tolist(), strict=True))
+    store_ratings(database, [Rating(f"u{u}", f"i{i}", 1.0, None) for u, i in sorted(pairs)])
+    given = database, "baseline", {"holdout": 0}
+    remote, local = train_remotely(dask.address, *given).clustering, train_here(*given).clustering
+    assert remote.reads_picks
+    np.testing.assert_allclose(remote.blocks(), local.blocks(), atol=0.01)
 
 
 def test_a_killed_workers_shard_is_read_again_from_the_same_snapshot(dask, stocked):

@@ -1,0 +1,1 @@
+"""Co-clusters of who picks what, for sites whose ratings are missing or all equal."""

@@ -1,0 +1,111 @@
+"""EM for the co-clusters of picks. A sweep is one map and reduce, and is linear in the picks.
+
+Each pick has its own posterior over blocks, φ_ij ∝ π_ui rate_ij π_vj. It is never stored: its sums
+by user, by item and by block all follow from `ratio_sums`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from foldin.engine.data.shards import Shard, Shards, Stacked
+from foldin.engine.models.interface import Member
+from foldin.engine.models.picks.kernel import ratio_sums
+from foldin.engine.models.picks.model import PickBlocks, posterior_shares
+from foldin.engine.models.picks.start import first_memberships
+from foldin.engine.numerics.products import row_sums
+from foldin.engine.numerics.simd import pad
+from foldin.engine.progress import Progress
+from foldin.engine.types import Floats, Ints, Side
+
+# On held-out picks of three public logs, the best of 10, 20 and 40 sweeps was 10 for two of them.
+# The third had most of its gain by 20.
+SWEEPS = 15
+
+
+class Estimate(NamedTuple):
+    # The memberships, (users, k₁) and (items, k₂).
+    users: Floats
+    items: Floats
+    # (k₁, k₂): the share of all picks that falls in each block.
+    joint: Floats
+
+    @property
+    def rates(self) -> Floats:
+        rates: Floats = self.joint / np.outer(self.joint.sum(axis=1), self.joint.sum(axis=0))
+        return rates
+
+
+def fit_pick_blocks(
+    picks: Shards,
+    counts: dict[Side, Ints],
+    clusters: dict[Side, int],
+    seed: int,
+    progress: Progress,
+) -> Member[PickBlocks]:
+    """`picks` holds each pair once, and its values are not read."""
+    first = first_memberships(picks, counts, clusters, seed)
+    (blocks,) = picks.reduce(_block_sums, Stacked(first["user"]), first["item"])
+    estimate = Estimate(first["user"], first["item"], _joint(blocks))
+    for number in range(SWEEPS):
+        estimate = sweep(picks, estimate)
+        progress((number + 1) / SWEEPS)
+    shares = estimate.joint.sum(axis=1), estimate.joint.sum(axis=0)
+    model = PickBlocks(estimate.rates, *shares, *_lifts(picks, estimate))
+    return Member.of(model, {"user": estimate.users, "item": estimate.items})
+
+
+def sweep(picks: Shards, last: Estimate) -> Estimate:
+    rates, joint = last.rates.astype(np.float32), last.joint.astype(np.float32)
+    users, by_item, by_block = picks.reduce(
+        _e_step, Stacked(last.users), last.items, rates, joint.sum(axis=1)
+    )
+    items = posterior_shares(by_item, joint.sum(axis=0))
+    return Estimate(users.array, items, _joint(by_block))
+
+
+def _e_step(
+    shard: Shard, users: Floats, items: Floats, rates: Floats, prior: Floats
+) -> tuple[Stacked, Floats, Floats]:
+    """The users' new memberships, and Σ φ by item (items, k₂) and by block (k₁, k₂)."""
+    # A pick's normaliser, Σ_ij π_ui rate_ij π_vj, is the dot product of its rows of these.
+    left, right, width = pad(users @ rates), pad(items), items.shape[1]
+    of_users = ratio_sums(shard.by_user, left, right)[:, :width]
+    of_items = ratio_sums(shard.by_item, right, left)[:, :width]
+    updated = posterior_shares(users * (of_users @ rates.T), prior)
+    return Stacked(updated), items * of_items, rates * (users.T @ of_users)
+
+
+def _block_sums(shard: Shard, users: Floats, items: Floats) -> tuple[Floats]:
+    return (users.T @ _by_item_cluster(shard, items),)
+
+
+def _by_item_cluster(shard: Shard, items: Floats) -> Floats:
+    """(users, k₂): how many of each user's picks lie in each item cluster."""
+    return row_sums(shard.by_user, pad(items), weighted=False)[:, : items.shape[1]]
+
+
+def _joint(by_block: Floats) -> Floats:
+    """One imagined pick, spread over the blocks, keeps every rate positive."""
+    smoothed = by_block.astype(np.float64) + 1 / by_block.size
+    joint: Floats = smoothed / smoothed.sum()
+    return joint
+
+
+def _lifts(picks: Shards, estimate: Estimate) -> tuple[Floats, Floats]:
+    """The mean and deviation of users' lifts in each block, weighting users by their picks.
+
+    The rates are those of an id that is wholly in one cluster, which few are, so they overstate
+    what a cluster's actual members do.
+    """
+    sums, squares = picks.reduce(_share_moments, Stacked(estimate.users), estimate.items)
+    sizes, overall = sums.sum(axis=1, keepdims=True), sums.sum(axis=0) / sums.sum()
+    means = sums / sizes
+    return means / overall, np.sqrt(np.maximum(squares / sizes - means**2, 0)) / overall
+
+
+def _share_moments(shard: Shard, users: Floats, items: Floats) -> tuple[Floats, Floats]:
+    """Σ_u n_u π_ui s_uj and Σ_u n_u π_ui s_uj², where s_uj is cluster j's share of u's picks."""
+    picked = _by_item_cluster(shard, items).astype(np.float64)
+    counts = np.maximum(np.diff(shard.by_user.starts), 1)[:, None]
+    return users.T @ picked, users.T @ (picked**2 / counts)
