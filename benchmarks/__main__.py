@@ -3,7 +3,10 @@
 import subprocess
 import sys
 
-NAMES = ("accuracy", "newcomers", "ranking", "cost", "importing", "serving", "cluster", "soak")
+NAMES = (
+    *("replay", "accuracy", "newcomers", "ranking"),
+    *("cost", "importing", "serving", "cluster", "soak"),
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     raise SystemExit(

@@ -8,8 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import datasets, peers
-from benchmarks.report import DOCS, machine, publish, table, verdict
+from benchmarks import datasets
+from benchmarks.peers import ratings as peers
+from benchmarks.report import DOCS, machine, print_target, publish, table
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.metrics import rmse
 from foldin.engine.evaluation.scoring import rating_scores
@@ -19,13 +20,23 @@ OURS = ("auto", "fa", "eb", "rbc", "baseline")
 SETS = ("ml-1m", "ml-100k", "ml-latest-small", "filmtrust", "foodmart", "jester")
 PEERS = ("myFM", "cmfrec", "Surprise SVD")
 COCLUSTERING = "Surprise CoClustering"
+# A low rank can be the better one on a small set. 24 is that of Foldin's `fa`.
+MYFM_RANKS = (10, 24)
 CMFREC_PENALTIES = (10, 20, 35)
+# One of our models, a peer, and the least ratio of the peer's time to ours that we aim at.
+SPEED_TARGETS = (
+    ("fa", "myFM", 30),
+    ("fa", "Surprise SVD", 0.5),
+    ("auto", "myFM", 5),
+    ("rbc", COCLUSTERING, 5),
+)
 # By set, then by model: the mean over the folds of each measure.
 Results = dict[str, dict[str, dict[str, float]]]
 
 
 def peer_fits(name: str, training: Ratings) -> Iterator[tuple[str, Callable[[], peers.Predict]]]:
-    yield "myFM", partial(peers.myfm_gibbs, training, 24 if name == "ml-1m" else 10)
+    for rank in MYFM_RANKS:
+        yield f"myFM {rank}", partial(peers.myfm_gibbs, training, rank)
     for penalty in CMFREC_PENALTIES:
         yield f"cmfrec {penalty}", partial(peers.cmfrec_als, training, penalty)
     trainset = peers.surprise_trainset(training)
@@ -51,42 +62,34 @@ def measure(name: str) -> dict[str, dict[str, float]]:
         model: {key: float(np.mean([fold[key] for fold in own])) for key in own[0]}
         for model, own in folds.items()
     }
-    tried = [means.pop(f"cmfrec {penalty}") for penalty in CMFREC_PENALTIES]
-    means["cmfrec"] = min(tried, key=lambda scores: scores["rmse"])
+    for peer, settings in ("myFM", MYFM_RANKS), ("cmfrec", CMFREC_PENALTIES):
+        tried = [means.pop(f"{peer} {setting}") | {"setting": setting} for setting in settings]
+        means[peer] = min(tried, key=lambda scores: scores["rmse"])
     print(name, means, flush=True)
     return means
 
 
 def accuracy_table(results: Results) -> str:
     rows = [[m, *(f"{r[m]['rmse']:.4f}" for r in results.values())] for m in (*OURS, *PEERS)]
-    best = [r["auto"]["rmse"] <= min(r[p]["rmse"] for p in PEERS) for r in results.values()]
+    for name, scores in results.items():
+        best = min(scores[peer]["rmse"] for peer in PEERS)
+        print_target(f"auto at or below every peer on {name}", scores["auto"]["rmse"] <= best)
     covered = [r["auto"]["coverage"] for r in results.values()]
-    rows.append(["auto at or below every peer", *map(verdict, best)])
+    rows.append(["myFM's better rank", *(r["myFM"]["setting"] for r in results.values())])
     rows.append(["auto's 90% intervals cover", *(f"{share:.1%}" for share in covered)])
     return table(["RMSE", *results], rows)
 
 
 def speed_table(scores: dict[str, dict[str, float]]) -> str:
-    targets = [
-        ("fa", "myFM", 30),
-        ("fa", "Surprise SVD", 0.5),
-        ("auto", "myFM", 5),
-        ("rbc", COCLUSTERING, 5),
-    ]
     rows = []
-    for ours, peer, least in targets:
-        ratio = scores[peer]["seconds"] / scores[ours]["seconds"]
-        seconds = f"{scores[ours]['seconds']:.1f} to {scores[peer]['seconds']:.1f}"
-        rows.append(
-            [
-                f"{ours} against {peer}",
-                seconds,
-                f"{ratio:.1f}×",
-                f"≥ {least}×, {verdict(ratio >= least)}",
-            ]
-        )
+    for model, peer, least in SPEED_TARGETS:
+        ours, theirs = scores[model]["seconds"], scores[peer]["seconds"]
+        print_target(f"{model} at least {least}× as fast as {peer}", theirs >= least * ours)
+        figures = f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}×"
+        rows.append([f"{model} against {peer}", *figures])
+    header = ["Fit on ML-1M", "Foldin, s", "The peer, s", "Speed"]
     error = f"Surprise CoClustering's RMSE there is {scores[COCLUSTERING]['rmse']:.4f}."
-    return f"{table(['Fit on ML-1M', 'Seconds', 'Speed', 'Target'], rows)}\n\n{error}"
+    return f"{table(header, rows)}\n\n{error}"
 
 
 def plot(scores: dict[str, dict[str, float]]) -> None:

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import datasets
 from benchmarks.cost import in_fresh_process, peak_bytes
 from benchmarks.dask_processes import DaskProcesses
-from benchmarks.report import machine, publish, table, verdict
+from benchmarks.report import machine, print_target, publish, table
 from foldin.engine.data.dataset import Dataset
 from foldin.engine.data.ratings import Vocabulary
 from foldin.engine.data.shards import LocalShards, Shard, Shards
@@ -29,13 +29,14 @@ from foldin.workers.cluster.shards import ClusterShards, cut
 # The shape of MovieLens 20M.
 SIZE, USERS, ITEMS = 20_000_000, 138_000, 27_000
 SHARDS = 2
+# Ratings and items.
 PROJECTED = (100_000_000, 100_000), (1_000_000_000, 1_000_000)
-# Numbers that travel in a sweep, both ways: per user, and per item for each shard.
+# How many numbers a sweep sends and receives: per user, and per item for each shard.
 NUMBERS_SENT = {"rbc": (21, 31), "fa": (54, 770)}
 
 
 def save(folder: Path, size: int) -> Path:
-    """Sorted by user, so that a worker can read its own part."""
+    """Write generated ratings sorted by user, so that a worker can read its own part."""
     ratings, path = datasets.generate(size, USERS, ITEMS), folder / str(size)
     path.mkdir()
     order = np.argsort(ratings.users, kind="stable")
@@ -91,7 +92,11 @@ def on_workers(path: Path, workers: int, name: str = "rbc", count: int = 15) -> 
 
 
 def projection(size: int, runs: dict[str, dict[str, float]], arithmetic: float) -> str:
-    """Users grow with the ratings, and a shard of 10 million has a worker to itself."""
+    """A table that scales the measured runs up to the PROJECTED sizes.
+
+    It assumes users in proportion to the ratings, and a worker for every 10 million ratings.
+    `arithmetic` is the seconds that one worker took for a sweep over `size` ratings.
+    """
     rows = []
     for target, items in PROJECTED:
         users, workers = USERS * target / size, target // 10_000_000
@@ -147,10 +152,11 @@ def main(size: int = SIZE) -> None:
         "A worker's peak, MB",
     ]
     gain, loss = one["seconds"] / two["seconds"], two["seconds"] / local["seconds"]
+    print_target("two workers are at least 1.6× as fast as one", gain >= 1.6)
+    print_target("they take at most 1.3× the time of two local threads", loss <= 1.3)
     text = (
-        f"{table(header, rows)}\n\nTwo workers are {gain:.2f}× as fast as one "
-        f"(≥ 1.6: {verdict(gain >= 1.6)}), and take {loss:.2f}× the time of two local "
-        f"threads (≤ 1.3: {verdict(loss <= 1.3)}). "
+        f"{table(header, rows)}\n\nTwo workers are {gain:.2f}× as fast as one, "
+        f"and take {loss:.2f}× the time of two local threads. "
         f"Measured on {machine()}.\n\n{projection(size, {'rbc': two, 'fa': fa}, one['seconds'])}"
     )
     publish("benchmarks.md", "cluster", text) if size == SIZE else print(text)

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks.report import machine, publish, table, verdict
+from benchmarks.report import machine, print_target, publish, table
 from foldin.engine import archive
 from foldin.engine.data.ratings import Ratings, Vocabulary
 from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.ranking.top_items import top_items
 from foldin.engine.training.train import train
 
+# Ratings, users and items.
 LARGE = 10_000_000, 60_000, 100_000
 
 
@@ -44,6 +45,7 @@ def fold_in_seconds(model: RatingModel) -> float:
 
 
 def list_ratio(model: RatingModel) -> float:
+    """The time of a top-10, over that of one matrix-vector product and a partial sort."""
     states = model.predictor().trained("user", np.arange(300))
     picks, items = (
         model.als_encoder.trained("user", np.arange(300)),
@@ -87,38 +89,21 @@ def main() -> None:
     small, large = results
     growth, cheaper = large["seconds"] / small["seconds"], small["seconds"] / small["fold-in"]
     added = [one["seconds"] / one["without ranking"] - 1 for one in results]
+    print_target("ten times the ratings take at most 12× the time", growth <= 12)
+    print_target("ranking adds at most 50%", max(added) <= 0.5)
+    print_target("peaks under 1 GB and 3 GB", small["peak"] < 1e9 and large["peak"] < 3e9)
+    print_target("a fold-in is 10,000× cheaper than training", cheaper >= 1e4)
+    print_target("a top-10 takes at most 3× its reference", large["list"] <= 3)
+    fold_in = f"{small['fold-in'] * 1e6:.0f} µs, {cheaper:,.0f}× cheaper than training"
     rows = [
-        [
-            "Seconds to train",
-            f"{small['seconds']:.1f}",
-            f"{large['seconds']:.1f} ({growth:.1f}×)",
-            f"≤ 12×, {verdict(growth <= 12)}",
-        ],
-        [
-            "Ranking adds",
-            *(f"{share:.0%}" for share in added),
-            f"≤ 50%, {verdict(max(added) <= 0.5)}",
-        ],
-        [
-            "Peak memory, GB",
-            *(f"{one['peak'] / 1e9:.2f}" for one in results),
-            f"< 1 and < 3, {verdict(small['peak'] < 1e9 and large['peak'] < 3e9)}",
-        ],
-        ["Saved model, MB", *(f"{one['size'] / 1e6:.0f}" for one in results), ""],
-        [
-            "Fold-in from 20 ratings",
-            f"{small['fold-in'] * 1e6:.0f} µs, {cheaper:,.0f}× cheaper than training",
-            "",
-            f"≥ 10,000×, {verdict(cheaper >= 1e4)}",
-        ],
-        [
-            "Top-10 ÷ one product and partial sort",
-            "",
-            f"{large['list']:.2f}",
-            f"≤ 3, {verdict(large['list'] <= 3)}",
-        ],
+        ["Seconds to train", f"{small['seconds']:.1f}", f"{large['seconds']:.1f} ({growth:.1f}×)"],
+        ["Ranking adds", *(f"{share:.0%}" for share in added)],
+        ["Peak memory, GB", *(f"{one['peak'] / 1e9:.2f}" for one in results)],
+        ["Saved model, MB", *(f"{one['size'] / 1e6:.0f}" for one in results)],
+        ["Fold-in from 20 ratings", fold_in, ""],
+        ["Top-10 ÷ one product and partial sort", "", f"{large['list']:.2f}"],
     ]
-    text = table(["`auto`", "ML-1M", "10 million generated", "Target"], rows)
+    text = table(["`auto`", "ML-1M", "10 million generated"], rows)
     publish("benchmarks.md", "cost", f"{text}\n\nMeasured on {machine()}.")
 
 

@@ -49,8 +49,13 @@ def split(ratings: Ratings, share: float, seed: int = 0) -> tuple[Ratings, Ratin
     return ratings.take(~test), ratings.take(test)
 
 
+def id_columns(ratings: Ratings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The user ids, item ids and values, as the library takes them."""
+    return ratings.user_ids.ids[ratings.users], ratings.item_ids.ids[ratings.items], ratings.values
+
+
 def generate(size: int, n_users: int, n_items: int, seed: int = 0) -> Ratings:
-    """Exactly `size` ratings of 1 to 5, long-tailed on both sides, with eight factors of taste."""
+    """Exactly `size` ratings of 1 to 5, from biases and eight factors. Activity is long-tailed."""
     rng = np.random.default_rng(seed)
     activity = np.minimum(rng.lognormal(0, 1, n_users), 30)
     popularity = 1 / (np.arange(n_items) + n_items / 1000 + 10)

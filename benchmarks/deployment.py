@@ -1,4 +1,4 @@
-"""A real `foldin serve` on MovieLens, and clients that cost little, for the load benchmarks."""
+"""Starts a real `foldin serve`, and calls it with a client that takes little processor time."""
 
 import http.client
 import json
@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from benchmarks import datasets
@@ -75,15 +76,24 @@ def listening(*command: str, environment: dict[str, str] | None = None) -> Itera
 
 
 @contextmanager
-def foldin(data: Data, **settings: str) -> Iterator[Running]:
-    """Import, train `auto`, and serve from one API process beside an idle worker."""
+def fresh_home(**settings: str) -> Iterator[dict[str, str]]:
+    """The environment of an empty deployment, with default settings but for these and a token."""
     with tempfile.TemporaryDirectory() as home:
         settings |= {"home": home, "admin_token": TOKEN}
-        settings |= {"auto_retrain": "false", "log_level": "warning"}
         environment = {k: v for k, v in os.environ.items() if not k.startswith("FOLDIN_")}
-        environment |= {f"FOLDIN_{name.upper()}": value for name, value in settings.items()}
-        for step in (["import", datasets.path(data.file)], ["train"]):
-            subprocess.run([*FOLDIN, *step], env=environment, check=True, stdout=sys.stderr)
+        yield environment | {f"FOLDIN_{name.upper()}": value for name, value in settings.items()}
+
+
+def run_foldin(environment: dict[str, str], *arguments: str | Path) -> None:
+    subprocess.run([*FOLDIN, *arguments], env=environment, check=True, stdout=sys.stderr)
+
+
+@contextmanager
+def foldin(data: Data, **settings: str) -> Iterator[Running]:
+    """Import, train `auto`, and serve from one API process beside a worker."""
+    with fresh_home(**settings) as environment:
+        run_foldin(environment, "import", datasets.path(data.file))
+        run_foldin(environment, "train")
         with listening(*FOLDIN, "serve", environment=environment) as running:
             yield running
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import datasets, peers
-from benchmarks.report import publish, table, verdict
+from benchmarks import datasets
+from benchmarks.peers import ratings as peers
+from benchmarks.report import print_target, publish, table
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.metrics import rmse
 from foldin.engine.evaluation.scoring import newcomer_scores
@@ -15,6 +16,7 @@ from foldin.engine.evaluation.splits import GIVEN, NewcomerSplit, newcomer_split
 from foldin.engine.training.train import train
 from foldin.engine.types import SIDES
 
+# The penalty, and whether cmfrec also learns from which items were rated.
 CMFREC_SETTINGS = ((10, False), (20, True), (35, True))
 
 
@@ -31,6 +33,7 @@ def as_users(split: NewcomerSplit) -> NewcomerSplit:
 
 
 def cmfrec_errors(split: NewcomerSplit, penalty: float, implicit: bool) -> Iterator[float]:
+    """The RMSE on the hidden ratings, after folding in from each number of ratings in GIVEN."""
     training, hidden = split.training, split.hidden
     model, columns = (
         peers.cmfrec_model(training, penalty, implicit),
@@ -60,15 +63,16 @@ def rows_for(name: str, split: NewcomerSplit) -> list[list[str]]:
     ours, covered = (np.array([s[key] for s in scores]) for key in ("rmse", "coverage"))
     bias = np.array([newcomer_scores(model, split, n, "baseline")["rmse"] for n in GIVEN])
     peer = np.min([list(cmfrec_errors(as_users(split), *s)) for s in CMFREC_SETTINGS], axis=0)
-    steady = (np.diff(ours) < 0).all() and (ours[1:] <= bias[1:]).all()
-    ahead = ours[-1] <= 0.98 * bias[-1] and ours[-1] < peer[-1]
-    calibrated = ((covered >= 0.87) & (covered <= 0.93)).all()
-    label = f"{name}, new {split.side}s"
+    label, best_peer = f"{name}, new {split.side}s", np.minimum(bias, peer)
+    print_target(f"{label}: the error falls at each step", (np.diff(ours) < 0).all())
+    print_target(f"{label}: never above the best peer", (ours <= best_peer).all())
+    print_target(f"{label}: 2% below it at ten ratings", ours[-1] <= 0.98 * best_peer[-1])
+    print_target(f"{label}: intervals cover 87% to 93%", (abs(covered - 0.9) <= 0.03).all())
     return [
-        [label, "auto", *(f"{e:.4f}" for e in ours), verdict(steady and ahead)],
-        ["", "shrunk bias", *(f"{e:.4f}" for e in bias), ""],
-        ["", "cmfrec", *(f"{e:.4f}" for e in peer), ""],
-        ["", "auto's coverage", *(f"{share:.1%}" for share in covered), verdict(calibrated)],
+        [label, "auto", *(f"{e:.4f}" for e in ours)],
+        ["", "shrunk bias", *(f"{e:.4f}" for e in bias)],
+        ["", "cmfrec", *(f"{e:.4f}" for e in peer)],
+        ["", "auto's coverage", *(f"{share:.1%}" for share in covered)],
     ]
 
 
@@ -80,7 +84,7 @@ def main(*names: str) -> None:
         for side in SIDES
         for row in rows_for(name, newcomer_split(datasets.load(name), side))
     ]
-    text = table(["RMSE", "Ratings given", *map(str, GIVEN), "Target"], rows)
+    text = table(["RMSE", "Ratings given", *map(str, GIVEN)], rows)
     print(text) if names else publish("benchmarks.md", "newcomers", text)
 
 

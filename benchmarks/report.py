@@ -3,7 +3,8 @@
 import os
 import platform
 import re
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
@@ -16,6 +17,27 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def verdict(met: bool) -> str:
     return "met" if met else "**missed**"
+
+
+def print_target(target: str, met: bool) -> None:
+    """Targets are for whoever runs the benchmark. They stay out of the manual."""
+    print(f"Target {'met' if met else 'MISSED'}: {target}", flush=True)
+
+
+def cell(figures: Mapping[str, float], name: str, style: str) -> str:
+    """Blank for a figure that has not been measured."""
+    return format(figures[name], style) if name in figures else ""
+
+
+def trailing(results: Mapping[str, Mapping[str, float]], peers: Sequence[str]) -> str:
+    """A sentence that names each case where a peer scores above Foldin, or nothing."""
+    behind = defaultdict(list)
+    for case, scores in results.items():
+        best = max(peers, key=lambda peer, own=scores: own.get(peer, 0))
+        if "Foldin" in scores and scores.get(best, 0) > scores["Foldin"]:
+            behind[best].append(case)
+    clauses = [f"{peer} on {' and '.join(cases)}" for peer, cases in behind.items()]
+    return f"Foldin trails {', and '.join(clauses)}." if behind else ""
 
 
 def machine() -> str:

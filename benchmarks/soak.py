@@ -15,14 +15,16 @@ from benchmarks.deployment import FULL, SMALL, Data, Running, foldin_on_postgres
 
 CLIENTS = 8
 RETRAINS = 5
-FLAT = 1.1
+# The most that memory should grow between the second fifth of the run and the last.
+MOST_GROWTH = 1.1
 NEWCOMERS = 2000
 
-METHOD = """{data} on PostgreSQL and Redis, for {minutes:g} minutes, on {machine}. {clients} clients
-send predictions, batches, lists, explanations, ratings, catalogue edits and deletions, for known
-and new ids, while {retrains} retrains are asked for. Memory is the API process's resident size:
-the median over each fifth of the run. It is flat if the last is within 10% of the second, by when
-the first swap has happened."""
+METHOD = """{data} on PostgreSQL and Redis with the default settings, for {minutes:g} minutes,
+on {machine}. {clients} clients send predictions, batches, lists, explanations,
+ratings, catalogue edits and deletions without a pause, for known and new ids. A retrain is asked
+for {retrains} times. Training has the lowest priority, so on a machine this busy it may not finish:
+the swaps count the retrains that did. Memory is the API process's resident size, as the median over
+each fifth of the run."""
 
 
 def draw_request(data: Data, rng: random.Random) -> tuple[str, str, object]:
@@ -44,7 +46,7 @@ def draw_request(data: Data, rng: random.Random) -> tuple[str, str, object]:
         (30, "GET", f"/similar/items/{item}", None),
         (20, "GET", f"/explain/{user}/{item}", None),
         (20, "DELETE", f"/ratings/{user}/{item}", None),
-        (5, "PUT", f"/items/{item}", {"hidden": stars == 1, "categories": [f"shelf-{stars}"]}),
+        (5, "PUT", f"/items/{item}", {"hidden": stars == 1, "categories": [f"category-{stars}"]}),
         (4, "DELETE", f"/users/new-{rng.randrange(NEWCOMERS)}", None),
         (1, "DELETE", f"/items/new-{rng.randrange(NEWCOMERS)}", None),
     ]
@@ -66,7 +68,7 @@ def send_requests(server: Running, data: Data, seed: int, until: float) -> Count
 
 
 def api_process(server: Running) -> psutil.Process:
-    """The one that has the clients' connections."""
+    """The process that accepts requests, among those that `foldin serve` starts."""
     root = psutil.Process(server.pid)
     with server.client() as client:
         client.call("GET", "/health")
@@ -90,9 +92,7 @@ def retrain_and_watch(server: Running, process: psutil.Process, seconds: float) 
 
 def main(small: bool = False) -> None:
     data, seconds = (SMALL, 60) if small else (FULL, 600)
-    # At its usual low priority, training would starve beside clients that never pause.
-    deployment = foldin_on_postgres(data, training_niceness="0")
-    with deployment as server, ThreadPoolExecutor(CLIENTS) as pool:
+    with foldin_on_postgres(data) as server, ThreadPoolExecutor(CLIENTS) as pool:
         process, until = api_process(server), time.monotonic() + seconds
         clients = [pool.submit(send_requests, server, data, n, until) for n in range(CLIENTS)]
         memory = [retrain_and_watch(server, process, seconds / RETRAINS) for _ in range(RETRAINS)]
@@ -100,10 +100,11 @@ def main(small: bool = False) -> None:
         with server.client() as client:
             swaps = client.call("GET", "/ready")["version"] - 1
     sizes = ", ".join(f"{size:.0f}" for size in memory)
-    verdict = report.verdict(not tally["errors"] and memory[-1] <= FLAT * memory[1])
+    report.print_target("no errors", not tally["errors"])
+    report.print_target("flat memory", memory[-1] <= MOST_GROWTH * memory[1])
     table = report.table(
-        ["Requests", "Errors", "Model swaps", "Memory, MB", "No errors, flat memory"],
-        [[f"{tally['requests']:,}", tally["errors"], swaps, sizes, verdict]],
+        ["Requests", "Errors", "Model swaps", "Memory, MB"],
+        [[f"{tally['requests']:,}", tally["errors"], swaps, sizes]],
     )
     if small:
         print(table)

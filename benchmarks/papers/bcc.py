@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.datasets import load, split
 from benchmarks.papers import data
-from benchmarks.report import table, verdict
+from benchmarks.report import print_target, table
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.scoring import rating_scores
 from foldin.engine.types import SIDES, Ints, Side
@@ -24,8 +24,9 @@ def planted() -> str:
             for labelled in (True, False)
         )
         cells = [f"{own:.1f}% ({theirs}%)" for own, theirs in zip(guided, paper, strict=True)]
-        rows.append([family, *cells, verdict(min(guided) >= 98), *(f"{a:.1f}%" for a in blind)])
-    header = ["Family", "Rows", "Columns", "≥ 98%", "Rows, no labels", "Columns, no labels"]
+        print_target(f"{family} blocks are 98% recovered", min(guided) >= 98)
+        rows.append([family, *cells, *(f"{a:.1f}%" for a in blind)])
+    header = ["Family", "Rows", "Columns", "Rows, no labels", "Columns, no labels"]
     return (
         f"{table(header, rows)}\n\nCluster accuracy over {RUNS} shuffled 80 × 100 matrices of "
         "4 × 5 blocks, with one row and one column of each cluster (5%) labelled. The paper does "
@@ -45,12 +46,12 @@ def noise() -> str:
     for name, (ratings, size) in sets.items():
         training, test = split(ratings, 0.1)
         model = data.fit(training, "bcc", family="bernoulli", **data.sized(size))
-        lots = np.random.default_rng(0).permutation(len(test)) / len(test)
-        flipped = (replace(test, values=np.abs(test.values - (lots < share))) for share in FLIPPED)
+        draws = np.random.default_rng(0).permutation(len(test)) / len(test)
+        flipped = (replace(test, values=np.abs(test.values - (draws < share))) for share in FLIPPED)
         curve = [rating_scores(model, noisy)["perplexity"] for noisy in flipped]
-        rises = verdict(bool((np.diff(curve) > 0).all()))
-        rows.append([name, *(f"{point:.3f}" for point in curve[::2]), rises])
-    header = ["Flipped", *(f"{share:.0%}" for share in FLIPPED[::2]), "Rises at every 1%"]
+        print_target(f"{name}'s perplexity rises at every 1%", (np.diff(curve) > 0).all())
+        rows.append([name, *(f"{point:.3f}" for point in curve[::2])])
+    header = ["Flipped", *(f"{share:.0%}" for share in FLIPPED[::2])]
     return (
         f"{table(header, rows)}\n\nPerplexity of a held-out tenth of each binarised set, as more "
         "of it is flipped. The paper's three curves rise too. It runs inference on the test values "
@@ -59,6 +60,7 @@ def noise() -> str:
 
 
 def _accuracies(family: str, seed: int, labelled: bool) -> list[float]:
+    """For rows and for columns, the share that belong to their found cluster's majority."""
     ratings, truth = _plant(family, np.random.default_rng(seed))
     labels = {
         f"{side}_labels": {str(np.argmax(truth[side] == c)): c for c in range(clusters)}

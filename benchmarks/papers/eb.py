@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.datasets import split
 from benchmarks.papers import data
-from benchmarks.report import table, verdict
+from benchmarks.report import print_target, table
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.scoring import rating_scores
 from foldin.engine.types import Floats
@@ -30,10 +30,11 @@ def simulated() -> str:
     rows = []
     for form, found in errors.items():
         whole, unseen = np.mean(found, axis=0)
-        met = verdict(round(whole, 2) <= 0.21 and round(unseen, 2) <= 0.18)
-        rows.append([form, f"{whole:.3f} (0.21)", f"{unseen:.3f} (0.18)", met])
+        met = round(whole, 2) <= 0.21 and round(unseen, 2) <= 0.18
+        print_target(f"the {form} form is at or below the paper, to two places", met)
+        rows.append([form, f"{whole:.3f} (0.21)", f"{unseen:.3f} (0.18)"])
     return (
-        f"{table(['Form', 'error1', 'error2', '≤ the paper, to two places'], rows)}\n\n"
+        f"{table(['Form', 'error1', 'error2'], rows)}\n\n"
         "Relative error on all entries, and on the unobserved ones, of a 1,000 × 100 matrix of "
         f"rank 10 with unit noise, half observed. The mean of {SIMULATIONS} simulations, to the "
         "paper's 100. The literal form starts at σ² = 1 and stops by the paper's ε₂."
@@ -58,9 +59,10 @@ def jester() -> str:
     for form, params in {"literal": {"form": "paper", "noise": 10}, "default": {}}.items():
         rmse = rating_scores(data.fit(training, "eb", **params), test)["rmse"]
         error = rmse / np.sqrt(np.mean(test.values**2))
-        rows.append([form, f"{error:.3f} (0.85)", verdict(error <= 0.81)])
+        print_target(f"the {form} form's error is at most 0.81", error <= 0.81)
+        rows.append([form, f"{error:.3f} (0.85)"])
     return (
-        f"{table(['Form', 'Error', '≤ 0.81'], rows)}\n\nRelative error on the other {len(test):,} "
-        f"ratings of Jester's first 24,983 users, from {len(training):,}. Both forms stop by a "
-        "trial on part of the training ratings, where the paper uses tolerances."
+        f"{table(['Form', 'Error'], rows)}\n\nRelative error on the other {len(test):,} "
+        f"ratings of Jester's first 24,983 users, from {len(training):,}. Both forms stop by "
+        "validation on part of the training ratings, where the paper uses tolerances."
     )

@@ -2,7 +2,7 @@
 
 from benchmarks.datasets import load, split
 from benchmarks.papers import data
-from benchmarks.report import table, verdict
+from benchmarks.report import print_target, table
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.scoring import rating_scores
 from foldin.engine.models.ldcc.gibbs_solver import SCHEDULE
@@ -18,11 +18,11 @@ def perplexities() -> str:
     for model, paper in TABLE_1.items():
         films = _perplexity(model, *movielens, (20, 19))
         jokes = _perplexity(model, *jester, (20, 5))
-        met = jokes < 2 and (model != "ldcc-gibbs" or films <= 3.45)
+        print_target(f"{model} is at or below the paper on MovieLens", films <= paper[0])
+        print_target(f"{model} beats a coin on Jester", jokes < 2)
         cells = f"{films:.3f} ({paper[0]})", f"{jokes:.3f} ({paper[1]})"
-        rows.append([f"`{model}`", *cells, verdict(met)])
-    target = "Gibbs ≤ 3.45 on u1; Jester < 2"
-    header = ["Model", "MovieLens", "Binary Jester", target]
+        rows.append([f"`{model}`", *cells])
+    header = ["Model", "MovieLens", "Binary Jester"]
     return (
         f"{table(header, rows)}\n\nPerplexity of values that the fit never saw, with the paper's "
         f"20 × 19 and 20 × 5 clusters. Gibbs runs {SCHEDULE.usual} sweeps, to the paper's 5,000. "
@@ -32,7 +32,7 @@ def perplexities() -> str:
 
 
 def _perplexity(model: str, training: Ratings, test: Ratings, size: tuple[int, int]) -> float:
-    # A trial would choose nothing for Gibbs.
+    # Gibbs runs a fixed number of sweeps, so it has no use for validation ratings.
     holdout = {"holdout": 0} if model == "ldcc-gibbs" else {}
     trained = data.fit(training, model, **data.sized(size), **holdout)
     return rating_scores(trained, test)["perplexity"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.datasets import load
 from benchmarks.papers import data
-from benchmarks.report import table, verdict
+from benchmarks.report import print_target, table
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.scoring import newcomer_scores, rating_scores
 from foldin.engine.evaluation.splits import Split, cross_validation, newcomer_split
@@ -41,9 +41,10 @@ def movielens() -> str:
         plain = {"holdout": 0, **data.sized(size)}
         ours = [_error(folds, name, **plain, **params) for name, params in MODELS.items()]
         literal = [_error(folds, name, **plain, **LITERAL) for name in ("rbc", "rbc-shared")]
-        met = verdict(max(ours[:2]) <= paper[0])
-        rows.append([_size(size), *_beside(ours, paper, 4), *(f"{e:.4f}" for e in literal), met])
-    header = ["k₁, k₂", *HEADER, "literal `rbc`", "literal `rbc-shared`", "RBC ≤ the paper's"]
+        for form, errors in ("default", ours[:2]), ("literal", literal):
+            print_target(f"{form} RBC at {size} is at or below the paper", max(errors) <= paper[0])
+        rows.append([_size(size), *_beside(ours, paper, 4), *_beside(literal, paper[:2], 4)])
+    header = ["k₁, k₂", *HEADER, "literal `rbc`", "literal `rbc-shared`"]
     return (
         f"{table(header, rows)}\n\nMSE of √(6 − x) on MovieLens 100K over ten folds, with "
         f"`holdout=0`; the literal forms run 20 sweeps. "
@@ -81,9 +82,10 @@ def newcomers() -> str:
             scores = map(newcomer_scores, models, splits, [GIVEN] * REPEATS)
             errors.append(np.mean([score["rmse"] ** 2 for score in scores]) / mean_error)
         cells = [f"{error:.3f}" for error in errors]
-        rows.append([f"{side}s", f"{mean_error:.2f} ({paper})", *cells, _ordered(errors)])
+        _check_order(f"new {side}s", errors)
+        rows.append([f"{side}s", f"{mean_error:.2f} ({paper})", *cells])
     return (
-        f"{table(['New', 'MSE of the mean', *HEADER, 'RBC < BCC and the mean'], rows)}\n\n"
+        f"{table(['New', 'MSE of the mean', *HEADER], rows)}\n\n"
         f"MSE as a share of that of the mean, on dense Jester. A tenth of the users, or jokes, "
         f"are left out and fold in from three ratings, {REPEATS} times over, with `holdout=0`. "
         "The paper leaves out five at a time, ten times, and gives only a plot."
@@ -98,8 +100,9 @@ def _ratios(ratings: Ratings, papers: dict[tuple[int, int], Sequence[float]]) ->
             _error(folds, name, **data.sized(size), **params) / mean_error
             for name, params in MODELS.items()
         ]
-        rows.append([_size(size), *_beside(ours, paper, 3), _ordered(ours)])
-    return table(["k₁, k₂", *HEADER, "RBC < BCC and the mean"], rows), mean_error
+        _check_order(_size(size), ours)
+        rows.append([_size(size), *_beside(ours, paper, 3)])
+    return table(["k₁, k₂", *HEADER], rows), mean_error
 
 
 def _error(folds: Sequence[Split], model: str, **params: object) -> float:
@@ -112,8 +115,8 @@ def _mean_error(folds: Sequence[Split]) -> float:
     return float(np.mean(errors))
 
 
-def _ordered(ratios: Sequence[float]) -> str:
-    return verdict(max(ratios[:2]) < min(ratios[2], 1))
+def _check_order(case: str, ratios: Sequence[float]) -> None:
+    print_target(f"RBC is below BCC and the mean, for {case}", max(ratios[:2]) < min(ratios[2], 1))
 
 
 def _beside(ours: Sequence[float], paper: Sequence[float], places: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""Other libraries, each set up as its documentation advises, behind one call.
+"""Libraries that predict ratings, each set up as its documentation advises.
 
 A peer takes training ratings and returns a function from (user rows, item rows) to predictions.
 Row -1 is an id that training never saw.
@@ -25,11 +25,16 @@ def matrix(ratings: Ratings, values: Floats | None = None) -> sparse.csr_matrix:
 
 
 def rows_in(training: Ratings, test: Ratings) -> tuple[Ints, Ints]:
+    """The user row and item row of each test rating, in the training set's numbering."""
     return test.rows_in(training.user_ids, "user"), test.rows_in(training.item_ids, "item")
 
 
 def myfm_gibbs(ratings: Ratings, rank: int) -> Predict:
-    """200 Gibbs sweeps, with both who-rated-what blocks and a prior for each group of features."""
+    """A Bayesian factorisation machine, from 200 Gibbs sweeps.
+
+    A user's features are their id and the items that they rated, as in SVD++, and an item's
+    likewise. Each of those four groups has a prior of its own. The last row stands for a new id.
+    """
     from myfm import MyFMRegressor, RelationBlock
 
     def features(pattern: sparse.csr_matrix) -> sparse.csr_matrix:
@@ -57,7 +62,7 @@ def myfm_gibbs(ratings: Ratings, rank: int) -> Predict:
 
 
 def cmfrec_model(ratings: Ratings, penalty: float = 35, implicit: bool = True) -> object:
-    """k = 50. The penalty is for a spread of one star, and grows with the ratings' spread."""
+    """50 factors. `penalty` is multiplied by the ratings' standard deviation, to suit any scale."""
     from cmfrec import CMF
 
     options = {"k": 50, "lambda_": penalty * ratings.values.std(), "random_state": 0}

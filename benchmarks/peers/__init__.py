@@ -1,0 +1,1 @@
+"""Other libraries and simple rules, which Foldin is measured beside."""
