@@ -52,7 +52,8 @@ KEYS: dict[str, tuple[str | tuple[str, str], ...]] = {
     "EmpiricalBayes": ("noise", "new_item", "leftover"),
     "Factors": (
         *("precision", "noise_weights", "trained_precisions", "newcomer_means"),
-        *("newcomer_covariances", "company_gains", "company_ratios", "stranger_offset"),
+        *("newcomer_covariances", "stranger_offset"),
+        *(("company_gains", "neighbour_gains"), ("company_ratios", "neighbour_ratios")),
     ),
     "ImplicitAls": ("shared", "knots", "n_users", "mean_count"),
     "PickBlocks": ("rates", "user_shares", "item_shares", "lifts", "lift_stds"),

@@ -1,4 +1,4 @@
-"""What a solver trains on: shards in standard units, their scale, and who is thinly known."""
+"""What a solver trains on: shards in standard units, with their scale and their counts."""
 
 from __future__ import annotations
 
@@ -14,8 +14,10 @@ from foldin.engine.data.shards import Least, Shard, Shards, Stacked
 from foldin.engine.errors import DataError
 from foldin.engine.types import SIDES, Floats, Ints, Mask, Side
 
+# Quantiles come from a sample of about this many ratings, so that a cluster never gathers them all.
 SURVEY_SIZE = 200_000
-# A value is wild if it lies this many times the range of the others beyond them.
+# A value is wild if it lies beyond the others by this many times their range: far enough to be a
+# typing slip or a stray code, such as 99 among stars.
 WILD = 3.0
 
 
@@ -84,6 +86,10 @@ def _standardised(
 
 
 def _fences(survey: Floats) -> tuple[float, float]:
+    """The range outside which a value is wild, from a sorted sample.
+
+    The extreme thousandth at each end is ignored, so that wild values do not set the range.
+    """
     spared = max(1, len(survey) // 1000)
     if len(survey) < 5:
         return -np.inf, np.inf

@@ -16,6 +16,7 @@ from foldin.engine.types import Floats, Ints, Mask, Side
 Id = str | int
 Ids = Sequence[str] | Sequence[int] | Sequence[Id] | NDArray[Any]
 
+# Whole numbers up to here are exact in float64, and sums of their squares stay finite.
 LARGEST_RATING = 1e15
 
 

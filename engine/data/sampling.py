@@ -23,7 +23,7 @@ def uniform(keys: Ints, seed: int) -> Floats:
 
 
 def hashed_uniforms(shard: Shard, seed: int) -> Floats:
-    """Each rating's number in [0, 1)."""
+    """(ratings,): a number in [0, 1) for each, hashed from its user, its item and the seed."""
     users, batches = shard.users + shard.first_user, range(0, len(shard.items) + 1, BATCH)
     keys = (
         users[at : at + BATCH].astype(np.int64) << 32 | shard.items[at : at + BATCH]
@@ -55,4 +55,5 @@ def picked(shard: Shard, chosen: Mask) -> tuple[Stacked, ...]:
 
 
 def gathered(parts: tuple[Stacked, ...]) -> Sample:
+    """The `Sample` that the reduced results of `picked` make up."""
     return Sample(*(part.array for part in parts))

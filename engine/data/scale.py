@@ -7,6 +7,7 @@ import numpy as np
 
 from foldin.engine.types import Floats
 
+# Ratings with more distinct values count as continuous. A discrete model's cost grows with them.
 MOST_LEVELS = 64
 
 
@@ -22,7 +23,7 @@ class Scale:
     levels: tuple[float, ...] = ()
 
     def standardise(self, values: Floats) -> Floats:
-        """Standard units. A value far off the scale counts as one a scale's length off it."""
+        """Values in standard units, first clipped to within one scale's length of the scale."""
         reach = max(self.high - self.low, self.spread)
         tamed = np.minimum(np.maximum(values, self.low - reach), self.high + reach)
         return (tamed - self.center) / self.spread

@@ -126,6 +126,7 @@ def merge(earlier: Result, later: Result) -> Result:
 
 
 def arguments_for(users: range, arguments: Sequence[Any]) -> list[Any]:
+    """The arguments as the shard of `users` receives them, with each `Stacked` cut to its rows."""
     return [
         argument.array[users.start : users.stop] if isinstance(argument, Stacked) else argument
         for argument in arguments
@@ -133,7 +134,7 @@ def arguments_for(users: range, arguments: Sequence[Any]) -> list[Any]:
 
 
 class Shards(Protocol):
-    """Wherever the shards live."""
+    """Shards in this process or on a cluster. Solvers reach the ratings only through this."""
 
     @property
     def user_ids(self) -> Vocabulary: ...

@@ -19,6 +19,8 @@ from foldin.engine.types import SIDES, Floats, Side
 
 @dataclass(frozen=True)
 class Foldable(ABC):
+    """Anything whose users and items have states, and can be folded in."""
+
     def parameters(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -46,6 +48,8 @@ class Model(Foldable):
 
 
 class Clusterer(Foldable):
+    """A model whose states hold memberships in clusters."""
+
     @abstractmethod
     def memberships(self, side: Side, states: Floats) -> Floats:
         """Each state's shares in the clusters of its side, along the last axis."""
@@ -65,7 +69,10 @@ Fitted = TypeVar("Fitted", bound=Foldable)
 
 @dataclass(frozen=True)
 class Member(Generic[Kind]):
-    """A model with its tables of states. The last row is the prior, so row -1 is a stranger."""
+    """A model with its tables of states, (ids + 1, state width) per side.
+
+    The last row is the prior, so an unknown id, whose row is -1, gets that.
+    """
 
     model: Kind
     tables: dict[Side, Floats]

@@ -16,13 +16,15 @@ if TYPE_CHECKING:
     from foldin.engine.models.interface import Model
     from foldin.engine.models.steps import Schedule, Step
 
-# From this many ratings on, a solver's `LARGE_SCHEDULE` applies, if it has one. The papers'
-# literal forms take no such short cut.
+# From this many ratings on, time matters more than the last digit of accuracy, so a solver's
+# `LARGE_SCHEDULE` applies if it has one. The papers' literal forms take no such short cut.
 LARGE = 500_000
 
 
 @dataclass(frozen=True)
 class Family:
+    """One model: its parameters, the class that serves it, and the module that trains it."""
+
     params: type[SolverParams]
     # "module:Class" under engine.models.
     model_path: str

@@ -33,11 +33,11 @@ class Step:
 
 @dataclass(frozen=True)
 class Schedule:
-    """How long a solver runs when nobody says."""
+    """How many sweeps a solver runs when `sweeps` is not set."""
 
     # Without held-out ratings.
     usual: int
-    # The most that held-out ratings may ask for, and how many idle sweeps end the search.
+    # Early stopping: the most sweeps, and how many without progress end the search.
     # Zero means that the model does not overfit by sweeping, and always runs `usual`.
     most: int = 0
     patience: int = 3

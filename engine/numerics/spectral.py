@@ -9,6 +9,8 @@ from foldin.engine.numerics.products import row_sums
 from foldin.engine.numerics.simd import pad, padded
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
+# Extra directions and passes, which make the leading ones accurate (Halko, Martinsson and Tropp,
+# 2011). The result only starts or informs a model, so a few of each are enough.
 OVERSAMPLING = 8
 POWER_STEPS = 3
 # Ratings added to each count, so that ids with few do not dominate the singular vectors.
@@ -25,7 +27,10 @@ class Spectrum(NamedTuple):
 def truncated_svd(
     shards: Shards, scales: dict[Side, Floats], rank: int, seed: int, weighted: bool
 ) -> Spectrum:
-    """Of diag(user scales) X diag(item scales). X holds the values, or ones if not `weighted`."""
+    """The SVD of diag(user scales) X diag(item scales), with vectors of shape (ids, rank).
+
+    X holds the ratings' values, or ones if not `weighted`, and zeros elsewhere.
+    """
     users = Stacked(scales["user"].astype(np.float32)[:, None])
     items = scales["item"].astype(np.float32)[:, None]
     shape = len(items), padded(rank + OVERSAMPLING)
@@ -44,7 +49,10 @@ def truncated_svd(
 
 
 def damped_svd(shards: Shards, counts: dict[Side, Ints], rank: int, seed: int) -> Spectrum:
-    """Directions of taste, as averages per rating, with ids that have few ratings near zero."""
+    """The SVD of the ratings with rows and columns scaled by their counts, (ids, rank) per side.
+
+    An id's point is about an average over its ratings, shrunk towards zero if it has few.
+    """
     scales: dict[Side, Floats] = {side: (counts[side] + DAMPING) ** -0.5 for side in SIDES}
     vectors, values = truncated_svd(shards, scales, rank, seed, weighted=True)
     return Spectrum({side: vectors[side] * scales[side][:, None] for side in SIDES}, values)
@@ -55,11 +63,13 @@ def _project(shard: Shard, basis: Floats, scales: Floats, weighted: bool) -> tup
 
 
 def _there_and_back(shard: Shard, basis: Floats, scales: Floats, weighted: bool) -> tuple[Floats]:
+    """Xᵀ diag(scales²) X times `basis`: one power step."""
     left = _project(shard, basis, scales**2, weighted)[0].array
     return (row_sums(shard.by_item, pad(left), weighted),)
 
 
 def _principal_axes(table: Floats) -> tuple[Floats, Floats]:
+    """A tall table's singular values, largest first, and its right singular vectors."""
     wide = table.astype(np.float64)
     squares, axes = np.linalg.eigh(wide.T @ wide)
     squares, axes = squares[::-1], axes[:, ::-1]

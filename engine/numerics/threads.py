@@ -13,7 +13,8 @@ import numpy as np
 from foldin.engine.data.shards import Rows
 
 Value = TypeVar("Value")
-# Costs are in ratings. A piece must be worth a thread's start-up.
+# Rough costs, in units of the work on one rating. They only balance the pieces. A piece must be
+# large enough to be worth a thread's start-up.
 SMALLEST_PIECE = 10_000
 ROW_COST = 10
 INVERSION_COST = 100

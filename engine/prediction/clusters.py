@@ -21,6 +21,7 @@ class Clusters:
 
 
 def describe(model: Clustering, typical: int = 8) -> Clusters:
+    """Sizes, `typical` items per cluster, and an order from the block means' leading contrast."""
     means, deviations = model.blocks()
     shares = {s: model.trained_memberships(s, np.arange(len(model.ids[s]))) for s in SIDES}
     typicality = (shares["item"] - shares["item"].mean(axis=0)).T * np.log1p(model.counts["item"])

@@ -10,7 +10,10 @@ from foldin.engine.types import SIDES, Floats, Ints, Mask, Side, opposite
 
 
 class StateEncoder:
-    """States for some members, end to end, followed by a flag that marks a newcomer."""
+    """Joins several members' states end to end, followed by a flag that is 1 for a newcomer.
+
+    `key` names these states in caches.
+    """
 
     def __init__(
         self,
@@ -32,7 +35,10 @@ class StateEncoder:
         return np.concatenate([*parts, self._flags[side][rows]], axis=-1)
 
     def fold_in(self, side: Side, other_rows: Ints, values: Floats, own_row: int = -1) -> Floats:
-        """A state from all of an id's ratings, each against its counterpart's trained row."""
+        """A state from all of an id's ratings: `values` (n,), and its counterparts' rows (n,).
+
+        A row of -1 is an unknown counterpart. `own_row` is the id's trained row, if it has one.
+        """
         if not len(values):
             return self.trained(side, -1)
         scores = self.scale.standardise(np.asarray(values, dtype=np.float64))

@@ -1,4 +1,4 @@
-"""Why a prediction is what it is. Both answers come from asking the model, so any model will do."""
+"""Why a prediction is what it is. It only asks the predictor, so it works for any model."""
 
 from typing import NamedTuple
 
@@ -14,9 +14,9 @@ SHORTLIST = 24
 class Parts(NamedTuple):
     """These add up to the prediction."""
 
-    # What a stranger would give an unknown item.
+    # What an unknown user would give an unknown item.
     mean: float
-    # How far this user departs from that on an unknown item, and a stranger on this item.
+    # How far this user departs from that on an unknown item, and an unknown user on this item.
     user_bias: float
     item_bias: float
     # What only this user and this item together explain.
@@ -25,6 +25,7 @@ class Parts(NamedTuple):
 
 
 def explain(predictor: Predictor, user_state: Floats, item_state: Floats) -> Parts:
+    """Split a prediction as a two-way analysis of variance would, with unknown ids as the base."""
     stranger, unknown = predictor.trained("user", -1), predictor.trained("item", -1)
     users = np.array([stranger, user_state, stranger, user_state])
     items = np.array([unknown, unknown, item_state, item_state])
@@ -60,13 +61,17 @@ def influences(
 def _likeliest(
     predictor: Predictor, user: Floats, item: Floats, rows: Ints, values: Floats, most: int
 ) -> Ints:
-    """Ratings that are surprising, and of items whose predictions move with this item's."""
+    """The positions of the `most` ratings that are likely to move the prediction furthest.
+
+    To first order, a rating's effect is its residual times the covariance of its item with this
+    one.
+    """
     if len(values) <= most:
         return np.arange(len(values))
     rated = predictor.trained("item", rows)
-    surprises = values - predictor.moments(user, rated)[0]
-    # Covariance is symmetric: a rating of that item moves this one as a rating of this moves that.
+    residuals = values - predictor.moments(user, rated)[0]
+    # Covariance is symmetric, so it shows in how one rating of this item moves all the others.
     scale = predictor.scale
-    fans = [predictor.imagine(item, value) for value in (scale.high, scale.low)]
-    links = predictor.moments(fans[0], rated)[0] - predictor.moments(fans[1], rated)[0]
-    return np.argsort(-np.abs(surprises * links), kind="stable")[:most]
+    raters = [predictor.imagine(item, value) for value in (scale.high, scale.low)]
+    covariances = predictor.moments(raters[0], rated)[0] - predictor.moments(raters[1], rated)[0]
+    return np.argsort(-np.abs(residuals * covariances), kind="stable")[:most]

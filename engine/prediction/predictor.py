@@ -17,13 +17,15 @@ from foldin.engine.types import SIDES, Floats, Ints, Mask, Side
 
 # Pairs fall into three groups: both sides established, a new user, a new item.
 GROUPS = 3
+# Half the width of a Gaussian's central 90% interval, in deviations.
 NORMAL_90 = 1.6448536
+# Pairs per call, which bounds the memory of their states.
 BATCH = 4096
 
 
 @dataclass(frozen=True)
 class Blend:
-    """What held-out ratings decided. Each field but `members` has one entry per group."""
+    """How members are mixed and calibrated. Each field but `members` has one entry per group."""
 
     members: tuple[str, ...]
     weights: tuple[tuple[float, ...], ...]
@@ -65,7 +67,10 @@ class Predictor(StateEncoder):
         self._parts = list(zip(self.models, *(_slices(members, s) for s in SIDES), strict=True))
 
     def moments(self, users: Floats, items: Floats) -> tuple[Floats, Floats, Ints]:
-        """The mean before clipping, the deviation, and each pair's group."""
+        """The mean before clipping, the deviation, and each pair's group.
+
+        States lie along the last axis of `users` and `items`, and the other axes broadcast.
+        """
         return self._blended(users, [items[..., own] for _, _, own in self._parts], items[..., -1])
 
     def moments_for_rows(self, user: Floats, rows: Ints) -> tuple[Floats, Floats, Ints]:

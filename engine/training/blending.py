@@ -14,20 +14,29 @@ from foldin.engine.types import Floats
 
 # A further member slows every request, so it must cut the squared error by this share.
 ADMISSION = 3e-4
-# A group's own calibration counts for half when it rests on this many independent cases.
+# A group's own calibration counts for half when it rests on this many independent cases, of which
+# two are expected outside a 90% interval. With fewer, that quantile can hardly be estimated.
 HALF_WEIGHT = 20
+# The levels at which the report compares intervals with what they held.
 NOMINAL = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+# The fewest ratings on which established ids get weights apart from newcomers', and the fewest
+# newcomers on which those get their own. Below these, a few cases would decide the weights.
+FEWEST_RATINGS, FEWEST_NEWCOMERS = 30, 11
 
 
 def choose_blend(names: Sequence[str], predicted: ValidationPredictions, scale: Scale) -> Blend:
-    """Non-negative weights that sum to one. Newcomers get their own only if clearly better."""
+    """The members' weights, and the calibration of the intervals, for each group of pairs.
+
+    The weights are by stacking: least squares, non-negative and summing to one. The deviation is
+    then scaled to the errors' root mean square, and the interval reaches their 90th percentile.
+    """
     groups = [predicted.where(predicted.groups == group) for group in range(GROUPS)]
-    usual = _weights(groups[0] if len(groups[0].values) >= 30 else predicted)
+    usual = _weights(groups[0] if len(groups[0].values) >= FEWEST_RATINGS else predicted)
     weights = np.array([usual, *(_newcomer_weights(group, usual) for group in groups[1:])])
     scores = _standard_errors(predicted, weights, scale)
     inflation, reach = np.ones(GROUPS), np.full(GROUPS, NORMAL_90)
     for index, group in enumerate(groups):
-        # Newcomers lean on the established, and those on the Gaussian.
+        # Group 0 is shrunk towards a plain Gaussian, and each newcomer group towards group 0.
         inflation[index], reach[index] = inflation[0], reach[0]
         if cases := len(np.unique(group.labels)):
             own, weight = scores[predicted.groups == index], cases / (cases + HALF_WEIGHT)
@@ -45,7 +54,11 @@ def choose_blend(names: Sequence[str], predicted: ValidationPredictions, scale: 
 def held_out_scores(
     sweeps: Mapping[str, int], predicted: ValidationPredictions, blend: Blend, scale: Scale
 ) -> HeldOutScores:
-    """On the ratings held out at random. The blend was chosen on them, so it looks its best."""
+    """Scores on the ratings held out at random. `sweeps` has the members in column order.
+
+    The blend and its intervals were chosen on these same ratings, so the scores are a little
+    optimistic.
+    """
     names, predicted = list(sweeps), predicted.where(predicted.regular)
     weights = np.zeros((GROUPS, len(names)))
     weights[:, [names.index(name) for name in blend.members]] = blend.weights
@@ -78,6 +91,7 @@ def held_out_scores(
 
 
 def _standard_errors(predicted: ValidationPredictions, weights: Floats, scale: Scale) -> Floats:
+    """(ratings,): each absolute error over its deviation. `weights` is (groups, members)."""
     own = weights[predicted.groups]
     means = np.vecdot(predicted.means, own).clip(scale.low, scale.high)
     deviations = np.sqrt(np.vecdot(predicted.variances, own)) + 1e-9 * scale.spread
@@ -95,6 +109,7 @@ def _weights(predicted: ValidationPredictions) -> Floats:
     for size in range(1, len(sound) + 1):
         for subset in map(list, combinations(sound, size)):
             solution = np.linalg.solve(gram[np.ix_(subset, subset)], np.ones(size))
+            # 1 / solution.sum() is the squared error. Each further member is penalised.
             cost = (1 + (size - 1) * (ADMISSION + 1 / len(errors))) / solution.sum()
             if (solution > 0).all() and cost < least:
                 best, least = np.zeros(len(gram)), cost
@@ -103,8 +118,9 @@ def _weights(predicted: ValidationPredictions) -> Floats:
 
 
 def _newcomer_weights(predicted: ValidationPredictions, usual: Floats) -> Floats:
+    """The group's own weights if they beat `usual` by two standard errors, and else `usual`."""
     labels = np.unique(predicted.labels, return_inverse=True)[1]
-    if labels.max(initial=0) < 10:
+    if labels.max(initial=0) + 1 < FEWEST_NEWCOMERS:
         return usual
     own = _weights(predicted)
     before, after = (

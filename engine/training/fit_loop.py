@@ -13,7 +13,8 @@ from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.progress import Progress
 from foldin.engine.training.report import MemberTrace
 
-# A sweep must lower the held-out error by this share to count as progress.
+# A sweep must lower the held-out error by this share to count as progress. Less would not show in
+# the fourth decimal place.
 WORTHWHILE = 2e-5
 
 

@@ -10,15 +10,22 @@ from foldin.engine.data.sampling import Sample, gathered, hashed_uniforms, picke
 from foldin.engine.data.shards import Shard, Stacked
 from foldin.engine.types import SIDES, Floats, Side
 
+# With fewer, the default share would hold out under five ratings.
 FEWEST_RATINGS = 50
-# Small data gets several folds, until this many ratings have been held out.
+# Small data gets several folds, until this many ratings have been held out. That puts the standard
+# error of an RMSE near 1%. Each fold costs a whole fit.
 WANTED, MOST_FOLDS = 4000, 5
+# More would only slow the scoring that follows every sweep.
 MOST_HELD_OUT = 50_000
+# Ids held out whole, to calibrate fold-ins. They are lost to the fold's fit and are folded in one
+# by one, so they are few, and only a sample of each one's ratings is kept.
 NEWCOMER_SHARE, MOST_NEWCOMERS, RATINGS_PER_NEWCOMER = 0.03, 300, 40
 
 
 @dataclass(frozen=True)
 class Fold:
+    """`newcomers` holds ratings by ids that have none in `training`."""
+
     training: Dataset
     held_out: Sample
     newcomers: dict[Side, Sample]
@@ -43,7 +50,7 @@ def folds(data: Dataset, share: float, seed: int) -> Iterator[Fold]:
 
 
 def _newcomer_rates(data: Dataset, side: Side, index: int, seed: int) -> Floats:
-    """Zero for ids that stay; for newcomers, the share of their ratings to bring back."""
+    """(ids,): 0 for an id that stays in training; for a newcomer, the share to sample."""
     counts = data.counts[side]
     share = min(NEWCOMER_SHARE, MOST_NEWCOMERS / len(counts))
     chosen = uniform(np.arange(len(counts)), seed + 1 + SIDES.index(side)) // share == index
@@ -72,6 +79,7 @@ def _set_aside(
 def _remainder(
     shard: Shard, users: Floats, items: Floats, span: tuple[float, float], seed: int
 ) -> Shard:
+    """The ratings that `_set_aside` leaves for training."""
     draw = hashed_uniforms(shard, seed)
     established = (users == 0)[shard.users] & (items == 0)[shard.items]
     return shard.where(established & ((draw < span[0]) | (draw >= span[1])))

@@ -14,7 +14,8 @@ from foldin.engine.prediction.predictor import BATCH, Blend, Predictor
 from foldin.engine.training.holdout import Fold
 from foldin.engine.types import SIDES, Floats, Ints, Mask, Side, opposite
 
-# Newcomers take turns to show this many of their ratings; the rest are predicted.
+# Each newcomer is folded in from one of these numbers of its ratings, in rotation, and the rest are
+# predicted. They span the cold start.
 SHOWN = (1, 3, 10)
 
 
@@ -22,6 +23,7 @@ class ValidationPredictions(NamedTuple):
     """One row per rating that a member had not seen, in rating units."""
 
     values: Floats
+    # 0 for an established pair, 1 for a new user, 2 for a new item.
     groups: Ints
     # Ratings of one newcomer share a label, since their errors are not independent.
     labels: Ints
@@ -39,6 +41,7 @@ class ValidationPredictions(NamedTuple):
 
 
 def joined(parts: Sequence[ValidationPredictions]) -> ValidationPredictions:
+    """Predictions of different ratings, end to end."""
     return ValidationPredictions(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -52,12 +55,14 @@ class _Case:
 
 
 def predict_fold(fold: Fold, name: str, member: Member[Model]) -> ValidationPredictions:
+    """One member's predictions of all that the fold held out."""
     data = fold.training
     predictor = Predictor(name, [member], Blend.evenly(name), data.newcomers, data.scale)
     return joined([_predict_case(predictor, case) for case in _cases(fold)])
 
 
 def side_by_side(members: Sequence[ValidationPredictions]) -> ValidationPredictions:
+    """Several members' predictions of the same ratings, a column each."""
     return members[0]._replace(
         means=np.hstack([one.means for one in members]),
         variances=np.hstack([one.variances for one in members]),

@@ -32,7 +32,7 @@ class Biases(Model):
     def fold_in(self, side: Side, others: Floats, values: Floats, own: Floats | None) -> Floats:
         residuals = values - self.mean - others[:, 0]
         if own is None:
-            # Doubt about a counterpart's bias makes its rating noisier.
+            # The variance of a counterpart's bias adds to the noise of its rating.
             weights = 1 / (self.noise + others[:, 1])
             mean, variance = self.newcomer_priors[SIDES.index(side)].tolist()
             evidence, total = float(weights.sum()), float(weights @ residuals)

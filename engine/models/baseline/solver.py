@@ -14,14 +14,17 @@ from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.numerics.simd import kernel
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
+# An upper limit: the solver ends by itself once it meets TOLERANCE.
 SCHEDULE = Schedule(usual=20)
-# The typical variances count as this many observations, which keeps tiny data sane.
+# The variances of `Biases.typical` count as this many observations, so that a handful of ratings
+# cannot drive a variance to zero.
 HYPERPRIOR_WEIGHT = 1.0
+# A change in the log-likelihood per rating that is too small to move a prediction visibly.
 TOLERANCE = 1e-5
 
 
 def solve(data: Dataset, params: BaselineParams, start: None = None) -> Iterator[Step]:
-    """Most other solvers start from these sweeps too, so they are made once."""
+    """Most other solvers start from these same sweeps, so `data.memo` keeps them for reuse."""
     data.memo["biases"], steps = tee(data.memo.get("biases") or _sweeps(data.shards, data.counts))
     return steps
 
@@ -39,17 +42,20 @@ def _sweeps(shards: Shards, counts: dict[Side, Ints]) -> Iterator[Step]:
     while True:
         shrinkage = {side: noise / variances[side] for side in SIDES}
         users, sums, squares = shards.reduce(_sweep, mean + biases["item"], shrinkage["user"])
-        # The mean moves together with the item biases, which it would otherwise trail.
-        trust = {side: counts[side] / (counts[side] + shrinkage[side]) for side in SIDES}
-        mean = float((sums / (counts["item"] + shrinkage["item"])).sum() / trust["item"].sum())
+        # The share of an id's raw mean that shrinking keeps; its degrees of freedom, too.
+        reliability = {side: counts[side] / (counts[side] + shrinkage[side]) for side in SIDES}
+        # The mean is solved jointly with the item biases. In turns they would converge slowly.
+        mean = float(
+            (sums / (counts["item"] + shrinkage["item"])).sum() / reliability["item"].sum()
+        )
         items = (sums - mean * counts["item"]) / (counts["item"] + shrinkage["item"])
         error = squares - 2 * (mean + items) @ sums + counts["item"] @ (mean + items) ** 2
         biases = {"user": users.array, "item": items}
-        freedom = max(size - 1 - sum(trust[side].sum() for side in SIDES), 0.0)
+        freedom = max(size - 1 - sum(reliability[side].sum() for side in SIDES), 0.0)
         noise = float((error + HYPERPRIOR_WEIGHT * typical.noise) / (freedom + HYPERPRIOR_WEIGHT))
         variances = {
             side: float(biases[side] @ biases[side] + HYPERPRIOR_WEIGHT / 7 * min(noise, 1))
-            / float(trust[side].sum() + HYPERPRIOR_WEIGHT)
+            / float(reliability[side].sum() + HYPERPRIOR_WEIGHT)
             for side in SIDES
         }
         penalty = sum(
@@ -65,7 +71,7 @@ def _sweeps(shards: Shards, counts: dict[Side, Ints]) -> Iterator[Step]:
 
 
 def _sweep(shard: Shard, item_offsets: Floats, shrinkage: float) -> tuple[Stacked, Floats, float]:
-    """The users' biases, and what they leave: its sum per item and its sum of squares."""
+    """The users' biases (users,), and of the ratings less those: Σ per item, and Σ of squares."""
     biases, sums = np.zeros(shard.n_users), np.zeros(shard.n_items)
     squares = _sweep_rows(shard.by_user, item_offsets, shrinkage, biases, sums)
     return Stacked(biases), sums, squares
@@ -98,13 +104,16 @@ def _finish(
     variances: dict[Side, float],
     biases: dict[Side, Floats],
 ) -> Fit:
+    """Each id's (mean, variance). A newcomer's prior is the population's, weighted by counts."""
     states, populations = {}, []
     for side in SIDES:
         counts = all_counts[side]
-        doubt = 1 / (1 / variances[side] + counts / noise)
+        posterior_variances = 1 / (1 / variances[side] + counts / noise)
         center = np.average(biases[side], weights=counts)
-        populations.append([center, np.average((biases[side] - center) ** 2 + doubt, None, counts)])
-        states[side] = np.column_stack([biases[side], doubt])
+        populations.append(
+            [center, np.average((biases[side] - center) ** 2 + posterior_variances, None, counts)]
+        )
+        states[side] = np.column_stack([biases[side], posterior_variances])
         states[side][counts == 0] = populations[-1]
     priors = np.array([[0, variances[side]] for side in SIDES])
     return Fit(Biases(mean, noise, priors, np.array(populations)), states)
@@ -119,6 +128,7 @@ def fit_biases(data: Dataset) -> tuple[Biases, dict[Side, Floats]]:
 
 
 def residuals(data: Dataset, user_offsets: Floats, item_offsets: Floats) -> Shards:
+    """The ratings less an offset per user and one per item."""
     return data.shards.transform(_subtract, Stacked(user_offsets), item_offsets)
 
 

@@ -16,6 +16,8 @@ FEW_LEVELS = 11
 
 
 class Survey(NamedTuple):
+    """The ratings' range, and whether they are all whole numbers."""
+
     low: float
     high: float
     whole: bool
@@ -53,6 +55,7 @@ def _suited(scale: Scale, survey: Survey) -> str:
 
 
 def _fault(name: str, scale: Scale, survey: Survey) -> str | None:
+    """Why the family cannot take these ratings, if it cannot."""
     found = len(scale.levels) or f"more than {MOST_LEVELS}"
     if name == "bernoulli" and not 0 < len(scale.levels) <= 2:
         return f"takes two distinct values, and these ratings have {found}"
@@ -66,7 +69,7 @@ def _fault(name: str, scale: Scale, survey: Survey) -> str | None:
 
 
 def _counts(survey: Survey) -> Floats:
-    """One value past the most that are listed is enough to tell that there are too many."""
+    """The counts that a Poisson model lists, cut off one past the most that it may list."""
     first = 1 if round(survey.low) == 1 else 0
     return np.arange(first, min(round(survey.high), first + Poisson.MOST_LISTED) + 1, dtype=float)
 

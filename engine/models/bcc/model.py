@@ -14,9 +14,12 @@ from foldin.engine.models.bcc.families import BLOCK_FAMILIES, BlockFamily
 from foldin.engine.models.interface import CoClustering
 from foldin.engine.types import Floats, Side
 
+# A newcomer gets one E-step per so many ratings, since E-steps overfit a few. The cap bounds the
+# time.
 RATINGS_PER_STEP, MOST_STEPS = 10, 8
-# The prior odds that a trained id is still what training found, and not like one of the panel.
-LOYALTY = 100
+# The prior odds that a trained id's memberships are still those from training, against their being
+# one of the panel's. They are high so that one more rating moves the id only a little.
+OWN_STATE_ODDS = 100
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,8 @@ class BlockMixture(CoClustering):
     spread: float
     values: Floats
     natural: Floats
-    # The memberships of a sample of trained ids, drawn by rating count: a newcomer's prior.
+    # The *panel*, (sample, clusters): the memberships of some trained ids, drawn in proportion
+    # to their rating counts. A newcomer's prior is that it is like one of them.
     user_panel: Floats
     item_panel: Floats
 
@@ -52,7 +56,7 @@ class BlockMixture(CoClustering):
         candidates = panel if own is None else np.vstack([panel, own])
         logs = np.log(likelihoods @ candidates.T).sum(axis=0)
         if own is not None:
-            logs[-1] += np.log(LOYALTY * len(panel))
+            logs[-1] += np.log(OWN_STATE_ODDS * len(panel))
         shares: Floats = softmax(logs) @ candidates
         for _ in range(min(len(values) // RATINGS_PER_STEP, MOST_STEPS) if own is None else 1):
             shares = shares * ((1 / (likelihoods @ shares)) @ likelihoods) / len(values)

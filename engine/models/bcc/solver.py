@@ -22,7 +22,9 @@ from foldin.engine.models.params import BccParams
 from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.types import SIDES, Floats, Side
 
+# The annealed sweeps do most of the work, so few are needed after them.
 SCHEDULE = Schedule(usual=3, most=60, patience=3)
+# Over fifteen ids per cluster at the default sizes. A fold-in's time grows with it.
 PANEL = 256
 
 
@@ -41,6 +43,8 @@ def solve(data: Dataset, params: BccParams, start: None = None) -> Iterator[Step
 
 @dataclass(frozen=True)
 class BlockEm:
+    """`SharedEm` with the M-step of one family of blocks."""
+
     shared: SharedEm
     family: BlockFamily
     params: BccParams
@@ -73,6 +77,7 @@ class BlockEm:
 def finished(
     data: Dataset, name: str, family: BlockFamily, natural: Floats, shares: dict[Side, Floats]
 ) -> Fit:
+    """The served model, from the blocks' natural parameters and each side's memberships."""
     # An evenly spaced sample of the ratings, and so of the ids by their counts.
     places = (np.arange(PANEL) + 0.5) * data.size / PANEL
     users, items = (shares[s][np.searchsorted(np.cumsum(data.counts[s]), places)] for s in SIDES)

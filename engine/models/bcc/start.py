@@ -12,15 +12,20 @@ from foldin.engine.models.baseline.solver import fit_biases, residuals
 from foldin.engine.models.clustering.start import taste_points
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
+# Rounds of k-means, and its restarts. A few will do, since EM refines the result.
 ROUNDS, TRIES = 8, 4
+# Stands for an infinite distance, which could not be turned into a probability.
 FAR = 1e12
 # Every id starts with this share spread over all clusters, so that it can move.
-DOUBT = 0.02
-# The width of a soft assignment, as a share of the mean squared distance to the nearest centre.
+SMOOTHING = 0.02
+# The width of a soft assignment, as a share of the mean squared distance to the nearest centre. It
+# is below 1 so that most ids start mainly in one cluster.
 SOFTNESS = 0.3
 
 
 class BlockStart:
+    """Places each id at a point (bias, leading singular vectors), and clusters the points."""
+
     def __init__(
         self, data: Dataset, clusters: Mapping[Side, int], seed: int, biased: bool = True
     ) -> None:
@@ -49,12 +54,13 @@ class BlockStart:
         }
 
     def _shares(self, side: Side, known: Ints, softness: float) -> Floats:
+        """(ids, clusters): soft assignments to the best of several runs of k-means."""
         weights, identity = self._data.counts[side] + 1e-9, np.eye(self._clusters[side])
         tries = (self._k_means(side, known) for _ in range(TRIES))
         distances = min(tries, key=lambda distances: float(weights @ distances.min(axis=1)))
         width = softness * np.average(distances.min(axis=1), weights=weights) + 1e-12
         shares = np.where(known[:, None] >= 0, identity[known], softmax(-distances / width, axis=1))
-        return (1 - DOUBT) * shares + DOUBT / len(identity)
+        return (1 - SMOOTHING) * shares + SMOOTHING / len(identity)
 
     def _k_means(self, side: Side, known: Ints) -> Floats:
         """Each point's squared distances from the centres that k-means finds."""
@@ -85,6 +91,7 @@ class BlockStart:
 
 
 def _distances(points: Floats, centers: Floats) -> Floats:
+    """Squared distances, (points, centres)."""
     squares = np.vecdot(points, points)[:, None] + np.vecdot(centers, centers)
     distances: Floats = np.maximum(squares - 2 * points @ centers.T, 0)
     return distances

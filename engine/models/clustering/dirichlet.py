@@ -5,6 +5,7 @@ from scipy.special import digamma, gammaln, polygamma
 
 from foldin.engine.types import Floats
 
+# Outside this range memberships are as good as one-hot, or as uniform.
 SMALLEST_ALPHA, LARGEST_ALPHA = 1e-3, 1e4
 
 
@@ -39,10 +40,10 @@ def newton_alpha(
         diagonal, constant = -polygamma(1, alpha), polygamma(1, alpha.sum())
         shared = (gradient / diagonal).sum() / (1 / constant + (1 / diagonal).sum())
         step = (gradient - shared) / diagonal
-        trials = (
+        candidates = (
             np.clip(alpha - step / 2**halvings, SMALLEST_ALPHA, largest) for halvings in range(20)
         )
-        better = next((trial for trial in trials if bound(trial) >= bound(alpha)), alpha)
+        better = next((one for one in candidates if bound(one) >= bound(alpha)), alpha)
         if np.allclose(better, alpha, rtol=1e-6):
             return better
         alpha = better

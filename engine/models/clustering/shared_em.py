@@ -37,6 +37,7 @@ class SharedEm:
     arguments: tuple[Any, ...] = ()
 
     def start(self, shares: dict[Side, Floats], alpha: float) -> Posterior:
+        """The posterior with these memberships, and a symmetric prior."""
         (by_item,) = self.data.shards.reduce(
             _first_sums, Stacked(shares["user"]), self.statistics, *self.arguments
         )
@@ -94,6 +95,7 @@ def _sweep(
     statistics: Statistics,
     *arguments: Any,
 ) -> tuple[Stacked, Floats]:
+    """The users' new φ (users, k₁), and the statistics summed against it (t, items, k₁)."""
     matrices, evidence = _matrices(shard, statistics(shard, *arguments)), np.zeros(users.shape)
     for matrix, coefficients in zip(matrices, natural, strict=True):
         evidence += matrix @ (items @ coefficients.T)
@@ -104,10 +106,12 @@ def _sweep(
 def _update(
     shares: Floats, evidence: Floats, counts: Ints, alpha: Floats, temperature: float | None
 ) -> Floats:
+    """New φ from `evidence` (ids, clusters), each id's expected log-likelihood per cluster."""
     if temperature is None:
         return settle(shares, evidence, counts, alpha)
-    # BCC's annealing raises φ to the power 1/t. As exp Ψ(γ) is about count × φ, this is where
-    # it comes to rest for t = 1 + temperature / count, which takes hundreds of updates.
+    # BCC's annealing raises φ to the power 1/t at each update. Since exp Ψ(γ) is about count × φ,
+    # this is its fixed point for t = 1 + temperature / count. Iterating to it would take hundreds
+    # of updates.
     annealed: Floats = softmax(evidence / temperature, axis=1)
     return annealed
 
@@ -118,6 +122,7 @@ def _by_item(matrices: Sequence[sparse.csr_array], users: Floats) -> Floats:
 
 
 def _matrices(shard: Shard, statistics: Iterator[Floats]) -> list[sparse.csr_array]:
+    """Each statistic as a sparse (users, items) matrix."""
     matrices = []
     for statistic in statistics:
         # A categorical statistic is zero for most ratings.

@@ -5,6 +5,7 @@ from scipy.special import digamma
 
 from foldin.engine.types import Floats, Ints
 
+# A fixed number bounds the time. The next sweep continues from wherever they stop.
 STEPS = 8
 
 

@@ -7,7 +7,10 @@ from foldin.engine.data.shards import Shards
 from foldin.engine.numerics.spectral import damped_svd, truncated_svd
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
+# Singular vectors to cluster on. Later ones hold mostly noise, and EM refines the start anyway.
 DIRECTIONS = 8
+# Turns a cosine into a log membership, so that a start favours the nearest cluster and excludes
+# none.
 SHARPNESS = 5.0
 
 
@@ -28,8 +31,8 @@ def spectral_memberships(
     rng, shares = np.random.default_rng(seed), {}
     for side in SIDES:
         # The first direction of who rated what is only activity.
-        company = (patterns[side] * scales[side][:, None] * sizes)[:, 1:]
-        parts = [_unit_sized(part, counts[side]) for part in (tastes[side] * strengths, company)]
+        who_rated = (patterns[side] * scales[side][:, None] * sizes)[:, 1:]
+        parts = [_unit_sized(part, counts[side]) for part in (tastes[side] * strengths, who_rated)]
         shares[side] = _soft_k_means(
             np.hstack(parts) / np.sqrt(2), counts[side], clusters[side], rng
         )
@@ -52,11 +55,12 @@ def above_noise(values: Floats) -> Floats:
 
 
 def _unit_sized(points: Floats, weights: Ints) -> Floats:
+    """The points, scaled to a weighted mean square length of 1."""
     return points / float(np.sqrt(np.average((points**2).sum(axis=1), weights=weights)) + 1e-30)
 
 
 def _soft_k_means(points: Floats, weights: Ints, clusters: int, rng: np.random.Generator) -> Floats:
-    """By direction, so that an id near the origin belongs to every cluster alike."""
+    """(ids, clusters). By dot product, so an id near the origin is in every cluster alike."""
     centers = rng.standard_normal((clusters, points.shape[1]))
     for _ in range(5):
         centers /= np.linalg.norm(centers, axis=1, keepdims=True) + 1e-30

@@ -23,7 +23,11 @@ class Sums(NamedTuple):
 
 
 def e_step(shard: Shard, covariance: Floats, noise: float, row_limit: int) -> Sums:
-    """A row of more than `row_limit` ratings is dealt out into several, since its cost is cubic."""
+    """The sums for one EM step on Σ (columns, columns).
+
+    A row's cost is cubic in its ratings, so one of more than `row_limit` is split into interleaved
+    parts, which count as separate users.
+    """
     marginal = (covariance + noise * np.eye(len(covariance))).astype(np.float32)
     longest = min(row_limit, len(covariance))
 
@@ -44,14 +48,14 @@ def _e_step(
     count, log_likelihood = 0, 0.0
     for user in range(start, stop):
         begin, end = rows.starts[user], rows.starts[user + 1]
-        hands = -((begin - end) // limit)
-        for hand in range(hands):
-            items = rows.columns[begin + hand : end : hands].copy()
+        parts = -((begin - end) // limit)
+        for part in range(parts):
+            items = rows.columns[begin + part : end : parts].copy()
             size = len(items)
             width = -(-size // LANES) * LANES
             observed, solved = size * width, (size + 1) * width
             work[: solved + width] = 0
-            work[observed : observed + size] = rows.values[begin + hand : end : hands]
+            work[observed : observed + size] = rows.values[begin + part : end : parts]
             for i in range(size):
                 source, target = marginal[items[i]], work[i * width :]
                 for j in range(size):
@@ -72,7 +76,7 @@ def _e_step(
 def exact_e_step(shard: Shard, covariance: Floats, noise: float, row_limit: int) -> Sums:
     """The twin, in float64."""
     gradient, count, log_likelihood = np.zeros_like(covariance), 0, 0.0
-    for items, values in _hands(shard.by_user, row_limit):
+    for items, values in _split_rows(shard.by_user, row_limit):
         block = np.ix_(items, items)
         precision = np.linalg.inv(covariance[block] + noise * np.eye(len(items)))
         solved = precision @ values
@@ -82,12 +86,12 @@ def exact_e_step(shard: Shard, covariance: Floats, noise: float, row_limit: int)
     return Sums(gradient, count, log_likelihood)
 
 
-def _hands(rows: Rows, limit: int) -> Iterator[tuple[Ints, Floats]]:
+def _split_rows(rows: Rows, limit: int) -> Iterator[tuple[Ints, Floats]]:
     for begin, end in zip(rows.starts[:-1], rows.starts[1:], strict=True):
-        hands = -((begin - end) // limit)
-        for hand in range(hands):
-            dealt = slice(begin + hand, end, hands)
-            yield rows.columns[dealt], rows.values[dealt]
+        parts = -((begin - end) // limit)
+        for part in range(parts):
+            entries = slice(begin + part, end, parts)
+            yield rows.columns[entries], rows.values[entries]
 
 
 def user_posteriors(shard: Shard, loadings: Floats, noises: Floats) -> tuple[Stacked, Stacked]:

@@ -17,8 +17,11 @@ from foldin.engine.types import Floats, Side
 
 @dataclass(frozen=True)
 class EmpiricalBayes(Model):
-    """A state is the means, then the variances, of (z, 1) for a user and (W's row, mean) for an
-    item. The variance of an item's mean also holds its share of Σ's diagonal."""
+    """A state is the means, then the variances, of a vector of length rank + 1.
+
+    For a user that is (z, 1), and for an item (its row of W, its mean rating). The variance of an
+    item's mean also holds the item's entry in Σ's diagonal.
+    """
 
     noise: float
     # The state of a new item: the catalogue's, weighted by rating counts.
@@ -36,6 +39,11 @@ class EmpiricalBayes(Model):
         return len(self.new_item) // 2
 
     def fold_in(self, side: Side, others: Floats, values: Floats, own: Floats | None) -> Floats:
+        """Bayesian linear regression of the ratings on the counterparts' vectors.
+
+        For a user that is the paper's posterior. The paper has no new items; here one's prior is
+        `new_item`, and the users' own variances add to the noise.
+        """
         size = self._size
         if side == "user":
             design, weights = others[:, : size - 1], 1 / (self.noise + others[:, -1])
@@ -43,7 +51,7 @@ class EmpiricalBayes(Model):
             covariance = spd_inverse(np.eye(size - 1) + weighted @ design)
             mean = covariance @ (weighted @ (values - others[:, size - 1]))
             return user_states(mean, covariance.diagonal())
-        design, doubts = others[:, :size], others[:, size:]
+        design, user_variances = others[:, :size], others[:, size:]
         prior_mean, prior_variance = self.new_item[:size], self.new_item[size:].astype(np.float64)
         prior_variance[-1] -= self.leftover
         leftover = self.leftover
@@ -52,7 +60,7 @@ class EmpiricalBayes(Model):
             prior_mean = np.append(own[: size - 1], prior_mean[-1])
             prior_variance[:-1] = 0
             leftover = float(own[-1])
-        weights = 1 / (self.noise + leftover + doubts @ (prior_variance + prior_mean**2))
+        weights = 1 / (self.noise + leftover + user_variances @ (prior_variance + prior_mean**2))
         scaled = design * np.sqrt(np.maximum(prior_variance, 0))
         covariance = spd_inverse(np.eye(size) + (scaled.T * weights) @ scaled)
         step = covariance @ ((weights * (values - design @ prior_mean)) @ scaled)
@@ -64,10 +72,12 @@ class EmpiricalBayes(Model):
 
     def predict(self, users: Floats, items: Floats) -> tuple[Floats, Floats]:
         size = self._size
-        user, user_doubt = users[..., :size], users[..., size:]
-        item, item_doubt = items[..., :size], items[..., size:]
-        doubt = np.vecdot(user_doubt, item * item + item_doubt) + np.vecdot(user * user, item_doubt)
-        return np.vecdot(user, item), self.noise + doubt
+        user, user_variance = users[..., :size], users[..., size:]
+        item, item_variance = items[..., :size], items[..., size:]
+        variance = np.vecdot(user_variance, item * item + item_variance) + np.vecdot(
+            user * user, item_variance
+        )
+        return np.vecdot(user, item), self.noise + variance
 
 
 def user_states(means: Floats, variances: Floats) -> Floats:

@@ -22,16 +22,24 @@ from foldin.engine.models.params import EbParams
 from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.types import Floats, Ints, Mask
 
+# Sweeps are costly, so one without progress ends the search. Chosen on MovieLens.
 SCHEDULE = Schedule(usual=10, most=20, patience=1)
 LARGE_SCHEDULE = Schedule(usual=12, most=11, patience=1, warm=2)
+# A user's E-step is cubic in their ratings, so a longer row is split into parts of at most this
+# many.
 ROW_LIMIT = 128
-# An item with fewer ratings says nothing of its covariances.
+# An item with fewer ratings says too little about its covariances to earn a column of Σ.
 FEWEST_RATINGS = 5
-# The most pairs of one user's ratings that a sweep looks at. Past it, users are sampled.
+# Bounds a sweep's time: the most pairs of ratings by the same user that it looks at. Past it, users
+# are sampled.
 PAIR_BUDGET = 4e7
-# The starting Σ counts as this many users, and this share of the noise starts on its diagonal.
+# Σ has far more entries than the ratings can fix, so it is shrunk to its starting value, which
+# counts as this many users. Chosen on MovieLens.
 SHRINKAGE = 150
+# The share of the baseline's noise that starts on Σ's diagonal; the rest starts in σ². Chosen on
+# MovieLens.
 DIAGONAL = 0.8
+# In standard units. It only keeps Σ + σ²I invertible.
 SMALLEST_NOISE = 1e-4
 # The paper's ε₁. Its second test, on the change in M, is left out: M is never formed.
 LIKELIHOOD_TOLERANCE = 1e-3
@@ -43,9 +51,11 @@ class Frame:
 
     residuals: Shards
     counts: Ints
+    # The rows of the items that Σ covers, ascending.
     modelled: Ints
     # Per item, the mean and variance of its mean rating.
     means: Floats
+    # The same for a new item.
     new_mean: Floats
 
 
@@ -60,7 +70,7 @@ def solve(data: Dataset, params: EbParams, start: Fit | None = None) -> Iterator
     modelled = np.sort(np.argsort(-counts, kind="stable")[:columns])
     left = residuals(data, np.zeros(len(data.counts["user"])), means[:, 0])
     frame = Frame(left, counts, modelled, means, new_mean)
-    rows, size = _affordable(frame, params.seed)
+    rows, size = _sampled_rows(frame, params.seed)
     if literal:
         target, users = rows.reduce(_outer_products)
         target, weight, noise = target / max(users, 1), 0, 1.0
@@ -91,7 +101,7 @@ def _resumed(start: Fit, modelled: Ints) -> tuple[Floats, float]:
     return means[:, :-1] @ means[:, :-1].T + np.diag(variances.sum(axis=1)), start.model.noise
 
 
-def _affordable(frame: Frame, seed: int) -> tuple[Shards, int]:
+def _sampled_rows(frame: Frame, seed: int) -> tuple[Shards, int]:
     """The ratings of modelled items, by as many users as the budget allows, and their number."""
     columns = np.full(len(frame.counts), -1, dtype=np.int32)
     columns[frame.modelled] = np.arange(len(frame.modelled))
@@ -103,6 +113,7 @@ def _affordable(frame: Frame, seed: int) -> tuple[Shards, int]:
 
 
 def _renumbered(shard: Shard, columns: Ints) -> Shard:
+    """The ratings of the modelled items, numbered as Σ's columns."""
     part = shard.where(columns[shard.items] >= 0)
     rows = part.by_user._replace(columns=columns[part.items])
     return replace(part, n_items=int(columns.max()) + 1, by_user=rows)
@@ -113,12 +124,17 @@ def _of_users(shard: Shard, kept: Mask) -> Shard:
 
 
 def _outer_products(shard: Shard) -> tuple[Floats, int]:
+    """XᵀX with missing ratings as zeros, which starts the paper's Σ, and X's non-empty rows."""
     starts, columns, values = shard.by_user
     matrix = sparse.csr_array((values, columns, starts), (shard.n_users, shard.n_items), np.float64)
     return (matrix.T @ matrix).toarray(), int(np.count_nonzero(np.diff(starts)))
 
 
 def _finish(frame: Frame, covariance: Floats, noise: float, rank: int) -> Fit:
+    """Reduce Σ (columns, columns) to `rank` loadings and a diagonal, and infer every user's z.
+
+    An item outside Σ gets the mean and variance of the modelled items' loadings.
+    """
     columns = len(covariance)
     rank = min(rank, columns)
     values, vectors = linalg.eigh(covariance, subset_by_index=(columns - rank, columns - 1))

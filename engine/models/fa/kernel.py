@@ -24,11 +24,15 @@ CACHED_ROWS, STRIP = 10_000, 64
 
 
 class Priors(NamedTuple):
-    """Per id: its prior mean, which of the `precisions` it has, and its rating's weight so far."""
+    """What one side's update starts from. d is rank + 1.
+
+    `means` is (ids, d). `kinds` (ids,) chooses each id's matrix among `precisions` (2, d, d): 0 for
+    an established id and 1 for a newcomer. `noise_precision` (ids,) weights the id's ratings.
+    """
 
     means: Floats
     kinds: Ints | Mask
-    trust: Floats
+    noise_precision: Floats
     precisions: Floats
 
 
@@ -41,6 +45,7 @@ class Posteriors(NamedTuple):
 
 
 def mean_at(layout: Layout) -> int:
+    """The column of E[x] in a *moments table*, which is the kernels' padded form of states."""
     return padded(layout.moments.stop)
 
 
@@ -49,7 +54,7 @@ def table_width(layout: Layout) -> int:
 
 
 def gather(layout: Layout, rows: Rows, moments: Floats, weights: Floats) -> Floats:
-    """Each row's evidence, from the other side's moments and noise precisions."""
+    """Each row's evidence (rows, table width), from the other side's table and noise precisions."""
     evidence = aligned_zeros(len(rows.starts) - 1, moments.shape[1])
     weights = weights.astype(np.float32)
     split, fits = mean_at(layout), len(moments) <= CACHED_ROWS
@@ -91,7 +96,7 @@ def _gather(
 
 
 def update(layout: Layout, side: Side, evidence: Floats, priors: Priors) -> Posteriors:
-    """Every id's posterior. The moments take the place of the evidence, which is lost."""
+    """Every id's posterior. Its moments overwrite `evidence`, to save memory."""
     count = len(evidence)
     result = Posteriors(evidence, np.zeros(count), np.zeros(count))
     maps = layout.ordered_places[side], layout.unpacking[side].astype(np.float32)
@@ -99,7 +104,7 @@ def update(layout: Layout, side: Side, evidence: Floats, priors: Priors) -> Post
     given = Priors(
         pad(priors.means),
         priors.kinds.astype(np.int64),
-        priors.trust.astype(np.float32),
+        priors.noise_precision.astype(np.float32),
         pad(priors.precisions),
     )
 
@@ -126,14 +131,21 @@ def _update(
     # `work` holds the matrix, then the right-hand side, then the solution with its fixed 1.
     target, solution = free * width, (free + 1) * width
     for row in range(start, stop):
-        own, kind, trust = out.moments[row], priors.kinds[row], priors.trust[row]
+        own, kind, noise_precision = (
+            out.moments[row],
+            priors.kinds[row],
+            priors.noise_precision[row],
+        )
         for i in range(free):
             at = (kind * free + i) * width
             pull = dot(priors.precisions, at, priors.means, row * width, width)
             fixed = own[places[i, free]] * unpacking[i, free]
-            work[target + i] = pull + trust * (own[means[i]] - fixed)
+            work[target + i] = pull + noise_precision * (own[means[i]] - fixed)
             for j in range(i + 1):
-                entry = trust * own[places[i, j]] * unpacking[i, j] + priors.precisions[kind, i, j]
+                entry = (
+                    noise_precision * own[places[i, j]] * unpacking[i, j]
+                    + priors.precisions[kind, i, j]
+                )
                 work[i * width + j] = work[j * width + i] = entry
         out.log_determinants[row] = invert(work, free, width)
         work[solution:] = 0
@@ -165,9 +177,15 @@ def exact_update(
     rated = sparse.csr_array((w * rows.values, rows.columns, rows.starts), shape)
     gram = np.asarray(plain @ moments)[:, layout.ordered_places[side]] * layout.unpacking[side]
     linear = np.asarray(rated @ moments)[:, mean_at(layout) + order]
-    prior, trust = priors.precisions[priors.kinds.astype(int)], priors.trust[:, None]
-    precision = prior + trust[..., None] * gram[:, :-1, :-1]
-    target = np.einsum("nij,nj->ni", prior, priors.means) + trust * (linear - gram[..., -1])[:, :-1]
+    prior, noise_precision = (
+        priors.precisions[priors.kinds.astype(int)],
+        priors.noise_precision[:, None],
+    )
+    precision = prior + noise_precision[..., None] * gram[:, :-1, :-1]
+    target = (
+        np.einsum("nij,nj->ni", prior, priors.means)
+        + noise_precision * (linear - gram[..., -1])[:, :-1]
+    )
     covariance = np.linalg.inv(precision)
     mean = np.column_stack([np.einsum("nij,nj->ni", covariance, target), np.ones(shape[0])])
     second = mean[:, :, None] * mean[:, None, :]

@@ -14,13 +14,22 @@ from scipy.linalg import lapack
 from foldin.engine.models.interface import Model
 from foldin.engine.types import SIDES, Floats, Ints, Side, opposite
 
-# A newcomer with this many ratings takes half of its counterparts' offsets.
+# An offset corrects for what is unknown about a newcomer, so it fades as ratings arrive: at this
+# many it is halved. Chosen on MovieLens.
 OFFSET_HALF_LIFE = 5
 
 
 class Layout:
-    """Where a state keeps what: packed E[xxᵀ], E[x], the noise precision, the prior mean, and
-    for newcomers' sake its company, its offset and how much of a counterpart's offset it takes."""
+    """The positions of the parts of a state, for an id's vector x of length rank + 2.
+
+    - `moments`: E[xxᵀ], as its upper triangle
+    - `mean`: E[x]
+    - `precision`: the id's own factor in the noise precision of its ratings
+    - `prior_mean`: the mean of its prior, (rank + 1,)
+    - `neighbour_mean`: the mean vector of its counterparts, (rank + 1,); see `newcomers.py`
+    - `offset`: two numbers. At its own side's place is its offset, and at the other side's the
+      share that it takes of a counterpart's offset. Their dot product is added to a prediction.
+    """
 
     def __init__(self, rank: int) -> None:
         self.size = size = rank + 2
@@ -29,7 +38,7 @@ class Layout:
         self.moments, self.mean = slice(0, packed), slice(packed, packed + size)
         self.precision = packed + size
         self.prior_mean = slice(packed + size + 1, packed + 2 * size)
-        self.company = slice(packed + 2 * size, packed + 3 * size - 1)
+        self.neighbour_mean = slice(packed + 2 * size, packed + 3 * size - 1)
         self.width = end = packed + 3 * size + 1
         self.offset: dict[Side, int] = {"user": end - 2, "item": end - 1}
         # √2 off the diagonal makes the packed dot product equal the full one.
@@ -47,6 +56,7 @@ class Layout:
     def state(
         self, side: Side, mean: Floats, covariance: Floats, precision: float, prior_mean: Floats
     ) -> Floats:
+        """Pack a posterior over (factors, bias): a mean (rank + 1,) and its covariance."""
         vector = np.append(mean, 1)
         moments = np.outer(vector, vector)
         moments[:-1, :-1] += covariance
@@ -59,19 +69,22 @@ class Layout:
 
 @dataclass(frozen=True)
 class Factors(Model):
-    """Arrays have one entry per side. A rating's precision is the product of three."""
+    """What all ids share. The first axis of each array is the side.
+
+    A rating's noise precision is `precision` times the user's own factor times the item's.
+    """
 
     precision: float
     # How many ratings the Gamma prior on each id's own precision is worth; 0 fixes it at 1.
     noise_weights: Floats
-    # The prior about a trained id's own prior mean.
+    # The precision matrix of a trained id's prior, whose mean is in its state.
     trained_precisions: Floats
     # A newcomer's prior is the population's, weighted by rating counts.
     newcomer_means: Floats
     newcomer_covariances: Floats
-    # What a newcomer's counterparts say of it, whatever the ratings: see `newcomers.py`.
-    company_gains: Floats
-    company_ratios: Floats
+    # What the choice of counterparts says about a newcomer: see `newcomers.py`.
+    neighbour_gains: Floats
+    neighbour_ratios: Floats
     stranger_offset: float = 0.0
 
     @property
@@ -86,58 +99,72 @@ class Factors(Model):
         mean, covariance = self.newcomer_prior(side, np.zeros((0, self.rank + 1)))
         return self._as_newcomer(side, self._layout.state(side, mean, covariance, 1.0, mean), 1.0)
 
-    def newcomer_prior(self, side: Side, company: Floats) -> tuple[Floats, Floats]:
-        """The population's mean and covariance, given the company of each counterpart."""
+    def newcomer_prior(self, side: Side, neighbour_means: Floats) -> tuple[Floats, Floats]:
+        """A newcomer's prior mean and covariance, before its ratings' values are read.
+
+        It is the population's Gaussian, conditioned on the counterparts' neighbour means (n, rank +
+        1).
+        """
         index = SIDES.index(side)
-        gains = self.company_gains[index]
-        weighted = gains / (len(company) * self.company_ratios[index] + 1)
-        mean = self.newcomer_means[index] + weighted @ company.sum(axis=0)
-        return mean, self.newcomer_covariances[index] - len(company) * (weighted @ gains.T)
+        gains = self.neighbour_gains[index]
+        weighted = gains / (len(neighbour_means) * self.neighbour_ratios[index] + 1)
+        mean = self.newcomer_means[index] + weighted @ neighbour_means.sum(axis=0)
+        return mean, self.newcomer_covariances[index] - len(neighbour_means) * (weighted @ gains.T)
 
     def fold_in(self, side: Side, others: Floats, values: Floats, own: Floats | None) -> Floats:
         """The exact posterior given the other side's moments, as one sweep would set it."""
         layout = self._layout
         if own is None:
-            mean, covariance = self.newcomer_prior(side, others[:, layout.company])
+            mean, covariance = self.newcomer_prior(side, others[:, layout.neighbour_mean])
             share = OFFSET_HALF_LIFE / (OFFSET_HALF_LIFE + len(values))
             values = values - share * others[:, layout.offset[opposite(side)]]
             state = self._posterior(side, others, values, (mean, spd_inverse(covariance)), 1.0)
             return self._as_newcomer(side, state, share)
         prior = own[layout.prior_mean], self.trained_precisions[SIDES.index(side)]
         state = self._posterior(side, others, values, prior, float(own[layout.precision]))
-        state[layout.company.start :] = own[layout.company.start :]
+        state[layout.neighbour_mean.start :] = own[layout.neighbour_mean.start :]
         return state
 
     def _as_newcomer(self, side: Side, state: Floats, share: float) -> Floats:
+        """Set the offsets of a state that takes `share` of each counterpart's offset."""
         state[self._layout.offset[side]] = self.stranger_offset
         state[self._layout.offset[opposite(side)]] = share
         return state
 
     def _posterior(
-        self, side: Side, others: Floats, values: Floats, prior: tuple[Floats, Floats], trust: float
+        self,
+        side: Side,
+        others: Floats,
+        values: Floats,
+        prior: tuple[Floats, Floats],
+        noise_precision: float,
     ) -> Floats:
-        """`prior` is a mean and a precision matrix."""
+        """Bayesian linear regression of `values` (n,) on the uncertain vectors of `others`.
+
+        `prior` is a mean and a precision matrix. The id's own noise precision is then updated from
+        the expected squared errors.
+        """
         layout = self._layout
         weights = others[:, layout.precision] * np.float32(self.precision)
         weighted = weights * values
         gram = (weights @ others[:, layout.moments])[layout.ordered_places[side]]
         gram = gram * layout.unpacking[side]
         linear = (weighted @ others[:, layout.mean])[layout.order[side]]
-        covariance = spd_inverse(prior[1] + trust * gram[:-1, :-1])
-        mean = covariance @ (prior[1] @ prior[0] + trust * (linear[:-1] - gram[:-1, -1]))
-        if worth := self.noise_weights[SIDES.index(side)]:
+        covariance = spd_inverse(prior[1] + noise_precision * gram[:-1, :-1])
+        mean = covariance @ (prior[1] @ prior[0] + noise_precision * (linear[:-1] - gram[:-1, -1]))
+        if noise_weight := self.noise_weights[SIDES.index(side)]:
             vector = np.append(mean, 1)
             squares = weighted @ values + vector @ (gram @ vector - 2 * linear)
             squares += np.vdot(covariance, gram[:-1, :-1])
-            trust = (worth + len(values)) / (worth + max(squares, 0))
-        return layout.state(side, mean, covariance, trust, prior[0])
+            noise_precision = (noise_weight + len(values)) / (noise_weight + max(squares, 0))
+        return layout.state(side, mean, covariance, noise_precision, prior[0])
 
     def predict(self, users: Floats, items: Floats) -> tuple[Floats, Floats]:
         layout = self._layout
         mean = np.vecdot(users[..., layout.mean], items[..., layout.mean])
         square = np.vecdot(users[..., layout.moments], items[..., layout.moments])
-        trust = users[..., layout.precision] * items[..., layout.precision]
-        variance = abs(square - mean * mean) + 1 / (self.precision * trust)
+        noise_precision = users[..., layout.precision] * items[..., layout.precision]
+        variance = abs(square - mean * mean) + 1 / (self.precision * noise_precision)
         return mean + np.vecdot(users[..., -2:], items[..., -2:]), variance
 
 

@@ -1,13 +1,16 @@
-"""What a finished factor analysis needs to know to serve newcomers well.
+"""Prepares a finished factor analysis to serve newcomers. None of this is in the FA paper.
 
-Ratings are not missing at random, and that bears on a newcomer in two ways.
+Ratings are not missing at random, and that bears on a new user in two ways. Both also hold for a
+new item, with the sides exchanged.
 
-- *Company.* Which items a new user rated says who they resemble. Each item keeps the mean of its
-  raters' vectors, and the average of that over the user's items is Gaussian evidence of their own.
-- *Offset.* People rate what suits them, so a rating lies above the product of the user's vector
-  and an average item's. The baseline knows by how much; the offset fades as the item is learned.
+- *Neighbour means.* Which items a user rated says whom they resemble, whatever the ratings. Each
+  item keeps the mean vector of its raters. The average of those over a user's items is taken to be
+  jointly Gaussian with the user's own vector, so conditioning on it gives a sharper prior.
+- *Offsets.* People rate what suits them, so a real rating tends to lie above the product of the
+  user's vector and an average item's. The baseline does not have that error, so the gap to it is
+  added to predictions for a new item, and fades as the item gathers ratings.
 
-Both hold with the sides exchanged.
+Below, d is rank + 1: the length of a vector of factors and a bias.
 """
 
 from dataclasses import replace
@@ -24,79 +27,121 @@ from foldin.engine.models.steps import Fit
 from foldin.engine.numerics.products import counterpart_sums
 from foldin.engine.types import SIDES, Floats, Mask, Side, opposite
 
-# An id's company is averaged as if this many typical counterparts had joined it.
-COMPANY_SHRINKAGE = 10
-# The share of a vector's variance that company may account for, so that ratings always matter.
+# A neighbour mean is shrunk as if this many average neighbours had joined it, so that an item with
+# one rater does not simply copy that rater.
+NEIGHBOUR_SHRINKAGE = 10
+# Neighbours may explain at most this share of a vector's variance, so that ratings always matter.
 MOST_EXPLAINED = 0.9
+# Cold-start ids are folded in one at a time, so their number bounds the time that it takes.
 MOST_REFOLDED = 5000
 
 
 def ready_for_newcomers(data: Dataset, model: Factors, states: dict[Side, Floats]) -> Fit:
-    """Fills in the states' company and offsets, in place."""
-    gains, ratios = zip(*(_company(data, model, states, side) for side in SIDES), strict=True)
-    model = replace(model, company_gains=np.array(gains), company_ratios=np.array(ratios))
-    model = replace(model, stranger_offset=_offsets(data, model, states))
+    """Fills in the states' neighbour means and offsets, in place."""
+    gains, ratios = zip(*(_fit_neighbours(data, model, states, s) for s in SIDES), strict=True)
+    model = replace(model, neighbour_gains=np.array(gains), neighbour_ratios=np.array(ratios))
+    model = replace(model, stranger_offset=_fit_offsets(data, model, states))
     for side in SIDES:
         states[side][data.counts[side] == 0] = model.prior(side)
     for side in SIDES:
-        _refold_young(data, model, states, side)
+        _refold_cold_start(data, model, states, side)
     return Fit(model, states)
 
 
-def _company(
+def _fit_neighbours(
     data: Dataset, model: Factors, states: dict[Side, Floats], side: Side
 ) -> tuple[Floats, Floats]:
-    """The covariance of a vector with its mean company, and that mean's variances.
+    """Store the counterparts' neighbour means, and learn what they say about an id of `side`.
 
-    Both are in the basis in which one counterpart's company varies about the mean with variance 1.
+    Returns the covariance of an id's vector with its average neighbour mean, (d, d), and that
+    average's variances between ids, (d,). Both are in the basis of `_discriminant_basis`.
     """
     layout, other, index = Layout(model.rank), opposite(side), SIDES.index(side)
     counts, other_counts = data.counts[side][:, None], data.counts[other][:, None]
-    own = states[side][:, layout.mean][:, layout.order[side][:-1]] - model.newcomer_means[index]
-    shares = 1 / (other_counts + COMPANY_SHRINKAGE)
-    company = counterpart_sums(data.shards, other, own) * shares
-    sums = counterpart_sums(data.shards, side, np.hstack([company, shares])).astype(np.float64)
-    # A newcomer is no part of its counterparts' company, so each id is taken out of its own.
-    means = (sums[:, :-1] - sums[:, -1:] * own) / np.maximum(counts, 1)
-    total = (company * other_counts).T @ company / data.size
-    between, cross = ((table * counts).T @ means / data.size for table in (means, own))
-    floor = (1e-3 * np.trace(total) / len(total) + 1e-9) * np.eye(len(total))
-    levels, axes = np.linalg.eigh(total - between)
-    ratios, basis = linalg.eigh(between + floor, (axes * np.maximum(levels, 0)) @ axes.T + floor)
-    states[other][:, layout.company] = company @ basis
+    # (ids, d), centred on the population.
+    vectors = states[side][:, layout.mean][:, layout.order[side][:-1]] - model.newcomer_means[index]
+    weights = 1 / (other_counts + NEIGHBOUR_SHRINKAGE)
+    # (counterparts, d)
+    neighbour_means = counterpart_sums(data.shards, other, vectors) * weights
+    averages = _averages_without_self(data, side, vectors, neighbour_means, weights)
+
+    # Covariances over the ratings, each (d, d).
+    total = (neighbour_means * other_counts).T @ neighbour_means / data.size
+    between = (averages * counts).T @ averages / data.size
+    cross = (vectors * counts).T @ averages / data.size
+
+    ratios, basis = _discriminant_basis(between, total)
+    states[other][:, layout.neighbour_mean] = neighbour_means @ basis
+    # Kish's effective sample size, since ids are weighted by their counts.
     cases = data.size**2 / np.sum(counts.astype(np.float64) ** 2)
-    return _tempered(cross @ basis, ratios, model.newcomer_covariances[index], cases), ratios
+    return _less_chance(cross @ basis, ratios, model.newcomer_covariances[index], cases), ratios
 
 
-def _tempered(gains: Floats, ratios: Floats, covariance: Floats, cases: float) -> Floats:
-    """Take from each canonical correlation what chance would give among so few ids."""
+def _averages_without_self(
+    data: Dataset, side: Side, vectors: Floats, neighbour_means: Floats, weights: Floats
+) -> Floats:
+    """(ids, d): the average of the neighbour means of each id's counterparts.
+
+    A newcomer is in none of those means, so each id's own part of them is taken out.
+    """
+    table = np.hstack([neighbour_means, weights])
+    sums = counterpart_sums(data.shards, side, table).astype(np.float64)
+    own_part = sums[:, -1:] * vectors
+    averages: Floats = (sums[:, :-1] - own_part) / np.maximum(data.counts[side][:, None], 1)
+    return averages
+
+
+def _discriminant_basis(between: Floats, total: Floats) -> tuple[Floats, Floats]:
+    """Fisher's basis (d, d), and the variances between ids in it (d,).
+
+    There the covariance within an id is the identity and that between ids is diagonal, so a fold-in
+    conditions on any number of counterparts without inverting a matrix.
+    """
+    variances, axes = np.linalg.eigh(total - between)
+    within = (axes * np.maximum(variances, 0)) @ axes.T
+    # Keeps both matrices positive definite when there are few ids.
+    ridge = (1e-3 * np.trace(total) / len(total) + 1e-9) * np.eye(len(total))
+    return linalg.eigh(between + ridge, within + ridge)
+
+
+def _less_chance(gains: Floats, ratios: Floats, covariance: Floats, cases: float) -> Floats:
+    """`gains` (d, d), with each squared canonical correlation cut by what chance would give.
+
+    It is the correction of an adjusted R², made with twice d predictors to be on the safe side.
+    """
     root = np.linalg.cholesky(covariance)
-    left, correlations, right = np.linalg.svd(np.linalg.solve(root, gains) / np.sqrt(ratios))
+    whitened = np.linalg.solve(root, gains) / np.sqrt(ratios)
+    left, correlations, right = np.linalg.svd(whitened)
     chance = min(2 * len(ratios) / cases, 0.99)
     explained = np.clip((correlations**2 - chance) / (1 - chance), 0, MOST_EXPLAINED)
-    tempered: Floats = root @ (left * np.sqrt(explained)) @ right * np.sqrt(ratios)
-    return tempered
+    corrected: Floats = root @ (left * np.sqrt(explained)) @ right * np.sqrt(ratios)
+    return corrected
 
 
-def _offsets(data: Dataset, model: Factors, states: dict[Side, Floats]) -> float:
-    """With a stranger, each id is predicted as the baseline would. Returns a stranger's offset."""
+def _fit_offsets(data: Dataset, model: Factors, states: dict[Side, Floats]) -> float:
+    """Store the offset that makes each id's prediction with an unknown counterpart the baseline's.
+
+    Returns the offset of an id that is unknown itself.
+    """
     layout, (baseline, biases) = Layout(model.rank), fit_biases(data)
-    strangers = {side: model.prior(side)[layout.mean] for side in SIDES}
-    typical = {side: baseline.prior(side)[0] for side in SIDES}
+    unknown = {side: model.prior(side)[layout.mean] for side in SIDES}
+    typical_bias = {side: baseline.prior(side)[0] for side in SIDES}
     for side in SIDES:
         other = opposite(side)
-        expected = baseline.mean + biases[side][:, 0] + typical[other]
-        states[side][:, layout.offset[side]] = (
-            expected - states[side][:, layout.mean] @ strangers[other]
-        )
-    # Two strangers each bring half.
-    return float(baseline.mean + sum(typical.values()) - strangers["user"] @ strangers["item"]) / 2
+        by_baseline = baseline.mean + biases[side][:, 0] + typical_bias[other]
+        by_factors = states[side][:, layout.mean] @ unknown[other]
+        states[side][:, layout.offset[side]] = by_baseline - by_factors
+    gap = baseline.mean + sum(typical_bias.values()) - unknown["user"] @ unknown["item"]
+    # A pair of unknown ids adds two offsets, so each is half of the gap.
+    return float(gap) / 2
 
 
-def _refold_young(data: Dataset, model: Factors, states: dict[Side, Floats], side: Side) -> None:
-    """A young id stays what the fold-in made of it, so that a retrain does not jolt it."""
-    young, other = data.cold_start[side], opposite(side)
-    chosen = young & (uniform(np.arange(len(young)), 0) * young.sum() < MOST_REFOLDED)
+def _refold_cold_start(
+    data: Dataset, model: Factors, states: dict[Side, Floats], side: Side
+) -> None:
+    """Give cold-start ids the state that a fold-in would, so that a retrain does not move them."""
+    recent, other = data.cold_start[side], opposite(side)
+    chosen = recent & (uniform(np.arange(len(recent)), 0) * recent.sum() < MOST_REFOLDED)
     if not chosen.any():
         return
     argument = Stacked(chosen) if side == "user" else chosen

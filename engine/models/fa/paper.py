@@ -24,6 +24,7 @@ from foldin.engine.types import Floats
 PINNED = 1e8
 # Maximum likelihood is unbounded for an item with fewer ratings than factors.
 SMALLEST_NOISE, RIDGE = 1e-3, 1e-4
+# Items per batch of the M-step, which bounds the memory of their Gram matrices.
 BATCH = 4096
 
 
@@ -32,18 +33,22 @@ def solve_by_em(data: Dataset, rank: int, seed: int, start: Fit | None) -> Itera
     prior = np.diag(np.append(np.ones(rank), PINNED))
     per_user = np.zeros((n_users, rank + 1)), np.zeros(n_users, dtype=bool), np.ones(n_users)
     users = tuple(map(Stacked, per_user))
-    items, trust = _first_items(data, layout, seed, start)
-    shared = Shared(rank, items, trust, 1.0, prior[None], np.inf)
+    items, noise_precision = _first_items(data, layout, seed, start)
+    shared = Shared(rank, items, noise_precision, 1.0, prior[None], np.inf)
     while True:
         sums = data.shards.reduce(fa_passes.sweep, shared, *users)
         # After an exact E-step the bound is the log-likelihood itself.
-        likelihood = data.counts["item"] @ np.log(shared.item_trust / (2 * np.pi)) - sums.squares
+        likelihood = (
+            data.counts["item"] @ np.log(shared.item_noise_precisions / (2 * np.pi)) - sums.squares
+        )
         likelihood += n_users * (rank + 1 + np.log(PINNED)) - sums.log_determinants
         likelihood -= np.vdot(prior, sums.moments[:-1, :-1])
         evidence = sums.item_evidence
         parts = [_m_step(layout, evidence[at : at + BATCH]) for at in range(0, len(items), BATCH)]
         vectors, noises = map(np.concatenate, zip(*parts, strict=True))
-        shared = shared._replace(items=point_table(layout, vectors), item_trust=1 / noises)
+        shared = shared._replace(
+            items=point_table(layout, vectors), item_noise_precisions=1 / noises
+        )
         yield Step(likelihood / (2 * data.size), partial(_finish, data, shared, users))
 
 
@@ -52,13 +57,12 @@ def _first_items(
 ) -> tuple[Floats, Floats]:
     """The items' moments table, and their noise precisions."""
     if start is None:
-        items, noise = spectral_items(data, layout, seed, doubt=0)
+        items, noise = spectral_items(data, layout, seed, variance=0)
         return items, np.full(len(items), 1 / noise)
     assert isinstance(start.model, Factors)
     states = start.states["item"].astype(np.float64)
-    return point_table(layout, states[:, layout.mean]), start.model.precision * states[
-        :, layout.precision
-    ]
+    noise_precisions = start.model.precision * states[:, layout.precision]
+    return point_table(layout, states[:, layout.mean]), noise_precisions
 
 
 def _m_step(layout: Layout, evidence: Floats) -> tuple[Floats, Floats]:
@@ -77,25 +81,25 @@ def _finish(data: Dataset, shared: Shared, users: tuple[Stacked, ...]) -> Fit:
         data.counts["item"],
         shared.prior_precisions[0],
     )
-    # The paper cannot fold in an item. Here one starts from the catalogue's spread.
+    # The paper cannot fold in an item. Here its prior is the trained items' mean and covariance.
     moments = (
         summarise(layout, "item", shared.items, counts == 0, counts).weighted_moments / data.size
     )
     mean = moments[-1, :-1]
     catalogue = np.linalg.inv(positive_definite(moments[:-1, :-1] - np.outer(mean, mean)))
     precisions = np.array([user_prior, catalogue])
-    typical = 1 / np.average(1 / shared.item_trust, weights=counts)
+    typical = 1 / np.average(1 / shared.item_noise_precisions, weights=counts)
     model = Factors(
         precision=float(typical),
         noise_weights=np.zeros(2),
         trained_precisions=precisions,
         newcomer_means=np.array([0 * mean, mean]),
         newcomer_covariances=np.linalg.inv(precisions),
-        company_gains=0 * precisions,
-        company_ratios=np.zeros((2, len(mean))),
+        neighbour_gains=0 * precisions,
+        neighbour_ratios=np.zeros((2, len(mean))),
     )
     means = np.broadcast_to(mean, (len(counts), len(mean)))
-    items = states_of(layout, shared.items, shared.item_trust / typical, means)
+    items = states_of(layout, shared.items, shared.item_noise_precisions / typical, means)
     items[counts == 0] = model.prior("item")
     return Fit(
         model,

@@ -11,17 +11,21 @@ from foldin.engine.data.dataset import Dataset
 from foldin.engine.numerics.spectral import truncated_svd
 from foldin.engine.types import SIDES, Floats, Mask, Side, opposite
 
-# Before the data speak, the patterns are expected to explain this much for each part left over.
+# Sets the regression's ridge: beforehand, who rated what is expected to explain this much variance
+# for each unit that it leaves. Chosen on MovieLens.
 EXPLAINED = 0.5
-# The covariance is shrunk towards a sphere that counts as a share of the ids, up to a limit.
+# The covariance is shrunk towards equal, independent factors, with the weight of this share of the
+# ids, up to a limit. That keeps weak factors from collapsing. Chosen on MovieLens.
 SPHERE_SHARE, SPHERE_LIMIT = 0.2, 200
-# A row is scaled by its count to the minus these powers: its own, and each counterpart's.
+# Before the SVD, an entry is divided by its id's count and by its counterpart's, to these powers,
+# so that the most active ids do not set every direction. Chosen on MovieLens.
 OWN_POWER, OTHER_POWER = 0.4, 0.15
+# In standard units. It only keeps a covariance invertible.
 SMALLEST_VARIANCE = 1e-4
 
 
 class Population(NamedTuple):
-    """A side's posteriors in brief. Moments are of (factors, bias, 1)."""
+    """A summary of one side's posteriors: `means` (ids, rank + 1), and Σ E[xxᵀ] in two ways."""
 
     means: Floats
     # Summed over established ids, and summed over all ids with their rating counts as weights.
@@ -31,11 +35,13 @@ class Population(NamedTuple):
 
 @dataclass(frozen=True)
 class SidePrior:
+    """An established id's vector is N(features @ slopes, covariance); a newcomer's has its own."""
+
     # (ids, features), zero for a newcomer.
     features: Floats
     newcomers: Mask
     # The posterior covariance of the slopes, in units of `covariance`.
-    doubt: Floats
+    slope_covariance: Floats
     slopes: Floats
     covariance: Floats
     newcomer_mean: Floats
@@ -45,11 +51,14 @@ class SidePrior:
     def initial(cls, features: Floats, newcomers: Mask, variances: Floats) -> SidePrior:
         count = features.shape[1]
         ridge = np.full(count, max(count - 2, 1) / EXPLAINED)
+        # The constant and the log count are hardly shrunk.
         ridge[:2] = 1, 10
         wide = features.astype(np.float64)
-        doubt = np.linalg.inv(wide.T @ wide + np.diag(ridge))
+        slope_covariance = np.linalg.inv(wide.T @ wide + np.diag(ridge))
         slopes, covariance = np.zeros((count, len(variances))), np.diag(variances)
-        return cls(features, newcomers, doubt, slopes, covariance, 0 * variances, covariance)
+        return cls(
+            features, newcomers, slope_covariance, slopes, covariance, 0 * variances, covariance
+        )
 
     @property
     def means(self) -> Floats:
@@ -65,7 +74,7 @@ class SidePrior:
     def refitted(self, population: Population) -> SidePrior:
         """The M-step: ridge regression, and the shrunk scatter of what it leaves."""
         cross = (self.features.T @ population.means).astype(np.float64)
-        slopes = self.doubt @ cross
+        slopes = self.slope_covariance @ cross
         scatter, count = population.moments[:-1, :-1] - cross.T @ slopes, population.moments[-1, -1]
         # Factors shrink towards their common variance. The bias has a scale of its own.
         variances = self.covariance.diagonal().copy()
@@ -87,7 +96,10 @@ class SidePrior:
         return replace(self.refitted(population), covariance=covariance)
 
     def bound(self, population: Population) -> float:
-        """The side's part of the bound, bar the posteriors' determinants. Newcomers are omitted."""
+        """This side's terms of the variational bound, but for the posteriors' determinants.
+
+        A newcomer contributes only its prior's determinant.
+        """
         cross = (self.features.T @ population.means).astype(np.float64)
         scatter = population.moments[:-1, :-1] - cross.T @ self.slopes
         established = population.moments[-1, -1]
@@ -97,13 +109,18 @@ class SidePrior:
 
 
 def positive_definite(matrix: Floats) -> Floats:
+    """The symmetric matrix with its eigenvalues raised to SMALLEST_VARIANCE."""
     values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
     repaired: Floats = (vectors * np.maximum(values, SMALLEST_VARIANCE)) @ vectors.T
     return repaired
 
 
 def who_rated_what(data: Dataset, directions: int, seed: int) -> dict[Side, Floats]:
-    """Per id: a constant, its log count, and its 0/1 row projected on the leading directions."""
+    """The prior's features, (ids, 2 + directions) per side. A newcomer's are zero.
+
+    They are a constant, the log count, and the id's 0/1 row of who rated what, projected on that
+    matrix's leading singular vectors.
+    """
     counts = {side: np.maximum(data.counts[side], 1).astype(np.float32) for side in SIDES}
     features = {}
     for side in SIDES:

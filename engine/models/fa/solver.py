@@ -1,4 +1,8 @@
-"""Variational Bayes for factor analysis: both sides are random, and their priors are learned."""
+"""Variational Bayes for factor analysis: both sides are random, and their priors are learned.
+
+The posterior factorises over ids. A sweep updates every user given the items, then every item given
+the users, and then the noise precisions and the priors. Each step raises the bound.
+"""
 
 from __future__ import annotations
 
@@ -16,37 +20,52 @@ from foldin.engine.models.fa.kernel import Priors, update
 from foldin.engine.models.fa.model import Factors, Layout
 from foldin.engine.models.fa.newcomers import ready_for_newcomers
 from foldin.engine.models.fa.paper import solve_by_em
-from foldin.engine.models.fa.passes import Shared, new_trust, summarise
+from foldin.engine.models.fa.passes import Shared, new_noise_precisions, summarise
 from foldin.engine.models.fa.prior import Population, SidePrior, who_rated_what
 from foldin.engine.models.fa.start import FACTOR_SIZE, spectral_items, states_of, table_of
 from foldin.engine.models.params import FaParams
 from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
+# `least` lets the priors settle before the held-out error may stop a fit. Chosen on MovieLens.
 SCHEDULE = Schedule(usual=30, most=40, patience=3, least=20, warm=8)
 LARGE_SCHEDULE = Schedule(usual=25, most=24, patience=3, least=15, warm=6)
+# A state's size and a sweep's time grow with the square of the rank. Chosen on MovieLens.
 USUAL_RANK = 24
-# How many ratings the Gamma priors on a user's and an item's precision are worth.
-WORTH: dict[Side, float] = {"user": 50.0, "item": 120.0}
+# How many ratings the Gamma priors on a user's and an item's noise precision are worth. They are
+# strong, since a few ratings say little about a variance. Chosen on MovieLens.
+NOISE_WEIGHTS: dict[Side, float] = {"user": 50.0, "item": 120.0}
 
 
 @dataclass(frozen=True)
 class _State:
+    """All that the next sweep needs. Users are left out, since it recomputes them first."""
+
     items: Floats
     precision: float
-    trust: dict[Side, Floats]
+    noise_precision: dict[Side, Floats]
     priors: dict[Side, SidePrior]
 
     def for_users(self, rank: int) -> tuple[Shared, Stacked, Stacked, Stacked]:
         prior = self.priors["user"]
         shared = Shared(
-            rank, self.items, self.trust["item"], self.precision, prior.precisions, WORTH["user"]
+            rank,
+            self.items,
+            self.noise_precision["item"],
+            self.precision,
+            prior.precisions,
+            NOISE_WEIGHTS["user"],
         )
-        return shared, Stacked(prior.means), Stacked(prior.newcomers), Stacked(self.trust["user"])
+        return (
+            shared,
+            Stacked(prior.means),
+            Stacked(prior.newcomers),
+            Stacked(self.noise_precision["user"]),
+        )
 
 
 def solve(data: Dataset, params: FaParams, start: Fit | None = None) -> Iterator[Step]:
-    # On a few hundred ratings, doubt about many idle factors drowns the few real ones.
+    # On a few hundred ratings, the variance of many unused factors would swamp the few real ones.
     rank = params.rank or int(np.clip(np.sqrt(data.size) / 5, 1, USUAL_RANK))
     if start and isinstance(start.model, Factors):
         rank = start.model.rank
@@ -63,14 +82,19 @@ def _sweeps(data: Dataset, rank: int, state: _State) -> Iterator[Step]:
             state.priors["item"],
         )
         given = Priors(
-            prior.means, prior.newcomers, state.precision * state.trust["item"], prior.precisions
+            prior.means,
+            prior.newcomers,
+            state.precision * state.noise_precision["item"],
+            prior.precisions,
         )
         items = update(layout, "item", sums.item_evidence, given)
-        trust: dict[Side, Floats] = {
-            "user": sums.trust.array,
-            "item": new_trust(WORTH["item"], counts["item"], state.precision * items.squares),
+        noise_precision: dict[Side, Floats] = {
+            "user": sums.noise_precision.array,
+            "item": new_noise_precisions(
+                NOISE_WEIGHTS["item"], counts["item"], state.precision * items.squares
+            ),
         }
-        squares = float(trust["item"] @ items.squares)
+        squares = float(noise_precision["item"] @ items.squares)
         populations: dict[Side, Population] = {
             "user": Population(sums.means.array, sums.moments, sums.weighted_moments),
             "item": summarise(layout, "item", items.moments, prior.newcomers, counts["item"]),
@@ -81,25 +105,31 @@ def _sweeps(data: Dataset, rank: int, state: _State) -> Iterator[Step]:
         bound = (data.size * np.log(precision / (2 * np.pi)) - precision * squares) / 2
         bound -= (sums.log_determinants + items.log_determinants.sum()) / 2
         for side in SIDES:
-            bound += priors[side].bound(populations[side]) + _trust_bound(
-                side, counts[side], trust[side]
+            bound += priors[side].bound(populations[side]) + _noise_bound(
+                side, counts[side], noise_precision[side]
             )
         # The items keep the prior that gave their posteriors, so that refolding changes nothing.
-        served = _State(items.moments, precision, trust, {**priors, "item": prior})
+        served = _State(items.moments, precision, noise_precision, {**priors, "item": prior})
         means = {side: populations[side].means for side in SIDES}
-        state = _State(items.moments, precision, trust, priors)
+        state = _State(items.moments, precision, noise_precision, priors)
         del sums, items
         yield Step(bound / data.size, partial(_finish, data, rank, served), partial(_means, means))
 
 
-def _trust_bound(side: Side, counts: Ints, trust: Floats) -> float:
-    """E[log] of each id's own precision over its ratings, less the KL from its Gamma prior."""
-    prior, shape = WORTH[side] / 2, (WORTH[side] + counts) / 2
-    terms = gammaln(shape) - gammaln(prior) + prior * np.log(prior) - shape * np.log(shape / trust)
-    return float((terms + shape - prior * trust).sum())
+def _noise_bound(side: Side, counts: Ints, noise_precision: Floats) -> float:
+    """The bound's terms for the ids' own noise precisions: Σ E[log], less the KL to the prior."""
+    prior, shape = NOISE_WEIGHTS[side] / 2, (NOISE_WEIGHTS[side] + counts) / 2
+    terms = (
+        gammaln(shape)
+        - gammaln(prior)
+        + prior * np.log(prior)
+        - shape * np.log(shape / noise_precision)
+    )
+    return float((terms + shape - prior * noise_precision).sum())
 
 
 def _first_state(data: Dataset, rank: int, params: FaParams, start: Fit | None) -> _State:
+    """Start from the residuals' SVD, or from an earlier fit. Variances are in standard units."""
     layout, newcomers = Layout(rank), data.newcomers
     features = who_rated_what(data, params.patterns, params.seed)
     sizes = {"user": 0.1, "item": FACTOR_SIZE**2}
@@ -111,19 +141,24 @@ def _first_state(data: Dataset, rank: int, params: FaParams, start: Fit | None) 
     }
     if start is None:
         items, noise = spectral_items(data, layout, params.seed)
-        trust: dict[Side, Floats] = {side: np.ones(len(newcomers[side])) for side in SIDES}
-        return _State(items, 1.1 / noise, trust, priors)
+        noise_precision: dict[Side, Floats] = {
+            side: np.ones(len(newcomers[side])) for side in SIDES
+        }
+        return _State(items, 1.1 / noise, noise_precision, priors)
     assert isinstance(start.model, Factors)
     for index, side in enumerate(SIDES):
         table = table_of(layout, start.states[side])
         population = summarise(layout, side, table, newcomers[side], data.counts[side])
         covariance = np.linalg.inv(start.model.trained_precisions[index])
         priors[side] = priors[side].resumed(population, covariance)
-    trust = {side: start.states[side][:, layout.precision].astype(np.float64) for side in SIDES}
-    return _State(table, start.model.precision, trust, priors)
+    noise_precision = {
+        side: start.states[side][:, layout.precision].astype(np.float64) for side in SIDES
+    }
+    return _State(table, start.model.precision, noise_precision, priors)
 
 
 def _means(means: dict[Side, Floats], users: Ints, items: Ints) -> Floats:
+    """Predicted means from (factors, bias) vectors, for the held-out error after each sweep."""
     left, right = means["user"][users], means["item"][items]
     predicted: Floats = np.vecdot(left[:, :-1], right[:, :-1]) + left[:, -1] + right[:, -1]
     return predicted
@@ -133,13 +168,13 @@ def _finish(data: Dataset, rank: int, state: _State) -> Fit:
     priors = [state.priors[side] for side in SIDES]
     model = Factors(
         precision=state.precision,
-        noise_weights=np.array([WORTH[side] for side in SIDES]),
+        noise_weights=np.array([NOISE_WEIGHTS[side] for side in SIDES]),
         trained_precisions=np.array([prior.precisions[0] for prior in priors]),
         newcomer_means=np.array([prior.newcomer_mean for prior in priors]),
         newcomer_covariances=np.array([prior.newcomer_covariance for prior in priors]),
-        company_gains=np.zeros((2, rank + 1, rank + 1)),
-        company_ratios=np.zeros((2, rank + 1)),
+        neighbour_gains=np.zeros((2, rank + 1, rank + 1)),
+        neighbour_ratios=np.zeros((2, rank + 1)),
     )
     (users,) = data.shards.reduce(fa_passes.user_states, *state.for_users(rank))
-    items = states_of(Layout(rank), state.items, state.trust["item"], priors[1].means)
+    items = states_of(Layout(rank), state.items, state.noise_precision["item"], priors[1].means)
     return ready_for_newcomers(data, model, {"user": users.array, "item": items})

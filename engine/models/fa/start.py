@@ -15,9 +15,12 @@ FACTOR_SIZE = 0.4
 
 
 def spectral_items(
-    data: Dataset, layout: Layout, seed: int, doubt: float = 0.01
+    data: Dataset, layout: Layout, seed: int, variance: float = 0.01
 ) -> tuple[Floats, float]:
-    """The items' first moments table, and the variance that biases leave."""
+    """The items' first moments table, and the noise variance that the biases leave.
+
+    `variance` is each factor's first posterior variance.
+    """
     rank = layout.size - 2
     baseline, biases = fit_biases(data)
     offsets = baseline.mean + biases["item"][:, 0]
@@ -29,7 +32,7 @@ def spectral_items(
         [factors * FACTOR_SIZE / (size + 1e-30), np.ones(len(offsets)), offsets]
     )
     table = point_table(layout, vectors)
-    table[:, layout.places.diagonal()[:rank]] += doubt
+    table[:, layout.places.diagonal()[:rank]] += variance
     return table, baseline.noise
 
 
@@ -53,8 +56,11 @@ def table_of(layout: Layout, states: Floats) -> Floats:
     return table
 
 
-def states_of(layout: Layout, table: Floats, trust: Floats, prior_means: Floats) -> Floats:
+def states_of(
+    layout: Layout, table: Floats, noise_precision: Floats, prior_means: Floats
+) -> Floats:
+    """A moments table as states, with the neighbour means and offsets left at zero."""
     means = table[:, mean_at(layout) :][:, : layout.size]
-    unset = np.zeros((len(table), layout.width - layout.company.start), dtype=np.float32)
-    parts = [table[:, layout.moments], means, trust[:, None], prior_means, unset]
+    unset = np.zeros((len(table), layout.width - layout.neighbour_mean.start), dtype=np.float32)
+    parts = [table[:, layout.moments], means, noise_precision[:, None], prior_means, unset]
     return np.concatenate(parts, axis=1, dtype=np.float32)

@@ -22,8 +22,8 @@ def sweep(
     """
     (alpha, beta), (size, k1, k2), levels = priors, gamma.shape, len(means.values)
     flat, totals = gamma.reshape(size, -1), means.blocks.reshape(-1)
-    doubts = variances.blocks.reshape(-1)
-    cells, cell_doubts = means.values.reshape(levels, -1), variances.values.reshape(levels, -1)
+    total_variances = variances.blocks.reshape(-1)
+    cells, cell_variances = means.values.reshape(levels, -1), variances.values.reshape(levels, -1)
     rows, columns, joint = np.zeros(k1), np.zeros(k2), np.zeros(k1 * k2)
     log_chance = 0.0
     for n in range(size):
@@ -35,13 +35,21 @@ def sweep(
             _margins(own, rows, columns)
             _move(means.users[user], variances.users[user], rows, sign)
             _move(means.items[item], variances.items[item], columns, sign)
-            _move(cells[code], cell_doubts[code], own, sign)
-            _move(totals, doubts, own, sign)
+            _move(cells[code], cell_variances[code], own, sign)
+            _move(totals, total_variances, own, sign)
             if sign > 0:
                 break
             mass = _expected(means.users[user], variances.users[user], alpha, rows)
             mass *= _expected(means.items[item], variances.items[item], alpha, columns)
-            _ratios(cells[code], cell_doubts[code], totals, doubts, beta, levels * beta, joint)
+            _ratios(
+                cells[code],
+                cell_variances[code],
+                totals,
+                total_variances,
+                beta,
+                levels * beta,
+                joint,
+            )
             log_chance += np.log(_normalised(joint, rows, columns, own) / mass)
     return log_chance
 
@@ -79,9 +87,9 @@ def _expected(means: Floats, variances: Floats, prior: float, out: Floats) -> fl
 @kernel
 def _ratios(
     cells: Floats,
-    cell_doubts: Floats,
+    cell_variances: Floats,
     totals: Floats,
-    doubts: Floats,
+    total_variances: Floats,
     beta: float,
     whole: float,
     out: Floats,
@@ -90,7 +98,7 @@ def _ratios(
     for at in range(len(out)):
         above, below = beta + cells[at], whole + totals[at]
         inverse = 1 / (above * below)
-        exponent = doubts[at] * above * above - cell_doubts[at] * below * below
+        exponent = total_variances[at] * above * above - cell_variances[at] * below * below
         out[at] = above * above * inverse * _exp(0.5 * exponent * inverse * inverse)
 
 

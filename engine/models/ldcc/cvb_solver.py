@@ -18,6 +18,7 @@ from foldin.engine.models.ldcc.cvb_kernel import sweep
 from foldin.engine.models.params import LdccCvbParams
 from foldin.engine.models.steps import Schedule, Step
 
+# Validation stops it where the held-out error turns. Chosen on MovieLens.
 SCHEDULE = Schedule(usual=40, most=150, patience=10)
 # γ holds k₁k₂ float32 numbers per rating. This many take 1 GB.
 MOST_NUMBERS = 250_000_000

@@ -38,9 +38,9 @@ class Chain:
         self._work = aligned_zeros(2, padded(max(counts.blocks.shape)))
 
     def sweep(self, rng: np.random.Generator) -> None:
-        lots = rng.random((len(self.entries.codes), 2), dtype=np.float32)
+        uniforms = rng.random((len(self.entries.codes), 2), dtype=np.float32)
         tables = self._theta, self._work
-        _sweep(self.entries, self.clusters, self.counts, self._priors, tables, lots)
+        _sweep(self.entries, self.clusters, self.counts, self._priors, tables, uniforms)
 
 
 @kernel
@@ -50,13 +50,13 @@ def _sweep(
     counts: Counts,
     priors: tuple[float, float],
     tables: tuple[Floats, Floats],
-    lots: Floats,
+    uniforms: Floats,
 ) -> None:
     """Draws j with i summed out, and then i given j, which together is a draw from (13)."""
     (alpha, beta), (theta, work), (rows, columns) = priors, tables, clusters
     users, items, values, blocks = counts
     (levels, k1, k2), width = values.shape, theta.shape[2]
-    for n in range(len(lots)):
+    for n in range(len(uniforms)):
         user, item, code = entries.users[n], entries.items[n], entries.codes[n]
         i, j = int(rows[n]), int(columns[n])
         # The rating leaves its clusters, and then enters the ones that are drawn.
@@ -84,12 +84,12 @@ def _sweep(
                 work[0, j] = total
             j = 0
             for edge in range(k2 - 1):
-                j += work[0, edge] <= lots[n, 0] * total
+                j += work[0, edge] <= uniforms[n, 0] * total
             total = np.float32(0)
             for i in range(k1):
                 total += work[1, i] * theta[code, i, j]
                 work[1, i] = total
             i = 0
             for edge in range(k1 - 1):
-                i += work[1, edge] <= lots[n, 1] * total
+                i += work[1, edge] <= uniforms[n, 1] * total
         rows[n], columns[n] = i, j

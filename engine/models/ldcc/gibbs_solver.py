@@ -58,7 +58,7 @@ def _log_marginal(table: Floats, prior: float) -> float:
 
 def _draw(shares: Floats, rows: Ints, rng: np.random.Generator) -> Ints:
     """A cluster for each rating, from the shares of its row."""
-    lots, clusters = rng.random(len(rows)), np.zeros(len(rows), dtype=np.uint8)
+    uniforms, clusters = rng.random(len(rows)), np.zeros(len(rows), dtype=np.uint8)
     for edge in np.cumsum(shares, axis=1).T[:-1]:
-        clusters += lots > edge[rows]
+        clusters += uniforms > edge[rows]
     return clusters

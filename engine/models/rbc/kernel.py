@@ -28,12 +28,15 @@ from foldin.engine.numerics.simd import (
 from foldin.engine.numerics.threads import spread
 from foldin.engine.types import Floats
 
+# Gives the accuracy stated above.
 POINTS_PER_SIGMA = 16
+# In float32 numbers: 16 MB.
 LARGEST_TABLE = 2**22
 # Keeps products clear of float32's denormal numbers, which are very slow.
 FLOOR = 1e-9
 # Φ is kept for this many ratings at a time, which fits the first-level cache.
 RUN = 32
+# Bounds the memory of the twin's Φ, which is (ratings, k₁, k₂).
 TWIN_BATCH = 4096
 
 

@@ -3,7 +3,8 @@
 Each rating draws a user cluster i from its user's memberships and an item cluster j from its
 item's, and then x ~ N(μ_ij + b (m_u + m_v), σ²_ij). The paper's m are raw means, which make one
 rating worse than none; by default they are the baseline's shrunk biases here. The
-default also predicts with *levels* in place of b m: biases fitted again, to what the blocks leave.
+default also predicts with *levels* in place of b m. An id's level is its bias, fitted once more
+to the ratings less the blocks' means.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,9 @@ from foldin.engine.models.baseline.model import Biases
 from foldin.engine.models.interface import CoClustering
 from foldin.engine.types import Floats, Side, opposite
 
+# A newcomer's E-steps. A fixed number bounds a request's time.
 FOLD_IN_STEPS = 8
+# The place of the level in a state.
 LEVEL = 2
 
 
@@ -41,9 +44,11 @@ class ResidualCoClustering(CoClustering):
 
     @property
     def _by_phi(self) -> bool:
+        """Whether memberships are the average φ, (γ − α) / count, rather than the mean of π."""
         return self.literal
 
     def states(self, side: Side, biases: Floats, gamma: Floats) -> Floats:
+        """States from `biases` (..., 2) and the Dirichlet posteriors `gamma` (..., clusters)."""
         shares = gamma - self._alpha(side) * (1 - 1e-6) if self._by_phi else gamma
         shares = shares / shares.sum(axis=-1, keepdims=True)
         parts = [biases, self.slope * biases[..., :1], shares, gamma]
@@ -85,6 +90,7 @@ class ResidualCoClustering(CoClustering):
             tastes = self.memberships(opposite(side), others) @ (
                 self.memberships(side, state) @ means
             )
+            # The counterparts' (level, variance of bias) stand in for a state of the baseline.
             left = values - tastes + self.bias_mean
             state[LEVEL] = self._biases.fold_in(side, others[:, LEVEL:0:-1], left, own)[0]
         return state

@@ -24,7 +24,8 @@ class SharedResidualCoClustering(ResidualCoClustering):
         sums = np.vander(residuals, 3, increasing=True).T @ self.memberships(opposite(side), others)
         evidence = np.einsum("tj,tij->i", sums, natural)
         if own is None and not self.literal:
-            # (4.3) lets a few ratings confirm themselves. This is where annealing ends instead.
+            # Iterating (4.3) would push a few ratings into one cluster. This is the plain
+            # posterior over clusters instead, which is also where annealing ends.
             shares = softmax(np.log(alpha) + evidence)
         else:
             last = self.memberships(side, self.prior(side) if own is None else own)[None]

@@ -18,10 +18,12 @@ from foldin.engine.models.rbc.start import first_memberships, fixed_biases
 from foldin.engine.models.steps import Schedule, Step
 from foldin.engine.types import SIDES, Floats, Side
 
+# The annealed sweeps do most of the work, so few are needed after them.
 SCHEDULE = Schedule(usual=4, most=60, patience=3)
 # As for BCC, a few annealed sweeps come first, except in the literal form.
 TEMPERATURES = (2.0, 1.5, 1.2, 1.0)
-# What those sweeps find may be noise, so the trial can stop with only a share of it taken up.
+# The blocks that annealing finds may be noise. So the first steps offer them shrunk to these shares
+# of their size, and validation can stop at one of those.
 STAGES = (0.1, 0.5)
 
 
@@ -47,7 +49,7 @@ def solve(data: Dataset, params: RbcParams, start: None = None) -> Iterator[Step
             posterior = em.e_step(posterior, _natural(blocks), temperature)
             blocks = rbc_solver.m_step(posterior.sums, blocks)
         for share in () if params.sweeps else STAGES:
-            yield step(posterior, _toned_down(blocks, posterior.sums[2], share))
+            yield step(posterior, _shrunk_blocks(blocks, posterior.sums[2], share))
     while True:
         posterior = em.e_step(posterior, _natural(blocks))
         blocks = rbc_solver.m_step(posterior.sums, blocks)
@@ -56,14 +58,14 @@ def solve(data: Dataset, params: RbcParams, start: None = None) -> Iterator[Step
         yield step(posterior, blocks)
 
 
-def _toned_down(blocks: Blocks, counts: Floats, share: float) -> Blocks:
-    """The means go only `share` of the way out from their average. The bound rises with it."""
+def _shrunk_blocks(blocks: Blocks, counts: Floats, share: float) -> Blocks:
+    """Blocks whose means keep only `share` of their distance from the average mean."""
     shortfall = (1 - share) * (blocks.means - np.average(blocks.means, weights=counts))
     return Blocks(blocks.means - shortfall, blocks.variances + shortfall**2, blocks.slope)
 
 
 def _statistics(shard: Shard, user_biases: Floats, item_biases: Floats) -> Iterator[Floats]:
-    """What the paper's A to F sum."""
+    """x, m, 1, x², m² and xm for each rating: what the paper's A to F sum."""
     x, m = shard.values.astype(np.float64), user_biases[shard.users] + item_biases[shard.items]
     return iter((x, m, np.ones_like(x), x * x, m * m, x * m))
 

@@ -18,9 +18,12 @@ from foldin.engine.models.steps import Fit, Schedule, Step
 from foldin.engine.numerics.products import counterpart_sums
 from foldin.engine.types import SIDES, Floats, Ints, Side, opposite
 
+# RBC overfits if it runs to convergence, so validation stops it. Chosen on MovieLens.
 SCHEDULE = Schedule(usual=20, most=30, patience=6)
-# On many ratings sweeps are dear and do not overfit soon, so the final fit continues the trial's.
+# On many ratings sweeps are costly and slow to overfit, so the final fit continues from
+# validation's.
 LARGE_SCHEDULE = Schedule(usual=14, most=12, patience=3, warm=3)
+# The levels start from the biases, which are already close.
 LEVEL_SWEEPS = 2
 # In standard units. Without a floor a block collapses onto one value of a discrete scale.
 SMALLEST_VARIANCE = 0.2
@@ -34,7 +37,9 @@ def solve(data: Dataset, params: RbcParams, start: Fit | None = None) -> Iterato
     if start:
         alpha, gamma, blocks = _resumed(start)
     else:
-        alpha, gamma, blocks = _begun(data, params, biases, largest_rating + largest_bias + 1e-3)
+        alpha, gamma, blocks = _first_estimate(
+            data, params, biases, largest_rating + largest_bias + 1e-3
+        )
     user_biases = Stacked(biases["user"][:, 0].astype(np.float32))
     while True:
         reach = largest_rating + abs(blocks.slope) * largest_bias + 1e-3
@@ -68,10 +73,13 @@ def solve(data: Dataset, params: RbcParams, start: Fit | None = None) -> Iterato
         )
 
 
-Position = tuple[dict[Side, Floats], dict[Side, Floats], Blocks]
+# α and γ per side, and the blocks.
+Estimate = tuple[dict[Side, Floats], dict[Side, Floats], Blocks]
 
 
-def _begun(data: Dataset, params: RbcParams, biases: dict[Side, Floats], reach: float) -> Position:
+def _first_estimate(
+    data: Dataset, params: RbcParams, biases: dict[Side, Floats], reach: float
+) -> Estimate:
     shares = first_memberships(data, params)
     alpha = {side: np.full(shares[side].shape[1], params.alpha) for side in SIDES}
     gamma = {side: alpha[side] + data.counts[side][:, None] * shares[side] for side in SIDES}
@@ -83,7 +91,7 @@ def _begun(data: Dataset, params: RbcParams, biases: dict[Side, Floats], reach: 
     return alpha, gamma, m_step(sums.blocks, blocks)
 
 
-def _resumed(start: Fit) -> Position:
+def _resumed(start: Fit) -> Estimate:
     model = start.model
     assert isinstance(model, ResidualCoClustering)
     alpha: dict[Side, Floats] = {"user": model.user_alpha, "item": model.item_alpha}
@@ -98,6 +106,7 @@ def _means(
     users: Ints,
     items: Ints,
 ) -> Floats:
+    """Predicted means for pairs of rows, for the held-out error after each sweep."""
     states = {side: model.states(side, biases[side], gamma[side]) for side in SIDES}
     rows = model.memberships("user", states["user"]) @ model.block_means.astype(np.float32)
     columns = model.memberships("item", states["item"]).copy()
@@ -119,7 +128,7 @@ def _finish(
 
 
 def _fit_levels(data: Dataset, model: ResidualCoClustering, states: dict[Side, Floats]) -> None:
-    """The baseline's coordinate ascent, on the ratings less their tastes. In place."""
+    """Fit each id's level, in place: the baseline's updates on the ratings less the blocks."""
     left, means = rating_totals(data), {"user": model.block_means, "item": model.block_means.T}
     for side in SIDES:
         others = model.memberships(opposite(side), states[opposite(side)])
@@ -143,7 +152,7 @@ def _sweep(
     blocks: Blocks,
     reach: float,
 ) -> tuple[Any, ...]:
-    """The E-step's `Sums`, then the users' `_summarise`, so that the shards share that work too."""
+    """A shard's `Sums`, followed by its users' Σ E[log π] and KL from the prior."""
     users, logs, penalty = _summarise(biases, gamma.astype(np.float64), alpha)
     return *e_step(shard, users, items, blocks, reach), logs, penalty
 

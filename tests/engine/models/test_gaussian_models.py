@@ -38,8 +38,8 @@ def conditional(means, covariance, noises):
     gain = covariance[:, RATED] @ np.linalg.inv(
         (covariance + np.diag(noises))[np.ix_(RATED, RATED)]
     )
-    doubts = np.diag(covariance - gain @ covariance[RATED])
-    return means + gain @ (VALUES - means[RATED]), doubts + noises
+    variances = np.diag(covariance - gain @ covariance[RATED])
+    return means + gain @ (VALUES - means[RATED]), variances + noises
 
 
 @pytest.mark.parametrize("size", [1, 5, 16, 33, 100])
@@ -130,11 +130,16 @@ def test_bayesian_fa_folds_in_to_the_dense_conditional_on_known_counterparts(sid
     points = np.random.default_rng(0).normal(0, 0.7, (30, 4))
     others = np.array([layout.state(other, p, np.zeros((4, 4)), 1.0, p) for p in points])
     design = np.column_stack([points[:, :3], np.ones(30)])
-    others[:, layout.company] = company = np.random.default_rng(1).normal(size=(30, 4))
-    # The vector and the mean company of the rated are jointly Gaussian.
-    gains = model.company_gains[index]
-    slope = gains @ np.linalg.inv(np.diag(model.company_ratios[index]) + np.eye(4) / len(RATED))
-    means = design @ (model.newcomer_means[index] + slope @ company[RATED].mean(0)) + points[:, 3]
+    others[:, layout.neighbour_mean] = neighbour_mean = np.random.default_rng(1).normal(
+        size=(30, 4)
+    )
+    # The vector and the average neighbour mean of the rated are jointly Gaussian.
+    gains = model.neighbour_gains[index]
+    slope = gains @ np.linalg.inv(np.diag(model.neighbour_ratios[index]) + np.eye(4) / len(RATED))
+    means = (
+        design @ (model.newcomer_means[index] + slope @ neighbour_mean[RATED].mean(0))
+        + points[:, 3]
+    )
     covariance = design @ (model.newcomer_covariances[index] - slope @ gains.T) @ design.T
     state = model.fold_in(side, others[RATED], VALUES, None)
     state[layout.precision] = 1
@@ -166,10 +171,10 @@ def test_the_papers_eb_is_its_algorithm_and_folds_in_exactly():
             own, inverse = ~np.isnan(row), np.zeros((24, 24))
             block = np.ix_(own, own)
             inverse[block] = np.linalg.inv(noise * np.eye(own.sum()) + covariance[block])
-            doubt = covariance - covariance @ inverse @ covariance
-            mean = doubt @ np.nan_to_num(row) / noise
-            total += np.outer(mean, mean) + doubt
-            squares += ((row - mean) ** 2 + doubt.diagonal())[own].sum()
+            posterior = covariance - covariance @ inverse @ covariance
+            mean = posterior @ np.nan_to_num(row) / noise
+            total += np.outer(mean, mean) + posterior
+            squares += ((row - mean) ** 2 + posterior.diagonal())[own].sum()
         covariance, noise = total / 60, squares / data.size
     fit = steps(eb_solver, data, EbParams(form="paper", rank=24), 3)[-1].finish()
     assert fit.model.noise == pytest.approx(noise, rel=1e-4)
