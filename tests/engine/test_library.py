@@ -50,8 +50,8 @@ def test_newcomers_go_wherever_ids_do(model):
     item = model.fold_in_item({"u0": 5, "u1": 3, "u2": 1, "u3": 5})
     assert model.predict(user, item).mean > 3.7 > model.predict("u5", item).mean
     recommended = [name for name, _ in model.recommend(user, 5, exclude=["006"])]
-    assert all(int(name) % 3 == 0 and int(name) > 6 for name in recommended)
-    assert all(int(name) % 3 == 0 for name, _ in model.similar_items("003", 5))
+    assert [int(name) % 3 for name in recommended] == [0] * 5 and min(recommended) > "006"
+    assert [int(name) % 3 for name, _ in model.similar_items("003", 5)] == [0] * 5
     assert model.memberships("user", user).sum() == pytest.approx(1)
     assert model.block_means.shape == (10, 15) and len(model.embedding("item")) == 45
 

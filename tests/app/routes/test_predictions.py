@@ -103,7 +103,7 @@ def test_a_much_rated_item_is_not_folded_in_on_every_write(service):
         assert predict(restarted, "who", "hit") == after
 
 
-def test_an_explanation_adds_up_to_the_prediction(trained):
+def test_an_explanations_parts_are_differences_between_served_predictions(trained):
     rate(trained, "new", HORROR_FAN)
     for user in ("horror-fan-0", "who", "new"):
         reply, served = (
@@ -111,7 +111,17 @@ def test_an_explanation_adds_up_to_the_prediction(trained):
             predict(trained, user, "horror-5"),
         )
         assert reply.items() >= served.items()
-        assert sum(reply["parts"].values()) == pytest.approx(served["prediction"], abs=1e-6)
+        mean, by_user, by_item = (
+            predict(trained, *pair)["prediction"]
+            for pair in (("who", "what"), (user, "what"), ("who", "horror-5"))
+        )
+        parts = reply["parts"]
+        found = [parts["mean"], parts["user_bias"], parts["item_bias"]]
+        assert found == pytest.approx([mean, by_user - mean, by_item - mean], abs=1e-4)
+        rest = served["prediction"] - by_user - by_item + mean
+        assert parts["taste"] + parts["clipping"] == pytest.approx(rest, abs=1e-4)
+        # Both fans like horror for its own sake, and an unknown user has no taste.
+        assert abs(parts["taste"]) < 1e-4 if user == "who" else parts["taste"] > 0.5
     assert {why["item"]: why["rating"] for why in reply["because"]} == HORROR_FAN
     assert reply["memberships"]["user"] == ok(trained.get("/users/new"))["memberships"]
     block, means = reply["co_cluster"], ok(trained.get("/clusters"))["block_means"]

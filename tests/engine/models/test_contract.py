@@ -5,11 +5,13 @@ import pytest
 
 from foldin.engine import MODEL_NAMES, archive
 from foldin.engine.data.ratings import Ratings
+from foldin.engine.evaluation.splits import cross_validation
 from foldin.engine.ranking.top_items import top_items
 from foldin.engine.training.train import train
 from tests.engine.made import camps, every_pair
 
 SIDES = ("user", "item")
+SPLIT = next(cross_validation(camps(share=1), 2))
 DEGENERATE = {
     "one rating": ([0], [0], [4]),
     "one user": ([0] * 5, range(5), [1, 2, 3, 4, 5]),
@@ -23,7 +25,12 @@ DEGENERATE = {
 
 @pytest.fixture(scope="module", params=MODEL_NAMES)
 def model(request):
-    return train(camps(), request.param)
+    return train(SPLIT.training, request.param)
+
+
+def predicted(model, ratings):
+    rows = (ratings.rows_in(model.ratings.ids[side], side) for side in SIDES)
+    return model.predictor().predict_rows(*rows)
 
 
 def assert_sound(model, predictions):
@@ -40,9 +47,15 @@ def test_predictions_are_finite_and_inside_the_scale(model):
 
 
 def test_it_beats_the_mean_on_ratings_that_it_never_saw(model):
-    scores = model.report.held_out
-    assert scores.rmse < (1.02 if model.name == "baseline" else 0.8) * camps().values.std()
-    assert 0.85 < scores.coverage < 0.95
+    unseen = SPLIT.test
+    error = np.sqrt(np.mean((predicted(model, unseen).mean - unseen.values) ** 2))
+    assert error < (1.02 if model.name == "baseline" else 0.8) * unseen.values.std()
+
+
+def test_its_intervals_hold_ratings_that_did_not_set_their_width(model):
+    unseen = SPLIT.test
+    _, _, low, high = predicted(model, unseen)
+    assert np.mean((low <= unseen.values) & (unseen.values <= high)) == pytest.approx(0.9, abs=0.03)
 
 
 def test_one_pair_a_batch_and_a_broadcast_agree(model):
@@ -98,7 +111,7 @@ def test_saving_and_loading_changes_nothing(model):
 
 
 def test_the_same_data_and_seed_give_the_same_model(model):
-    assert np.array_equal(every_pair(train(camps(), model.name)), every_pair(model))
+    assert np.array_equal(every_pair(train(SPLIT.training, model.name)), every_pair(model))
 
 
 def test_memberships_are_shares(model):

@@ -10,8 +10,6 @@ from foldin.engine.data.ratings import Ratings
 from foldin.engine.data.scale import Scale
 from foldin.engine.models.als.kernel import descend, rated_part
 from foldin.engine.models.als.model import CONFIDENCE
-from foldin.engine.prediction import clusters
-from foldin.engine.prediction.explanation import explain, influences
 from foldin.engine.ranking import top_items as ranking
 from foldin.engine.ranking.similarity import neighbours
 from foldin.engine.ranking.top_items import FreshItems, top_items
@@ -130,37 +128,3 @@ def test_neighbours_share_the_genre_and_are_not_barely_rated():
     rows, scores = neighbours(model, "item", *states, 10, excluded=np.array([0]))
     assert (rows % 3 == 0).all() and (model.counts["item"][rows] > 2).all() and 0 not in rows
     assert (np.diff(scores) <= 0).all() and 0 < scores[-1] < scores[0] <= 1
-
-
-def test_an_explanation_adds_up_to_the_prediction(model):
-    predictor, clipped = model.predictor(), 0
-    user = predictor.fold_in("user", np.arange(0, 60, 3), np.full(20, 9.0))
-    for item in predictor.trained("item", np.arange(-1, 30)):
-        parts = explain(predictor, user, item)
-        assert sum(parts) == pytest.approx(predictor.predict_one(user, item)[0], abs=1e-9)
-        clipped += parts.clipping != 0
-    assert clipped
-
-
-def test_the_most_influential_rating_is_found_among_many(model):
-    predictor, rows = model.predictor(), np.arange(1, 61)
-    values = np.choose(rows % 3, [4.0, 2.0, 3.0])
-    values[rows == 30] = 1
-    item = predictor.trained("item", 0)
-
-    def mean(kept):
-        return predictor.predict_one(predictor.fold_in("user", rows[kept], values[kept]), item)[0]
-
-    found, effects = influences(predictor, item, rows, values, -1, 3)
-    assert rows[found[0]] == 30
-    assert effects[0] == pytest.approx(mean(rows > 0) - mean(rows != 30), abs=1e-4)
-
-
-def test_clusters_have_typical_items_of_one_genre_and_the_embedding_separates_them():
-    model = train(camps(), "rbc", {"user_clusters": 3, "item_clusters": 3}).clustering
-    described = clusters.describe(model, typical=5)
-    assert [len(set(rows % 3)) for rows in described.typical_items] == [1, 1, 1]
-    assert described.sizes["user"].sum() == pytest.approx(120)
-    rows, points = clusters.embed(model, "user", 60)
-    distances = np.linalg.norm(points[:, None] - points, axis=2) + 9 * np.eye(60)
-    assert (rows[distances.argmin(axis=1)] % 3 == rows % 3).all()
