@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_v
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from foldin.app.errors import UsageError
-from foldin.store.records.values import Scale, check_rating
+from foldin.store.records.values import Scale, check_event_type, check_rating
 
 
 class Settings(BaseSettings):
@@ -27,6 +27,8 @@ class Settings(BaseSettings):
     allow_open: bool = False
     cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
     scale: Annotated[Scale | None, NoDecode] = None
+    goal: Annotated[tuple[str, ...], NoDecode] = ()
+    event_days: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     auto_retrain: bool = True
     dask_scheduler: str | None = None
     retrain_seconds: float = Field(default=600, ge=0, le=365 * 86400)
@@ -58,6 +60,16 @@ class Settings(BaseSettings):
         if not all(origin == "*" or "://" in origin for origin in origins):
             raise ValueError("must be origins such as https://shop.example, with commas between")
         return origins
+
+    @field_validator("goal", mode="before")
+    @classmethod
+    def _split_goal(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        try:
+            return [check_event_type(name.strip()) for name in value.split(",")]
+        except ValueError:
+            raise ValueError("must be event types with commas between, such as cart,buy") from None
 
     @field_validator("scale", mode="before")
     @classmethod

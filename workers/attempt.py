@@ -10,7 +10,9 @@ from foldin.engine.progress import Progress, Report
 from foldin.store.cache import SharedCache
 from foldin.store.errors import StoreError, UnavailableError
 from foldin.store.jobs.leases import Lease, LeaseLostError
+from foldin.store.records.activity import prune_activity
 from foldin.store.registry.publishing import publish, tidy
+from foldin.workers.expiry import expire_events
 from foldin.workers.heartbeat import beating
 from foldin.workers.options import WorkerOptions
 from foldin.workers.priority import run_nicely
@@ -40,6 +42,7 @@ def attempt(
         seconds = round(time.monotonic() - began, 1)
         log.info("Job finished", extra=about | {"version": version, "seconds": seconds})
     _try_to(tidy, lease.database, cache)
+    _try_to(prune_activity, lease.database)
 
 
 def _fit_and_publish(
@@ -54,6 +57,8 @@ def _fit_and_publish(
             if watcher:
                 watcher(share, stage)
 
+        if options.event_days:
+            expire_events(lease.database, options.event_days)
         whole = Progress(report)
         model, watermark = run_nicely(
             lambda: fit(lease.database, lease.job, options, whole.part(0, 0.95)),

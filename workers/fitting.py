@@ -1,10 +1,13 @@
-"""Fits a job's model to the ratings as they are now."""
+"""Fits a job's model to the ratings, events and items as they are now."""
 
 import logging
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
 from importlib.util import find_spec
 
+from foldin.engine.data.items import ItemFeatures
+from foldin.engine.data.ratings import Id
 from foldin.engine.data.shards import LocalShards, Shards
 from foldin.engine.errors import DataError, ModelFileError
 from foldin.engine.progress import Progress
@@ -12,16 +15,30 @@ from foldin.engine.training.train import train
 from foldin.engine.training.trained import TrainedModel
 from foldin.store.errors import StoreError
 from foldin.store.jobs.queue import Job
-from foldin.store.records.snapshot import Snapshot, Watermark, open_snapshot
+from foldin.store.records.events import read_type_names
+from foldin.store.records.items import read_catalogue
+from foldin.store.records.snapshot import LogSnapshot, Snapshot, Watermark, open_snapshot
 from foldin.store.registry.versions import NoSuchVersionError, active_version, load_model
 from foldin.store.sql.database import Database
 from foldin.store.transfer.imports.journal import finish_imports
 from foldin.workers.labels import params_by_key
 from foldin.workers.options import WorkerOptions
 
-NO_RATINGS = "There are no ratings to train on. Send some to POST /ratings, or import a file."
+NO_DATA = (
+    "There are no ratings or events to train on. Send some to POST /ratings or POST /events, "
+    "or import a file."
+)
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Data:
+    ratings: Shards | None
+    log: Shards
+    type_names: tuple[str, ...]
+    catalogue: dict[Id, ItemFeatures]
+    watermark: Watermark
 
 
 def fit(
@@ -29,33 +46,52 @@ def fit(
 ) -> tuple[TrainedModel, Watermark]:
     reading, training = progress.part(0, 0.05, "reading the ratings"), progress.part(0.05, 0.95)
     reading(0)
-    with _open_shards(database, options, reading) as (shards, watermark):
+    with _open_data(database, options, reading) as data:
+        if unseen := [name for name in options.goal if name not in data.type_names]:
+            log.warning("FOLDIN_GOAL names event types that have never come: %s", unseen)
         model = train(
-            shards,
+            data.ratings,
             job.model,
             params_by_key(database, job),
+            log=data.log,
+            type_names=data.type_names,
+            catalogue=data.catalogue,
+            goal=options.goal,
             scale=options.scale,
             previous=_previous(database),
             warm=job.automatic,
             progress=lambda share, stage: training.part(0, 1, stage)(share),
         )
-    return model, watermark
+    return model, data.watermark
 
 
 @contextmanager
-def _open_shards(
-    database: Database, options: WorkerOptions, progress: Progress
-) -> Iterator[tuple[Shards, Watermark]]:
-    """The ratings where they will be trained on, for as long as the block lasts."""
-    with _whole_snapshot(database) as snapshot:
-        if not len(snapshot.user_keys):
-            raise DataError(NO_RATINGS)
-        if options.dask_scheduler:
-            with _on_cluster(options.dask_scheduler, database, snapshot) as remote:
-                yield remote, snapshot.watermark
-            return
-        shards = LocalShards.of(snapshot.read(progress))
-    yield shards, snapshot.watermark
+def _open_data(database: Database, options: WorkerOptions, progress: Progress) -> Iterator[_Data]:
+    """The data where it will be trained on, for as long as the block lasts."""
+    with ExitStack() as stack:
+        snapshot = stack.enter_context(_whole_snapshot(database))
+        whole_log, connection = snapshot.log(), snapshot.connection
+        if not len(whole_log.user_keys):
+            raise DataError(NO_DATA)
+        described = read_type_names(connection), read_catalogue(connection), snapshot.watermark
+        ratings: Shards | None = None
+        if address := options.dask_scheduler:
+            if len(snapshot.user_keys):
+                ratings = stack.enter_context(_on_cluster(address, database, snapshot))
+            shards = stack.enter_context(_on_cluster(address, database, whole_log))
+        else:
+            ratings, shards = _read_here(snapshot, whole_log, progress)
+            # An open snapshot would keep the database from reusing space for the whole fit.
+            stack.close()
+        yield _Data(ratings, shards, *described)
+
+
+def _read_here(
+    snapshot: Snapshot, whole_log: LogSnapshot, progress: Progress
+) -> tuple[Shards | None, Shards]:
+    rows = whole_log.read(progress)
+    ratings = LocalShards.of(snapshot.ratings_in(rows)) if len(snapshot.user_keys) else None
+    return ratings, rows.shards()
 
 
 @contextmanager
@@ -70,7 +106,7 @@ def _whole_snapshot(database: Database) -> Iterator[Snapshot]:
 
 
 def _on_cluster(
-    address: str, database: Database, snapshot: Snapshot
+    address: str, database: Database, snapshot: Snapshot | LogSnapshot
 ) -> AbstractContextManager[Shards]:
     if find_spec("distributed") is None:
         raise StoreError("FOLDIN_DASK_SCHEDULER needs Dask: pip install 'foldin[dask]'")

@@ -11,6 +11,8 @@ class WorkerOptions:
     """The settings of the same names. These defaults suit a caller that waits for the result."""
 
     scale: Scale | None = None
+    goal: tuple[str, ...] = ()
+    event_days: float | None = None
     dask_scheduler: str | None = None
     auto_retrain: bool = False
     retrain_seconds: float = 0

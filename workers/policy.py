@@ -6,8 +6,8 @@ from itertools import takewhile
 from foldin.store.jobs.queue import Job
 from foldin.store.jobs.status import TrainingStatus
 
-# Enough has changed at this share of the ratings. A small model waits for this many changes,
-# or until its ratings have doubled.
+# Enough has changed at this share of the ratings and events. A small model waits for this many
+# changes, or until its data has doubled.
 ENOUGH_SHARE, ENOUGH_COUNT = 0.05, 100
 # Debouncing: a training that is due waits for a pause in the writes, but only so long.
 QUIET_SECONDS, LONGEST_BURST_SECONDS = 2.0, 10.0
@@ -29,7 +29,7 @@ class RetrainPolicy:
     def is_due(self, status: TrainingStatus) -> bool:
         """Call it regularly: it notes how long things have been as they are."""
         now, last = status.now, next(iter(status.recent_jobs), None)
-        wanted = status.has_ratings and status.untrained > 0 and not status.busy
+        wanted = status.has_history and status.untrained > 0 and not status.busy
         last_id = last.id if last else None
         if not wanted or last_id != self._last_job:
             self._last_job, self._changed_since, self._due_since = last_id, None, None

@@ -23,12 +23,13 @@ from foldin.store.registry.versions import (
 from foldin.store.sql.database import Database
 from foldin.store.transfer.imports.journal import finish_imports
 from foldin.workers.attempt import attempt
+from foldin.workers.expiry import expire_events
 from foldin.workers.options import WorkerOptions
 from foldin.workers.policy import RetrainPolicy
 
 # How soon a queued job starts.
 POLL_SECONDS = 0.25
-# How often the retrain policy and Redis are checked.
+# How often old events, the retrain policy and Redis are checked.
 CHORE_SECONDS = 1.0
 # Keeps a failure that recurs from flooding the log.
 FAILURE_REST_SECONDS = 5.0
@@ -44,7 +45,7 @@ class Worker:
     ) -> None:
         self._database, self._cache, self._options = database, cache, options
         self._policy = RetrainPolicy(options.retrain_seconds)
-        self._chores_at = self._refill_at = 0.0
+        self._chores_at = self._refill_at = self._expiry_at = 0.0
         self._refill_wait = CHORE_SECONDS
 
     def run(self) -> NoReturn:
@@ -68,10 +69,16 @@ class Worker:
         finish_imports(self._database)
         if time.monotonic() >= self._chores_at:
             self._chores_at = time.monotonic() + CHORE_SECONDS
+            self._expire_if_due()
             self._retrain_if_due()
             self._refill_cache()
         if lease := claim(self._database, self._options.lease_seconds):
             attempt(lease, self._cache, self._options)
+
+    def _expire_if_due(self) -> None:
+        if self._options.event_days and time.monotonic() >= self._expiry_at:
+            wait = expire_events(self._database, self._options.event_days)
+            self._expiry_at = time.monotonic() + wait
 
     def _retrain_if_due(self) -> None:
         if not self._options.auto_retrain:

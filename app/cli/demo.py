@@ -97,7 +97,7 @@ def _train_if_behind(services: "Services") -> None:
     from foldin.store.jobs.status import read_training_status
 
     training = read_training_status(services.database)
-    if not (training.has_ratings and training.untrained):
+    if not (training.has_history and training.untrained):
         return
     typer.echo("Training. The first time, this also compiles the models for this machine.")
     # In a process of its own, so that the one that serves never loads the compiler.

@@ -10,7 +10,7 @@ from foldin.store.records.items import find_items, put_items
 from foldin.store.records.values import Scale
 from foldin.store.sql.database import Database
 from foldin.store.sql.revisions import write_transaction
-from foldin.store.sql.schema import items, users
+from foldin.store.sql.schema import has_history, items, users
 from foldin.store.transfer.imports.journal import finish_imports
 from foldin.store.transfer.imports.loading import import_ratings
 
@@ -30,10 +30,10 @@ def sample_warnings(database: Database | None) -> list[str]:
 
 
 def add_sample(database: Database, scale: Scale | None) -> None:
-    """Does nothing if there is any rating, or any item of the user's own."""
+    """Does nothing if there is any rating or event, or any item of the user's own."""
     finish_imports(database)
     films = sample_items()
-    taken = (items.c.ratings > 0) | items.c.id.not_in([film.id for film in films])
+    taken = has_history(items) | items.c.id.not_in([film.id for film in films])
     with database.read() as connection:
         if connection.scalar(sa.select(items.c.key).where(taken).limit(1)) is not None:
             return
@@ -43,12 +43,12 @@ def add_sample(database: Database, scale: Scale | None) -> None:
 
 
 def remove_sample(database: Database) -> None:
-    """Its films go with all their ratings, whoever gave them."""
+    """Its films go with all their ratings and events, whoever's they are."""
     finish_imports(database)
     for film in _stored_films(database):
         delete_item(database, film)
     with write_transaction(database) as change:
-        generated = users.c.id.startswith(USER_PREFIX) & (users.c.ratings == 0)
+        generated = users.c.id.startswith(USER_PREFIX) & ~has_history(users)
         change.connection.execute(users.delete().where(generated))
 
 

@@ -17,6 +17,7 @@ from foldin.app.http.routing import EncodedPaths
 from foldin.app.routes import (
     clusters,
     dashboard,
+    events,
     health,
     items,
     metrics,
@@ -38,6 +39,7 @@ from foldin.app.settings import Settings, load_settings
 ROUTERS = (
     predictions.router,
     recommendations.router,
+    events.router,
     ratings.router,
     similar.router,
     users.router,

@@ -7,8 +7,8 @@ from fastapi import FastAPI
 from foldin.app.http.access import SIGN_IN_PATH, is_admin_path, is_public_path
 from foldin.app.http.problems import MEDIA_TYPE, ProblemDocument
 
-DESCRIPTION = """Post ratings, and ask for predictions and recommendations. A user or item that
-arrived a second ago is folded in at once, and every prediction says how sure it is."""
+DESCRIPTION = """Post ratings or events, and ask for predictions and recommendations. A user or item
+that arrived a second ago is folded in at once, and every prediction says how sure it is."""
 
 SECURITY_SCHEMES = {
     "adminToken": {"type": "http", "scheme": "bearer", "description": "FOLDIN_ADMIN_TOKEN"},

@@ -10,8 +10,8 @@ from foldin.app.http.dependencies import ServingDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import Count, Offset, PathId, QueryText
-from foldin.app.schemas.requests import ItemRequest
-from foldin.app.serving.explanations import memberships
+from foldin.app.schemas.requests import ItemRequest, NewItems
+from foldin.app.serving.memberships import memberships
 from foldin.app.serving.predictions import Reply
 from foldin.store.records import deletion
 from foldin.store.records.items import Item, ItemEdit, put_items, read_item, search_items
@@ -31,14 +31,14 @@ async def list_items(
     n: Count = 20,
     offset: Offset = 0,
 ) -> Reply:
-    """List or search the items, hidden ones too, most rated first."""
+    """List or search the items, hidden ones too, those with the most ratings and events first."""
     found = await asyncio.to_thread(search_items, serving.database, q, category, n, offset)
     return {"items": [_describe(item) for item in found]}
 
 
 @router.get("/items/{item}", response_model=replies.Item)
 async def get_item(serving: ServingDep, item: PathId) -> Reply:
-    """An item's details, how many ratings it has, and its share in each cluster."""
+    """An item's details, how many ratings and events it has, and its share in each cluster."""
     stored = await asyncio.to_thread(read_item, serving.database, item)
     if stored is None:
         raise Problem(404, "there is no item with this id", field="item")
@@ -52,29 +52,45 @@ async def put_item(
     serving: ServingDep, writer: WriterDep, item: PathId, body: ItemRequest
 ) -> Reply:
     """Create an item, or change the fields that are given."""
-    given = body.model_fields_set
-    edit = ItemEdit(
-        item,
-        title=(body.title or "") if "title" in given else None,
-        categories=(body.categories or []) if "categories" in given else None,
-        hidden=bool(body.hidden) if "hidden" in given else None,
-    )
-    await writer.run(put_items, [edit])
+    await writer.run(put_items, [_edit(item, body)])
     return await get_item(serving, item)
+
+
+@router.post("/items", response_model=replies.Stored)
+async def put_many_items(writer: WriterDep, body: NewItems) -> dict[str, int]:
+    """Create or change up to 10,000 items, each as PUT does: all or none."""
+    listed = body if isinstance(body, list) else [body]
+    await writer.run(put_items, [_edit(new.item, new) for new in listed])
+    return {"stored": len(listed)}
 
 
 @router.delete("/items/{item}", status_code=204)
 async def delete_item(serving: ServingDep, writer: WriterDep, item: PathId) -> None:
-    """Delete an item and all of its ratings, if there is such an item."""
-    key = await writer.run(deletion.delete_item, item)
+    """Delete an item and all of its ratings and events, if there is such an item."""
+    key = await writer.run_long(deletion.delete_item, item)
     await serving.forget("item", key)
+
+
+def _edit(item: str, body: ItemRequest) -> ItemEdit:
+    given = body.model_fields_set
+    return ItemEdit(
+        item,
+        title=(body.title or "") if "title" in given else None,
+        categories=(body.categories or []) if "categories" in given else None,
+        hidden=bool(body.hidden) if "hidden" in given else None,
+        description=(body.description or "") if "description" in given else None,
+        attributes=(body.attributes or {}) if "attributes" in given else None,
+    )
 
 
 def _describe(item: Item) -> Reply:
     return {
         "item": item.id,
         "title": item.title,
+        "description": item.description,
         "categories": item.categories,
+        "attributes": item.attributes,
         "hidden": item.hidden,
         "ratings": item.ratings,
+        "events": item.events,
     }

@@ -39,6 +39,7 @@ class _Scrape(Collector):
             readings = None
         yield _gauge("database_up", "Whether the database answers.", readings is not None)
         if readings:
+            yield _gauge("events", "Events stored.", readings.events)
             yield from _of_the_model(readings)
             yield from _of_the_jobs(readings.jobs)
 
@@ -47,7 +48,9 @@ def _of_the_model(readings: Readings) -> Iterator[Metric]:
     yield _gauge("model_version", "The active version; 0 before the first.", readings.version)
     yield _gauge("model_pinned", "Whether a rollback holds.", readings.pinned)
     changes = "Ratings added, changed or deleted since the active version was trained."
-    yield _gauge("ratings_since_training", changes, readings.changes_since)
+    yield _gauge("ratings_since_training", changes, readings.ratings_since)
+    changes = "Events added, moved or deleted since the active version was trained."
+    yield _gauge("events_since_training", changes, readings.events_since)
     if readings.age is not None:
         yield _gauge("model_age_seconds", "The active version's age.", readings.age)
 

@@ -9,6 +9,7 @@ from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import Count, PathId
 from foldin.app.serving.context import Serving
+from foldin.app.serving.memberships import alike_users, pick_state
 from foldin.app.serving.predictions import Reply
 from foldin.app.serving.version import Version
 from foldin.engine.ranking.similarity import neighbours
@@ -39,22 +40,39 @@ async def similar_items(serving: ServingDep, item: PathId, n: Count = 10) -> Rep
 @router.get("/similar/users/{user}", response_model=replies.SimilarUsers)
 async def similar_users(serving: ServingDep, user: PathId, n: Count = 10) -> Reply:
     """Users who pick and like the same items. An unknown user has none."""
-    version, found = await serving.begin(users=[user])
-    entry, vocabulary = found.users.get(user), version.model.ids["user"]
-    allowed = np.ones(len(vocabulary), bool)
+    found = await serving.lookup.find(users=[user])
+    if (version := await serving.active.get(found.head)) is None:
+        return {"user": user, "users": [], "version": 0, "basis": {"user": "unknown"}}
+    entry, model = found.users.get(user), version.trained
+    # Ratings cannot place a user who has none, but the clusters of picks can.
+    if (picks := model.pick_clusters) and not (model.ratings and entry and entry.ratings):
+        vocabulary = picks.ids["user"]
+        basis, state = await pick_state(serving, version, "user", entry)
+    else:
+        picks, vocabulary = None, version.model.ids["user"]
+        basis, _ = version.locate("user", entry)
+    allowed = vocabulary.ids != entry.key if entry and basis != "unknown" else None
+
+    async def search(count: int, allowed: Mask) -> dict[int, float]:
+        if picks is None:
+            return await _nearest(serving, version, "user", entry, count, allowed)
+        rows, scores = await asyncio.to_thread(alike_users, picks, state, count, allowed)
+        return dict(zip(vocabulary.ids[rows].tolist(), scores.tolist(), strict=True))
+
+    users: list[Reply] = []
     # The model still has those who were deleted since it was trained. Only SQL can tell them apart.
-    while True:
-        nearest = await _nearest(serving, version, "user", entry, 2 * n + 100, allowed)
+    while allowed is not None:
+        nearest = await search(2 * n + 100, allowed)
         ids = await asyncio.to_thread(read_user_ids, serving.database, nearest)
+        users = [{"user": ids[key], "score": score} for key, score in nearest.items() if key in ids]
         if len(ids) >= min(n, len(nearest)):
             break
         allowed[vocabulary.rows(nearest.keys() - ids.keys())] = False
-    users = [{"user": ids[key], "score": score} for key, score in nearest.items() if key in ids]
     return {
         "user": user,
         "users": users[:n],
         "version": version.number,
-        "basis": {"user": version.locate("user", entry)[0]},
+        "basis": {"user": basis},
     }
 
 

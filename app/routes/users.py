@@ -10,10 +10,12 @@ from foldin.app.http.dependencies import ServingDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
 from foldin.app.schemas.fields import Count, PathId
-from foldin.app.serving.explanations import memberships
+from foldin.app.schemas.requests import MergeRequest
+from foldin.app.serving.memberships import memberships
 from foldin.app.serving.predictions import Reply
 from foldin.store.records import deletion
 from foldin.store.records.lookup import Entry, Found
+from foldin.store.records.merging import merge_users
 from foldin.store.records.users import read_user_ratings
 
 router = lean_router("Users")
@@ -25,18 +27,26 @@ Cursor = Annotated[
 
 @router.get("/users/{user}", response_model=replies.User)
 async def get_user(serving: ServingDep, user: PathId) -> Reply:
-    """How many ratings a user has, and the user's share in each cluster."""
+    """How many ratings and events a user has, and the user's share in each cluster."""
     found = await serving.lookup.find(users=[user])
-    entry = _existing(found, user)
+    entry = existing_user(found, user)
     shares = await memberships(serving, await serving.active.get(found.head), "user", entry)
-    return {"user": user, "ratings": entry.ratings, "memberships": shares}
+    return {"user": user, "ratings": entry.ratings, "events": entry.events, "memberships": shares}
 
 
 @router.delete("/users/{user}", status_code=204)
 async def delete_user(serving: ServingDep, writer: WriterDep, user: PathId) -> None:
-    """Delete a user and all of the user's ratings, if there is such a user."""
-    key = await writer.run(deletion.delete_user, user)
+    """Delete a user and all of the user's ratings and events, if there is such a user."""
+    key = await writer.run_long(deletion.delete_user, user)
     await serving.forget("user", key)
+
+
+@router.post("/users/{user}/merge", status_code=204)
+async def merge(serving: ServingDep, writer: WriterDep, user: PathId, body: MergeRequest) -> None:
+    """Move a guest's events and ratings to the user, and delete the guest, if there is one."""
+    if body.guest == user:
+        raise Problem(422, "must not be the user itself", field="from")
+    await serving.forget("user", await writer.run(merge_users, user, body.guest))
 
 
 @router.get("/users/{user}/ratings", response_model=replies.UserRatings)
@@ -44,7 +54,7 @@ async def list_ratings(
     serving: ServingDep, user: PathId, n: Count = 100, cursor: Cursor = "0"
 ) -> Reply:
     """A page of a user's ratings. The order does not change as ratings come and go."""
-    entry = _existing(await serving.lookup.find(users=[user]), user)
+    entry = existing_user(await serving.lookup.find(users=[user]), user)
     rated = await asyncio.to_thread(
         read_user_ratings, serving.database, entry.key, int(cursor), n + 1
     )
@@ -58,7 +68,7 @@ async def list_ratings(
     }
 
 
-def _existing(found: Found, user: str) -> Entry:
+def existing_user(found: Found, user: str) -> Entry:
     if (entry := found.users.get(user)) is None:
         raise Problem(404, "there is no user with this id", field="user")
     return entry

@@ -1,8 +1,8 @@
 """Single values in a request, checked by the rules that files are checked by."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import unquote
 
 from fastapi import Path, Query
@@ -59,22 +59,36 @@ def _time(value: object) -> float:
     return values.check_time(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
 
 
-def _title(value: object) -> str:
+def _text(limit: int, value: object) -> str:
     if not isinstance(value, str):
         raise ValueError("must be text")
-    return values.check_text(value, values.MAX_TITLE_LENGTH)
+    return values.check_text(value, limit)
 
 
-def _quick_id_schema(*_: object) -> core_schema.CoreSchema:
-    """Settles a plain id without a call into Python, and leaves all others to `_id`."""
-    plain = core_schema.str_schema(pattern="^[ -~]+$", max_length=values.MAX_ID_LENGTH, strict=True)
-    limit = values.MAX_ID_LENGTH
-    return core_schema.union_schema(
-        [plain, core_schema.no_info_plain_validator_function(_id)],
+def _event_type(value: object) -> str:
+    return values.check_event_type(_text(values.MAX_TYPE_LENGTH, value))
+
+
+def _quick(
+    plain: core_schema.CoreSchema, check: Callable[[object], object], rule: str
+) -> GetPydanticSchema:
+    """Settles a plain value without a call into Python, and leaves all others to `check`."""
+    schema = core_schema.union_schema(
+        [plain, core_schema.no_info_plain_validator_function(check)],
         mode="left_to_right",
-        custom_error_type="id",
-        custom_error_message=f"must be a whole number, or 1 to {limit} characters without NUL",
+        custom_error_type="value",
+        custom_error_message=f"must be {rule}",
     )
+    return GetPydanticSchema(lambda *_: dict(schema))
+
+
+def _ascii(limit: int) -> core_schema.CoreSchema:
+    return core_schema.str_schema(pattern="^[ -~]+$", max_length=limit, strict=True)
+
+
+def _text_up_to(limit: int) -> tuple[PlainValidator, WithJsonSchema]:
+    schema = {"type": "string", "maxLength": limit}
+    return PlainValidator(lambda value: _text(limit, value)), WithJsonSchema(schema)
 
 
 _ID = {"type": "string", "minLength": 1, "maxLength": values.MAX_ID_LENGTH}
@@ -86,17 +100,35 @@ _TIME = {
 }
 
 Id = Annotated[str, PlainValidator(_id), _ID_IN_JSON]
-QuickId = Annotated[str, GetPydanticSchema(_quick_id_schema), _ID_IN_JSON]
+QuickId = Annotated[
+    str,
+    _quick(
+        _ascii(values.MAX_ID_LENGTH),
+        _id,
+        f"a whole number, or 1 to {values.MAX_ID_LENGTH} characters without NUL",
+    ),
+    _ID_IN_JSON,
+]
+EventType = Annotated[
+    str,
+    _quick(
+        _ascii(values.MAX_TYPE_LENGTH),
+        _event_type,
+        f"text of 1 to {values.MAX_TYPE_LENGTH} characters without NUL",
+    ),
+    WithJsonSchema(_ID | {"maxLength": values.MAX_TYPE_LENGTH}),
+]
 PathId = Annotated[
     str, Path(description="Percent-encoded."), AfterValidator(_path_id), WithJsonSchema(_ID)
 ]
 QueryText = Annotated[str, AfterValidator(lambda text: values.check_text(text, MAX_QUERY_LENGTH))]
 RatingValue = Annotated[float, PlainValidator(_rating), WithJsonSchema(_RATING)]
 Time = Annotated[float, PlainValidator(_time), WithJsonSchema(_TIME)]
-Title = Annotated[
-    str,
-    PlainValidator(_title),
-    WithJsonSchema({"type": "string", "maxLength": values.MAX_TITLE_LENGTH}),
+Title = Annotated[str, *_text_up_to(values.MAX_TITLE_LENGTH)]
+Description = Annotated[str, *_text_up_to(values.MAX_DESCRIPTION_LENGTH)]
+AttributeValue = Annotated[
+    Any,
+    PlainValidator(values.check_attribute, json_schema_input_type=str | float | bool | list[str]),
 ]
 Count = Annotated[int, Query(ge=1, le=MAX_RESULTS, description="How many to return.")]
 Offset = Annotated[int, Query(ge=0, le=MAX_OFFSET, description="How many to skip.")]

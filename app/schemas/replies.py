@@ -6,7 +6,7 @@ from foldin.app.serving.version import Basis
 
 
 class Stored(BaseModel):
-    stored: int = Field(description="How many ratings the request had.", examples=[3])
+    stored: int = Field(description="How many entries the request had.", examples=[3])
 
 
 class Estimate(BaseModel):
@@ -121,6 +121,7 @@ class Explanation(Prediction):
 
 class Member(BaseModel):
     ratings: int = Field(description="How many are stored.", examples=[20])
+    events: int = Field(description="How many are stored.", examples=[140])
     memberships: list[float] | None = Field(description="Null if the model has no clusters.")
 
 
@@ -139,10 +140,25 @@ class UserRatings(BaseModel):
     next_cursor: str | None = Field(description="Null on the last page.")
 
 
+class UserEvent(NamedItem):
+    type: str = Field(examples=["view"])
+    timestamp: float = Field(description="Epoch seconds.")
+    value: float | None
+
+
+class UserEvents(BaseModel):
+    user: str
+    events: list[UserEvent]
+    next_cursor: str | None = Field(description="Null on the last page.")
+
+
 class CatalogueItem(NamedItem):
+    description: str | None
     categories: list[str]
+    attributes: dict[str, bool | int | float | str | list[str]]
     hidden: bool
     ratings: int
+    events: int
 
 
 class Item(Member, CatalogueItem):
@@ -206,6 +222,7 @@ class CategorySize(BaseModel):
 
 class Statistics(Versioned):
     ratings: int
+    events: int
     users: int
     items: int
     scale: tuple[float, float] | None

@@ -1,7 +1,7 @@
 """Request bodies. An unknown field is refused, since it is most often a misspelt one."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, NotRequired
 
 from pydantic import (
     BaseModel,
@@ -10,6 +10,7 @@ from pydantic import (
     Field,
     StrictBool,
     StrictInt,
+    TypeAdapter,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     with_config,
@@ -17,9 +18,20 @@ from pydantic import (
 from typing_extensions import TypedDict
 
 from foldin.app.http.bodies import MAX_BATCH
-from foldin.app.schemas.fields import MAX_OFFSET, MAX_RESULTS, Id, QuickId, RatingValue, Time, Title
+from foldin.app.schemas.fields import (
+    MAX_OFFSET,
+    MAX_RESULTS,
+    AttributeValue,
+    Description,
+    EventType,
+    Id,
+    QuickId,
+    RatingValue,
+    Time,
+    Title,
+)
 from foldin.engine.ranking.top_items import Rank
-from foldin.store.records.values import MAX_CATEGORIES
+from foldin.store.records.values import MAX_ATTRIBUTES, MAX_CATEGORIES
 
 Ids = Annotated[list[Id], Field(max_length=MAX_BATCH)]
 
@@ -37,18 +49,41 @@ class NewRating(BaseModel):
     timestamp: Time | None = None
 
 
-def _one_or_many(value: object, validate_list: ValidatorFunctionWrapHandler) -> object:
-    # A union would report each mistake twice, once for either form.
-    return validate_list(value) if isinstance(value, list) else NewRating.model_validate(value)
+def _one_or_many(one: Any) -> WrapValidator:
+    """Lets a list's validator take a single entry too. A union would report each mistake twice."""
+    validate_one = TypeAdapter(one).validate_python
+
+    def validate(value: object, validate_list: ValidatorFunctionWrapHandler) -> object:
+        return validate_list(value) if isinstance(value, list) else validate_one(value)
+
+    many = Annotated[list[one], Field(max_length=MAX_BATCH)]
+    return WrapValidator(validate, json_schema_input_type=one | many)
 
 
-_RatingList = Annotated[list[NewRating], Field(max_length=MAX_BATCH)]
-NewRatings = Annotated[
-    _RatingList, WrapValidator(_one_or_many, json_schema_input_type=NewRating | _RatingList)
-]
+NewRatings = Annotated[list[NewRating], Field(max_length=MAX_BATCH), _one_or_many(NewRating)]
 
 
 # Not a model, since a dict is several times quicker to make.
+@with_config(_closed({"user": "ada", "item": "50", "type": "view"}))
+class NewEvent(TypedDict):
+    """`value` is a quantity or a duration."""
+
+    user: QuickId
+    item: QuickId
+    type: EventType
+    timestamp: NotRequired[Time | None]
+    value: NotRequired[RatingValue | None]
+
+
+NewEvents = Annotated[list[NewEvent], Field(max_length=MAX_BATCH), _one_or_many(NewEvent)]
+
+
+class MergeRequest(BaseModel):
+    model_config = _closed({"from": "guest-81f3"})
+
+    guest: Id = Field(alias="from")
+
+
 @with_config(ConfigDict(extra="forbid"))
 class Pair(TypedDict):
     user: QuickId
@@ -104,3 +139,14 @@ class ItemRequest(BaseModel):
     title: Title | None = None
     categories: list[Id] | None = Field(default=None, max_length=MAX_CATEGORIES)
     hidden: StrictBool | None = None
+    description: Description | None = None
+    attributes: dict[Id, AttributeValue] | None = Field(default=None, max_length=MAX_ATTRIBUTES)
+
+
+class NewItem(ItemRequest):
+    model_config = _closed({"item": "tea", "title": "Green tea", "attributes": {"price": 4.5}})
+
+    item: Id
+
+
+NewItems = Annotated[list[NewItem], Field(max_length=MAX_BATCH), _one_or_many(NewItem)]

@@ -2,17 +2,15 @@
 
 import asyncio
 import logging
-import math
 import time
 
 import sqlalchemy as sa
 
 from foldin.app.services import Services
+from foldin.app.serving.baseline import untrained_version
 from foldin.app.serving.version import Version
-from foldin.engine.training.trained import untrained
 from foldin.store.errors import UnavailableError
 from foldin.store.records.lookup import Head
-from foldin.store.records.statistics import sample_moments
 from foldin.store.registry.versions import load_model
 from foldin.store.sql.schema import active_model, deployment, models
 
@@ -28,12 +26,16 @@ class ActiveModel:
     def __init__(self, services: Services) -> None:
         self._services = services
         self.loaded: Version | None = None
-        # The pointer and the revision for which `loaded` was chosen.
+        # The pointer and the count of changes to ratings for which `loaded` was chosen.
         self._pointer: int | None = None
-        self._revision = -1
+        self._changes = -1
         self._loading: asyncio.Task[None] | None = None
         self._started_at = 0.0
         self.fault: str | None = None
+        # The baseline beside a version without ratings, and the (version, changes) that it is for.
+        self._baseline: Version | None = None
+        self._baseline_for = 0, 0
+        self._choosing_baseline = asyncio.Lock()
 
     async def get(self, head: Head) -> Version | None:
         """The version to answer from. None if there is neither a model nor a rating."""
@@ -51,6 +53,19 @@ class ActiveModel:
                 break
         return self.loaded
 
+    async def for_ratings(self, version: Version, head: Head) -> Version | None:
+        """`version` if it predicts ratings, or else the untrained baseline if there is a rating."""
+        if version.trained.ratings:
+            return version
+        async with self._choosing_baseline:
+            number, changes = self._baseline_for
+            if number != version.number or changes < head.rating_changes:
+                self._baseline = await asyncio.to_thread(
+                    untrained_version, self._services, version.number, self._baseline
+                )
+                self._baseline_for = version.number, head.rating_changes
+            return self._baseline
+
     def retry_if_damaged(self) -> None:
         due = time.monotonic() > self._started_at + RETRY_DAMAGED_SECONDS
         if self.fault and due and not self._loading:
@@ -63,7 +78,7 @@ class ActiveModel:
     def _is_behind(self, head: Head) -> bool:
         if head.version != self._pointer:
             return True
-        return not (self.loaded and self.loaded.number) and head.revision > self._revision
+        return not (self.loaded and self.loaded.number) and head.rating_changes > self._changes
 
     def _start_loading(self) -> asyncio.Task[None]:
         self._started_at = time.monotonic()
@@ -75,7 +90,7 @@ class ActiveModel:
     async def _load(self) -> None:
         try:
             chosen = await asyncio.to_thread(self._choose)
-            self._pointer, self._revision, self.loaded, self.fault = chosen
+            self._pointer, self._changes, self.loaded, self.fault = chosen
         finally:
             self._loading = None
 
@@ -83,19 +98,19 @@ class ActiveModel:
         """The active version, or else the newest sound one before it, or else the baseline."""
         with self._services.database.read() as connection:
             pointer = connection.scalar(sa.select(active_model.c.version))
-            revision = connection.execute(sa.select(deployment.c.revision)).scalar_one()
+            changes = connection.execute(sa.select(deployment.c.changes)).scalar_one()
             candidates = connection.execute(_candidates(pointer or 0)).all()
         fault = None
         for number, trained_at, checksum in candidates:
             try:
-                return pointer, revision, self._open(number, trained_at, checksum), fault
+                return pointer, changes, self._open(number, trained_at, checksum), fault
             except UnavailableError:
                 raise
             except Exception as error:
                 # Whatever the cause, memory included, an older version is better than none.
                 log.exception("Model version %d cannot be loaded", number)
                 fault = fault or f"Version {number} cannot be loaded: {error}"
-        return pointer, revision, self._baseline(), fault
+        return pointer, changes, untrained_version(self._services, 0, self.loaded), fault
 
     def _open(self, number: int, revision: int, checksum: str) -> Version:
         tag = f"{number}-{checksum[:12]}"
@@ -103,19 +118,6 @@ class ActiveModel:
             return self.loaded
         model = load_model(self._services.database, self._services.cache, number)
         return Version(number, revision, tag, model)
-
-    def _baseline(self) -> Version | None:
-        moments = sample_moments(self._services.database)
-        if moments is None:
-            return None
-        # Rounded, so that most writes leave the model and its cached states as they are.
-        digits = 2 - math.floor(math.log10(moments.variance or 1e-12) / 2)
-        mean, variance = round(moments.mean, digits), float(f"{moments.variance:.2g}")
-        low, high = self._services.settings.scale or (moments.low, moments.high)
-        tag = f"0-{mean}-{variance}-{low}-{high}"
-        if self.loaded and self.loaded.tag == tag:
-            return self.loaded
-        return Version(0, -1, tag, untrained(mean, variance, (low, high)))
 
 
 def _candidates(pointer: int) -> sa.Select[int, int, str]:

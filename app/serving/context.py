@@ -14,18 +14,22 @@ from foldin.app.serving.active import ActiveModel
 from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.refresher import IndexRefresher
 from foldin.app.serving.states import States
+from foldin.app.serving.timelines import Timelines
 from foldin.app.serving.version import Version
 from foldin.engine.types import Side
 from foldin.store.errors import UnavailableError
 from foldin.store.records.lookup import Found, Head, Lookup
-from foldin.store.records.statistics import summarise
+from foldin.store.records.statistics import summarise, summarise_ratings
 from foldin.store.sql.async_reader import open_async_reader
 
 # How soon an idle process loads a new version.
 POLL_SECONDS = 1.0
 # As many as the database's pool has connections.
 READER_THREADS = 16
-NO_RATINGS = "There are no ratings yet. Send some to POST /ratings, or run `foldin import FILE`."
+NO_RATINGS = (
+    "There are no ratings yet, and events alone cannot predict one. Send some to POST /ratings, "
+    "or run `foldin import FILE`."
+)
 
 
 class Serving:
@@ -39,8 +43,10 @@ class Serving:
         self.lookup = Lookup(services.database, self._reader)
         self.active = ActiveModel(services)
         self.states = States(services, self._reader, metrics)
+        self.timelines = Timelines(services.database, self._reader)
         self._refresher: IndexRefresher | None = None
         self._summary: tuple[int, dict[str, Any]] = -1, {}
+        self._ratings_summary: tuple[int, dict[str, Any]] = -1, {}
         self._summarising = asyncio.Lock()
 
     async def begin(
@@ -53,6 +59,12 @@ class Serving:
             raise Problem(409, NO_RATINGS)
         return version, found
 
+    async def rating_version(self, version: Version, head: Head) -> Version:
+        """What predicts ratings. It is `version`, unless that was trained on events alone."""
+        if (predicting := await self.active.for_ratings(version, head)) is None:
+            raise Problem(409, NO_RATINGS)
+        return predicting
+
     async def candidates(self, version: Version, head: Head) -> CandidateIndex:
         self._retire_refresher(unless=version)
         if self._refresher is None:
@@ -60,15 +72,20 @@ class Serving:
         return await self._refresher.current(head)
 
     async def forget(self, side: Side, key: int | None) -> None:
+        if key is not None and side == "user":
+            self.timelines.forget(key)
         if key is not None and self.active.loaded:
             await self.states.forget(self.active.loaded, side, key)
 
     async def summary(self, head: Head) -> dict[str, Any]:
-        # It reads every rating, so callers take turns and share the result.
+        # These read whole tables, so callers take turns and share the results.
         async with self._summarising:
             if self._summary[0] < head.revision:
                 self._summary = head.revision, await asyncio.to_thread(summarise, self.database)
-        return self._summary[1]
+            if self._ratings_summary[0] < head.rating_changes:
+                spread = await asyncio.to_thread(summarise_ratings, self.database)
+                self._ratings_summary = head.rating_changes, spread
+        return self._ratings_summary[1] | self._summary[1]
 
     async def follow_model(self) -> None:
         """Load each new version without waiting for a request to ask for it."""

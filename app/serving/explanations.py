@@ -4,21 +4,22 @@ import asyncio
 from collections.abc import Sequence
 
 from foldin.app.serving.context import Serving
+from foldin.app.serving.memberships import memberships
 from foldin.app.serving.predictions import Reply, describe
 from foldin.app.serving.version import Version
 from foldin.engine.prediction.explanation import explain, influences
 from foldin.engine.prediction.predictor import Predictor
-from foldin.engine.types import Floats, Side
+from foldin.engine.types import Floats
 from foldin.store.records.history import History
 from foldin.store.records.items import read_items
-from foldin.store.records.lookup import Entry
 from foldin.store.sql.database import Database
 
 REASONS = 5
 
 
 async def explain_pair(serving: Serving, user: str, item: str, model: str | None) -> Reply:
-    version, found = await serving.begin([user], [item])
+    active, found = await serving.begin([user], [item])
+    version = await serving.rating_version(active, found.head)
     predictor = version.predictor(model)
     user_entry, item_entry = found.users.get(user), found.items.get(item)
     of_user = await serving.states.one(version, predictor, "user", user_entry)
@@ -30,31 +31,15 @@ async def explain_pair(serving: Serving, user: str, item: str, model: str | None
         reasons, serving.database, version, predictor, history, row, [of_item[1]]
     )
     shares = (
-        await memberships(serving, version, "user", user_entry),
-        await memberships(serving, version, "item", item_entry),
+        await memberships(serving, active, "user", user_entry),
+        await memberships(serving, active, "item", item_entry),
     )
     return {
         **describe(version, predictor, (user, item), of_user, of_item),
         "parts": parts._asdict(),
         "because": because,
-        **_clusters(version, *shares),
+        **_clusters(active, *shares),
     }
-
-
-async def memberships(
-    serving: Serving, version: Version | None, side: Side, entry: Entry | None
-) -> list[float] | None:
-    if version is None or version.trained.clustering is None:
-        return None
-    _, state = await serving.states.one(version, version.trained.clustering, side, entry)
-    return shares_of(version, side, state)
-
-
-def shares_of(version: Version, side: Side, state: Floats) -> list[float]:
-    shares: list[float] = (
-        version.trained.require_clustering().memberships(side, state[None])[0].tolist()
-    )
-    return shares
 
 
 def reasons(

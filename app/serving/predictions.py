@@ -32,7 +32,8 @@ def describe(
 
 
 async def predict_pair(serving: Serving, user: str, item: str, model: str | None) -> Reply:
-    version, found = await serving.begin([user], [item])
+    active, found = await serving.begin([user], [item])
+    version = await serving.rating_version(active, found.head)
     predictor = version.predictor(model)
     of_user = await serving.states.one(version, predictor, "user", found.users.get(user))
     of_item = await serving.states.one(version, predictor, "item", found.items.get(item))
@@ -41,7 +42,8 @@ async def predict_pair(serving: Serving, user: str, item: str, model: str | None
 
 async def predict_pairs(serving: Serving, pairs: Sequence[Pair], model: str | None) -> list[Reply]:
     users, items = [pair["user"] for pair in pairs], [pair["item"] for pair in pairs]
-    version, found = await serving.begin(set(users), set(items))
+    active, found = await serving.begin(set(users), set(items))
+    version = await serving.rating_version(active, found.head)
     predictor = version.predictor(model)
     columns = (
         await _column(serving, version, predictor, "user", users, found.users),

@@ -9,8 +9,9 @@ import numpy as np
 from foldin.app.schemas.requests import RecommendRequest, UnsavedRating
 from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.context import Serving
-from foldin.app.serving.explanations import reasons, shares_of
+from foldin.app.serving.explanations import reasons
 from foldin.app.serving.listing import Listed, ListQuery, rank_items
+from foldin.app.serving.memberships import memberships, visitor_memberships
 from foldin.app.serving.predictions import Reply
 from foldin.app.serving.states import fold_in
 from foldin.app.serving.version import Basis, Version
@@ -139,7 +140,7 @@ async def _add_explanation(
     arguments = serving.database, version, predictor, user.history, row, states
     for item, why in zip(reply["items"], await asyncio.to_thread(reasons, *arguments), strict=True):
         item["because"] = why
-    reply["memberships"] = None
-    if clustering := version.trained.clustering:
-        _, state = await _state(serving, version, clustering, user)
-        reply["memberships"] = shares_of(version, "user", state)
+    if user.has_unsaved:
+        reply["memberships"] = await visitor_memberships(serving, version, user.entry, user.history)
+    else:
+        reply["memberships"] = await memberships(serving, version, "user", user.entry)

@@ -74,7 +74,8 @@ class States:
 
     async def forget(self, version: Version, side: Side, key: int) -> None:
         """Drop what is cached of a deleted id. Its key can no longer be asked for in any case."""
-        model = version.model
+        if (model := version.trained.ratings) is None:
+            return
         encoders = [model.als_encoder, model.predictor(), *map(model.predictor, model.member_names)]
         names = [_name(version, encoder, side, key) for encoder in encoders]
         for name in [*names, f"history:{key}"] if side == "user" else names:

@@ -1,16 +1,22 @@
 """The write path of an API process."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
-from typing import TypeVar, TypeVarTuple
+from typing import Any, TypeVar, TypeVarTuple
 
 from foldin.app.http.bodies import MAX_BATCH
+from foldin.store.errors import TooManyTypesError
+from foldin.store.records.events import store_events
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.store.sql.batching import Batcher
 from foldin.store.sql.database import Database
 
+# How many deletions of users, items or events may be under way at once.
+LONG_WRITES = 4
+
+Events = Sequence[Sequence[Any]]
 Result = TypeVar("Result")
 Arguments = TypeVarTuple("Arguments")
 
@@ -20,7 +26,10 @@ class Writer:
         self._database = database
         # Writers take turns in SQL anyway. In their own thread, waiting ones hold up no read.
         self._thread = ThreadPoolExecutor(1, "writer")
+        # Deleting a large history takes many transactions, and other writes go between them.
+        self._long_threads = ThreadPoolExecutor(LONG_WRITES, "long-writer")
         self._ratings = Batcher(self._store_ratings, MAX_BATCH)
+        self._events = Batcher(self._store_events, MAX_BATCH)
 
     async def run(
         self, write: Callable[[Database, *Arguments], Result], *arguments: *Arguments
@@ -29,13 +38,33 @@ class Writer:
         loop = asyncio.get_running_loop()
         return await loop.run_in_executor(self._thread, write, self._database, *arguments)
 
+    async def run_long(
+        self, write: Callable[[Database, *Arguments], Result], *arguments: *Arguments
+    ) -> Result:
+        """Call one that may take many transactions."""
+        loop = asyncio.get_running_loop()
+        return await loop.run_in_executor(self._long_threads, write, self._database, *arguments)
+
     async def add_ratings(self, ratings: list[Rating]) -> None:
         """Group commit: requests that arrive together share one wait for the disk."""
         await self._ratings.submit(ratings, len(ratings))
 
+    async def add_events(self, events: Events) -> None:
+        """Likewise. Each event has the fields of an `Event`."""
+        try:
+            await self._events.submit(events, len(events))
+        except TooManyTypesError:
+            # That undid the whole group, though the fault may be another request's.
+            await self.run(store_events, events)
+
     async def close(self) -> None:
+        await self._events.finish()
         await self._ratings.finish()
         await asyncio.to_thread(self._thread.shutdown)
+        await asyncio.to_thread(self._long_threads.shutdown)
 
     async def _store_ratings(self, batches: list[list[Rating]]) -> None:
         await self.run(store_ratings, list(chain.from_iterable(batches)))
+
+    async def _store_events(self, batches: list[Events]) -> None:
+        await self.run(store_events, list(chain.from_iterable(batches)))

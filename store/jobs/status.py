@@ -18,8 +18,10 @@ RECENT_JOBS = 8
 class TrainingStatus:
     now: float
     changed_at: float
-    has_ratings: bool
-    # Changes that no version has seen, and the number of ratings in the newest version.
+    # Whether there is any rating or event.
+    has_history: bool
+    # Changes to ratings, events and items that no version has seen, and the number of ratings
+    # and events in the newest version.
     untrained: int
     trained_on: int
     busy: bool
@@ -35,23 +37,28 @@ class Readings:
     version: int
     age: float | None
     pinned: bool
-    changes_since: int
+    ratings_since: int
+    events_since: int
+    events: int
     jobs: dict[str, int]
 
 
 def read_training_status(database: Database) -> TrainingStatus:
-    newest = sa.select(models.c.changes, models.c.report["ratings"].as_float()).where(IS_WHOLE)
+    trained_on = models.c.report["ratings"].as_float() + models.c.events
+    newest = sa.select(_all_changes(models), trained_on).where(IS_WHOLE)
     with database.read() as connection:
-        watermark = read_watermark(connection)
+        current = sa.select(deployment.c.changed_at, deployment.c.events, _all_changes(deployment))
+        changed_at, events, changes = connection.execute(current).one()
+        has_ratings = connection.scalar(sa.select(ratings.c.user_key).limit(1)) is not None
         row = connection.execute(newest.order_by(models.c.version.desc()).limit(1)).first()
         seen, size = row or (0, 0)
         active = connection.scalar(sa.select(active_model.c.version))
         made_active = select_jobs(connection, jobs.c.version == active) if active else []
         return TrainingStatus(
             now=clock(connection),
-            changed_at=connection.execute(sa.select(deployment.c.changed_at)).scalar_one(),
-            has_ratings=connection.scalar(sa.select(ratings.c.user_key).limit(1)) is not None,
-            untrained=watermark.changes - seen,
+            changed_at=changed_at,
+            has_history=has_ratings or events > 0,
+            untrained=changes - seen,
             trained_on=int(size),
             busy=bool(select_jobs(connection, IS_OPEN)),
             recent_jobs=select_jobs(connection, sa.true(), RECENT_JOBS),
@@ -60,14 +67,21 @@ def read_training_status(database: Database) -> TrainingStatus:
 
 
 def take_readings(database: Database) -> Readings:
-    pointed_at = sa.select(active_model, models.c.created_at, models.c.changes)
+    pointed_at = sa.select(active_model, *models.c["created_at", "changes", "event_changes"])
     by_status = sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status)
     with database.read() as connection:
         active: Any = connection.execute(pointed_at.outerjoin_from(active_model, models)).one()
+        watermark = read_watermark(connection)
         return Readings(
             version=active.version or 0,
             age=active.created_at and clock(connection) - active.created_at,
             pinned=active.pinned,
-            changes_since=read_watermark(connection).changes - (active.changes or 0),
+            ratings_since=watermark.changes - (active.changes or 0),
+            events_since=watermark.event_changes - (active.event_changes or 0),
+            events=watermark.events,
             jobs=dict(connection.execute(by_status).all()),
         )
+
+
+def _all_changes(table: sa.Table) -> sa.ColumnElement[int]:
+    return table.c.changes + table.c.event_changes + table.c.item_changes

@@ -9,16 +9,25 @@ from foldin.engine.types import Ints
 from foldin.store.sql.revisions import Change
 from foldin.store.sql.statements import Statement, is_sqlite, postgres_array, run_together
 
-_SQLITE_IDS = "(SELECT value AS id, key AS place FROM json_each(:ids)) AS given"
-_POSTGRES_IDS = "json_array_elements_text(:ids::json) WITH ORDINALITY AS given(id, place)"
-# A subquery for each id uses the index, whatever the statistics say of a table that grows fast.
-_KEY = "(SELECT key FROM {table} WHERE id = given.id)"
-# Not ON CONFLICT, which would use up a key for each id that exists. Keys must stay small.
-_CREATE = f"""
-    INSERT INTO {{table}} (id, {{stamp}}) SELECT id, :revision FROM {{ids}}
-    WHERE {_KEY} IS NULL ORDER BY place"""
-_SQLITE_KEYS = f"SELECT json_group_array({_KEY}) FROM {_SQLITE_IDS}"
-_POSTGRES_KEYS = f"SELECT json_agg({_KEY} ORDER BY place)::text FROM {_POSTGRES_IDS}"
+# Ids are looked up before they are inserted. ON CONFLICT would use up a key for each id that
+# exists, and keys must stay small.
+_SQLITE_FIND = """
+    SELECT json_group_array((SELECT key FROM {table} WHERE id = given.value))
+    FROM json_each(:ids) AS given"""
+_SQLITE_CREATE = """
+    INSERT INTO {table} (id, {stamp}) SELECT value, :revision FROM json_each(:ids)
+    RETURNING id, key"""
+_POSTGRES_FIND_OR_CREATE = """
+    WITH given AS (SELECT json_array_elements_text(:ids::json) AS id),
+    found AS (SELECT id, key FROM {table} WHERE id = ANY(ARRAY(SELECT id FROM given))),
+    created AS (
+        INSERT INTO {table} (id, {stamp})
+        SELECT id, :revision FROM (SELECT id FROM given EXCEPT SELECT id FROM found) AS new
+        ORDER BY id RETURNING id, key)
+    SELECT json_object_agg(id, key)::text
+    FROM (SELECT * FROM found UNION ALL SELECT * FROM created) AS keys"""
+# The column that takes the revision at which a row is created.
+_STAMPS = {"users": "event_revision", "items": "touched"}
 
 _SQLITE_COUNTS = """
     UPDATE {table} SET events = events + given.value, event_revision = :revision
@@ -33,21 +42,37 @@ def find_or_create_keys(
     change: Change, user_ids: Sequence[str], item_ids: Sequence[str]
 ) -> tuple[Ints, Ints]:
     """The key of each id. The ids must be distinct."""
-    sqlite, statements = is_sqlite(change.connection), []
-    source, keys = (_SQLITE_IDS, _SQLITE_KEYS) if sqlite else (_POSTGRES_IDS, _POSTGRES_KEYS)
-    sides = ("users", "event_revision", user_ids), ("items", "touched", item_ids)
-    for table, stamp, ids in sides:
-        given = {"ids": orjson.dumps(ids).decode(), "revision": change.revision}
-        statements.append((_CREATE.format(table=table, stamp=stamp, ids=source), given))
-        statements.append((keys.format(table=table), given))
-    _, users, _, items = run_together(change.connection, statements)
-    return np.array(orjson.loads(users[0][0])), np.array(orjson.loads(items[0][0]))
+    if is_sqlite(change.connection):
+        return _sqlite_keys(change, "users", user_ids), _sqlite_keys(change, "items", item_ids)
+    statements = [
+        _statement(_POSTGRES_FIND_OR_CREATE, change, table, ids)
+        for table, ids in (("users", user_ids), ("items", item_ids))
+    ]
+    users, items = (
+        orjson.loads(rows[0][0]) for rows in run_together(change.connection, statements)
+    )
+    return np.array([users[id_] for id_ in user_ids]), np.array([items[id_] for id_ in item_ids])
 
 
 def count_events(change: Change, users: Ints, items: Ints, step: int) -> None:
     """Add `step` to the counts of each event's user and item, and give them a new revision."""
     updates = [_update(change, "users", users, step), _update(change, "items", items, step)]
     run_together(change.connection, updates)
+
+
+def _sqlite_keys(change: Change, table: str, ids: Sequence[str]) -> Ints:
+    (found,) = run_together(change.connection, [_statement(_SQLITE_FIND, change, table, ids)])
+    keys = dict(zip(ids, orjson.loads(found[0][0]), strict=True))
+    if new := [name for name, key in keys.items() if key is None]:
+        keys.update(
+            *run_together(change.connection, [_statement(_SQLITE_CREATE, change, table, new)])
+        )
+    return np.array(list(keys.values()))
+
+
+def _statement(query: str, change: Change, table: str, ids: Sequence[str]) -> Statement:
+    given = {"ids": orjson.dumps(ids).decode(), "revision": change.revision}
+    return query.format(table=table, stamp=_STAMPS[table]), given
 
 
 def _update(change: Change, table: str, of_events: Ints, step: int) -> Statement:

@@ -1,10 +1,26 @@
-"""Deletes ratings, users and items. Deleting what is not there changes nothing."""
+"""Deletes ratings, events, users and items. Deleting what is not there changes nothing.
 
+Events go a bounded number to a transaction, so that other writers get their turns. A user or an
+item goes with its last events. If the process dies before that, deleting it again does the rest.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
 import sqlalchemy as sa
 
+from foldin.store.records.counts import count_events
 from foldin.store.sql.database import Database
 from foldin.store.sql.revisions import Change, write_transaction
-from foldin.store.sql.schema import deleted_items, item_categories, items, ratings, users
+from foldin.store.sql.schema import deleted_items, events, item_categories, items, ratings, users
+from foldin.store.sql.statements import is_sqlite
+
+# Deleting this many holds the write lock for a few tenths of a second at most.
+EVENTS_PER_STEP = 20_000
+# Expiry names this many users in a statement, which is within both databases' limits.
+USERS_PER_STEP = 5_000
+
+Condition = sa.ColumnElement[bool]
 
 
 def delete_rating(database: Database, user_id: str, item_id: str) -> None:
@@ -14,18 +30,30 @@ def delete_rating(database: Database, user_id: str, item_id: str) -> None:
             _delete_ratings(change, (ratings.c.user_key == user) & (ratings.c.item_key == item))
 
 
+def delete_events(database: Database, user_id: str, item_id: str) -> None:
+    """All of one user's events on one item."""
+    user = sa.select(users.c.key).filter_by(id=user_id).scalar_subquery()
+    item = sa.select(items.c.key).filter_by(id=item_id).scalar_subquery()
+    _delete_in_steps(database, (events.c.user_key == user) & (events.c.item_key == item))
+
+
 def delete_user(database: Database, user_id: str) -> int | None:
     """Returns the key that the user had."""
-    with write_transaction(database) as change:
+
+    def finish(change: Change) -> int | None:
         if (key := _key(change, users, user_id)) is not None:
             _delete_ratings(change, ratings.c.user_key == key)
             change.connection.execute(users.delete().filter_by(key=key))
-    return key
+        return key
+
+    user = sa.select(users.c.key).filter_by(id=user_id).scalar_subquery()
+    return _delete_in_steps(database, events.c.user_key == user, finish)
 
 
 def delete_item(database: Database, item_id: str) -> int | None:
     """Returns the key that the item had."""
-    with write_transaction(database) as change:
+
+    def finish(change: Change) -> int | None:
         if (key := _key(change, items, item_id)) is not None:
             _delete_ratings(change, ratings.c.item_key == key)
             change.connection.execute(item_categories.delete().filter_by(item_key=key))
@@ -33,8 +61,58 @@ def delete_item(database: Database, item_id: str) -> int | None:
             change.connection.execute(
                 deleted_items.insert().values(key=key, revision=change.revision)
             )
-            change.catalogue = True
-    return key
+            change.items, change.catalogue = 1, True
+        return key
+
+    item = sa.select(items.c.key).filter_by(id=item_id).scalar_subquery()
+    return _delete_in_steps(database, events.c.item_key == item, finish)
+
+
+def users_with_events_before(database: Database, cutoff: float) -> list[int]:
+    """Their keys. This takes no lock, and one look into the index for each user."""
+    own = sa.select(events.c.time).where(events.c.user_key == users.c.key)
+    oldest = own.order_by(events.c.time).limit(1).scalar_subquery()
+    with database.read() as connection:
+        found = sa.select(users.c.key).where(users.c.events > 0, oldest < cutoff)
+        return list(connection.scalars(found))
+
+
+def delete_events_before(database: Database, cutoff: float, user_keys: list[int]) -> None:
+    for start in range(0, len(user_keys), USERS_PER_STEP):
+        some = user_keys[start : start + USERS_PER_STEP]
+        _delete_in_steps(database, events.c.user_key.in_(some) & (events.c.time < cutoff))
+        database.give_way()
+
+
+def delete_some_events(change: Change, chosen: Condition) -> bool:
+    """One step's worth. Returns whether there may be more."""
+    if is_sqlite(change.connection):
+        some = sa.select(*events.primary_key).where(chosen).limit(EVENTS_PER_STEP)
+        among = sa.tuple_(*events.primary_key).in_(some.correlate(None))
+    else:
+        # By physical address, since a join on the primary key may be planned as a whole scan.
+        address: sa.ColumnElement[str] = sa.literal_column("ctid")
+        addresses = sa.select(address).select_from(events).where(chosen).limit(EVENTS_PER_STEP)
+        among = address.op("=", is_comparison=True)(
+            sa.any_(sa.func.array(addresses.correlate(None).scalar_subquery()))
+        )
+    delete = events.delete().where(among).returning(events.c.user_key, events.c.item_key)
+    if gone := [tuple(row) for row in change.connection.execute(delete)]:
+        user_keys, item_keys = np.array(gone).T
+        count_events(change, user_keys, item_keys, -1)
+        change.events_deleted += len(gone)
+    return len(gone) == EVENTS_PER_STEP
+
+
+def _delete_in_steps(
+    database: Database, chosen: Condition, finish: Callable[[Change], int | None] = lambda _: None
+) -> int | None:
+    """Calls `finish` in the transaction that deletes the last of the chosen events."""
+    while True:
+        with write_transaction(database) as change:
+            if not delete_some_events(change, chosen):
+                return finish(change)
+        database.give_way()
 
 
 def _key(change: Change, table: sa.Table, name: str) -> int | None:
@@ -42,7 +120,7 @@ def _key(change: Change, table: sa.Table, name: str) -> int | None:
     return key
 
 
-def _delete_ratings(change: Change, chosen: sa.ColumnElement[bool]) -> None:
+def _delete_ratings(change: Change, chosen: Condition) -> None:
     """`chosen` is one user's or one item's, so each survivor loses exactly one rating."""
     change.connection.execute(
         users.update()

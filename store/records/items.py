@@ -8,6 +8,7 @@ import orjson
 import sqlalchemy as sa
 
 from foldin.engine.data.items import Attribute, ItemFeatures
+from foldin.engine.data.ratings import Id
 from foldin.store.records.events import read_type_names
 from foldin.store.records.lookup import Entry
 from foldin.store.sql.database import Database
@@ -76,13 +77,21 @@ def read_item(database: Database, item_id: str) -> Item | None:
 
 
 def read_items(database: Database, keys: Iterable[int]) -> dict[int, Item]:
+    listed, found = list(keys), []
     with database.read() as connection:
-        found = _read(connection, items.select().where(items.c.key.in_(keys)))
+        for start in range(0, len(listed), CHUNK):
+            some = items.c.key.in_(listed[start : start + CHUNK])
+            found += _read(connection, items.select().where(some))
     return {item.key: item for item in found}
 
 
 def find_items(connection: sa.Connection, ids: Iterable[str]) -> dict[str, Item]:
     return {item.id: item for item in _read(connection, items.select().where(items.c.id.in_(ids)))}
+
+
+def read_catalogue(connection: sa.Connection) -> dict[Id, ItemFeatures]:
+    """Every item's, by key."""
+    return {item.key: item.features for item in _read(connection, items.select())}
 
 
 def search_items(

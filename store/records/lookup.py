@@ -20,7 +20,10 @@ SHARED_IDS = 300
 # The entries travel as JSON, since a driver spends more on a row than the database does. Each is
 # five 64-bit numbers in one hexadecimal string, so that a batch becomes an array in one step.
 _ENTRY = struct.Struct(">5q")
-_QUERY = "SELECT revision, catalogue_revision, version, ({}), ({}) FROM deployment, active_model"
+_QUERY = """
+    SELECT revision, catalogue_revision, version, changes, ({}), ({})
+    FROM deployment, active_model
+"""
 _SQLITE_ENTRIES = """
     SELECT json_group_object(
         found.id, printf('%016x%016x%016x%016x%016x',
@@ -43,6 +46,8 @@ class Head(NamedTuple):
     revision: int
     catalogue_revision: int
     version: int | None
+    # Moves when any rating does, and not with events.
+    rating_changes: int
 
 
 class Entry(NamedTuple):

@@ -1,31 +1,23 @@
-"""Streams one consistent view of the ratings into arrays."""
+"""Streams one consistent view of the ratings, the events and the catalogue into arrays."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from foldin.engine.data.events import RATING, Interactions, Log, LogShard
 from foldin.engine.data.ratings import Ratings, Vocabulary
+from foldin.engine.data.shards import Shard
+from foldin.engine.types import Ints
+from foldin.store.records.events import read_type_names
+from foldin.store.records.scans import Keys, scan, user_ranges
+from foldin.store.records.timeline import RATING_ARRIVALS
 from foldin.store.sql.database import Database
 from foldin.store.sql.schema import deployment, import_chunks, items, users
-
-# Bounds the memory that a query's result takes beside the arrays.
-RATINGS_PER_QUERY = 100_000
-
-_ROW = np.dtype([("user", "i8"), ("item", "i8"), ("value", "f8"), ("time", "f8")])
-_SQLITE_ROWS = "SELECT user_key, item_key, value, time FROM ratings WHERE user_key BETWEEN ? AND ?"
-# The server packs the rows, so that no Python object is made for any of them.
-_POSTGRES_ROWS = """
-    SELECT string_agg(int8send(user_key) || int8send(item_key) || float8send(value)
-                      || float8send(coalesce(time, 'NaN')), '')
-    FROM ratings WHERE user_key BETWEEN %s AND %s"""
-
-Keys = NDArray[np.int64]
 
 
 class Watermark(NamedTuple):
@@ -39,8 +31,8 @@ class Watermark(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Snapshot:
-    """The keys, ascending, of the users and items that have ratings."""
+class _View:
+    """Keys are ascending. A copy with a slice of the users reads their rows alone."""
 
     connection: sa.Connection
     watermark: Watermark
@@ -48,50 +40,101 @@ class Snapshot:
     user_counts: Keys
     item_keys: Keys
 
+    @property
+    def vocabularies(self) -> tuple[Vocabulary, Vocabulary]:
+        return Vocabulary(self.user_keys), Vocabulary(self.item_keys)
+
+
+class LogSnapshot(_View):
+    """The events and ratings of the users who have any, over every item."""
+
+    def read(self, progress: Callable[[float], None] = lambda share: None) -> Log:
+        size = int(self.user_counts.sum())
+        log = Interactions._make(np.empty(size, column.dtype) for column in Interactions.empty())
+        for keys, part in user_ranges(self.user_keys, self.user_counts, progress):
+            events, ratings = (scan(self.connection, name, keys) for name in ("events", "ratings"))
+            middle = part.start + len(events)
+            own = log.take(slice(part.start, middle))
+            self._fill(own, events, events["type"], events["arrival"])
+            own = log.take(slice(middle, part.stop))
+            self._fill(own, ratings, RATING, RATING_ARRIVALS + ratings["item_key"])
+        return Log(log, *self.vocabularies, read_type_names(self.connection))
+
+    def read_shard(self, users: range) -> LogShard:
+        """`users` are the rows that its users have in the whole snapshot."""
+        rows = self.read().rows
+        rows = rows._replace(users=rows.users + users.start)
+        return LogShard.build(users, len(self.item_keys), rows)
+
+    def _fill(
+        self, view: Interactions, found: NDArray[Any], types: Ints | int, arrivals: Ints
+    ) -> None:
+        view.users[:] = np.searchsorted(self.user_keys, found["user_key"])
+        view.items[:] = np.searchsorted(self.item_keys, found["item_key"])
+        view.times[:], view.values[:] = found["time"], found["value"]
+        view.types[:], view.arrivals[:] = types, arrivals
+
+
+class Snapshot(_View):
+    """The ratings, over the users and items that have any."""
+
     def is_mid_import(self) -> bool:
         """Whether it holds only a part of some import."""
         return self.connection.scalar(sa.select(import_chunks.c.id).limit(1)) is not None
 
+    def log(self) -> LogSnapshot:
+        active = _counted(self.connection, users, users.c.ratings + users.c.events)
+        every_item, _ = _counted(self.connection, items, sa.literal(1))
+        return LogSnapshot(self.connection, self.watermark, *active, every_item)
+
     def read(self, progress: Callable[[float], None] = lambda share: None) -> Ratings:
-        """These users' ratings. A copy with a slice of the users reads that shard alone."""
-        starts = np.concatenate([[0], np.cumsum(self.user_counts)])
-        size = int(starts[-1])
+        size = int(self.user_counts.sum())
         user_rows, item_rows = np.empty(size, np.int32), np.empty(size, np.int32)
         values, times = np.empty(size), np.empty(size)
-        cuts = np.searchsorted(starts, [*range(0, size, RATINGS_PER_QUERY), size])
-        for first, stop in pairwise(np.unique(cuts)):
-            rows = self._rows(int(self.user_keys[first]), int(self.user_keys[stop - 1]))
-            part = slice(starts[first], starts[stop])
-            user_rows[part] = np.searchsorted(self.user_keys, rows["user"])
-            item_rows[part] = np.searchsorted(self.item_keys, rows["item"])
+        for keys, part in user_ranges(self.user_keys, self.user_counts, progress):
+            rows = scan(self.connection, "ratings", keys)
+            user_rows[part] = np.searchsorted(self.user_keys, rows["user_key"])
+            item_rows[part] = np.searchsorted(self.item_keys, rows["item_key"])
             values[part], times[part] = rows["value"], rows["time"]
-            progress(float(starts[stop] / size))
-        ids = Vocabulary(self.user_keys), Vocabulary(self.item_keys)
-        return Ratings(user_rows, item_rows, values, *ids, None if np.isnan(times).all() else times)
+        return self._ratings(user_rows, item_rows, values, times)
 
-    def _rows(self, first: int, last: int) -> NDArray[Any]:
-        driver: Any = self.connection.connection.driver_connection
-        if self.connection.dialect.name == "sqlite":
-            with closing(driver.execute(_SQLITE_ROWS, (first, last))) as cursor:
-                return np.fromiter(cursor, _ROW)
-        with driver.execute(_POSTGRES_ROWS, (first, last), binary=True, prepare=False) as cursor:
-            return np.frombuffer(cursor.fetchone()[0], _ROW.newbyteorder(">"))
+    def read_shard(self, users: range) -> Shard:
+        """`users` are the rows that its users have in the whole snapshot."""
+        ratings = self.read()
+        pairs = ratings.users + users.start, ratings.items
+        return Shard.build(users, len(ratings.item_ids), pairs, ratings.values, ratings.times)
+
+    def ratings_in(self, log: Log) -> Ratings:
+        """What `read` gives, taken from this snapshot's log instead of the database."""
+        rows, rated = log.rows, log.rows.types == RATING
+        user_rows = np.searchsorted(self.user_keys, log.user_ids.ids).astype(np.int32)
+        item_rows = np.searchsorted(self.item_keys, log.item_ids.ids).astype(np.int32)
+        pairs = user_rows[rows.users[rated]], item_rows[rows.items[rated]]
+        return self._ratings(*pairs, rows.values[rated], rows.times[rated])
+
+    def _ratings(self, *columns: NDArray[Any]) -> Ratings:
+        user_rows, item_rows, values, times = columns
+        known = None if np.isnan(times).all() else times
+        return Ratings(user_rows, item_rows, values, *self.vocabularies, known)
 
 
 @contextmanager
 def open_snapshot(database: Database) -> Iterator[Snapshot]:
     """Writers do not wait for it."""
     with database.read() as connection:
-        rated_users, rated_items = _rated(connection, users), _rated(connection, items)
-        yield Snapshot(connection, read_watermark(connection), *rated_users, rated_items[0])
+        raters = _counted(connection, users, users.c.ratings)
+        rated, _ = _counted(connection, items, items.c.ratings)
+        yield Snapshot(connection, read_watermark(connection), *raters, rated)
 
 
 def read_watermark(connection: sa.Connection) -> Watermark:
     return Watermark(*connection.execute(sa.select(*deployment.c[Watermark._fields])).one())
 
 
-def _rated(connection: sa.Connection, table: sa.Table) -> tuple[Keys, Keys]:
-    query = sa.select(table.c.key, table.c.ratings).where(table.c.ratings > 0)
-    rows = connection.execute(query.order_by(table.c.key))
+def _counted(
+    connection: sa.Connection, table: sa.Table, count: sa.ColumnElement[int]
+) -> tuple[Keys, Keys]:
+    """The keys whose count is not zero, and those counts."""
+    rows = connection.execute(sa.select(table.c.key, count).where(count > 0).order_by(table.c.key))
     pairs: NDArray[Any] = np.fromiter(map(tuple, rows), np.dtype((np.int64, 2)))
     return pairs[:, 0].copy(), pairs[:, 1].copy()

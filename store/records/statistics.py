@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from foldin.store.sql.database import Database
-from foldin.store.sql.schema import item_categories, items, ratings, users
+from foldin.store.sql.schema import deployment, has_history, item_categories, items, ratings, users
 
 # Gives the mean to within a hundredth of a standard deviation.
 SAMPLE_SIZE = 20_000
@@ -34,17 +34,22 @@ def sample_moments(database: Database) -> Moments | None:
 
 
 def summarise(database: Database) -> dict[str, Any]:
-    """This reads every rating."""
+    """The counts and the categories. This reads no rating and no event."""
     count = sa.select(sa.func.count())
     with database.read() as connection:
-        spread = _spread(connection)
         return {
-            "ratings": sum(bar["count"] for bar in spread),
-            "users": connection.scalar(count.where(users.c.ratings > 0)),
+            "events": connection.scalar(sa.select(deployment.c.events)),
+            "users": connection.scalar(count.where(has_history(users))),
             "items": connection.scalar(count.select_from(items)),
-            "spread": spread,
             "categories": _categories(connection),
         }
+
+
+def summarise_ratings(database: Database) -> dict[str, Any]:
+    """This reads every rating."""
+    with database.read() as connection:
+        spread = _spread(connection)
+    return {"ratings": sum(bar["count"] for bar in spread), "spread": spread}
 
 
 def _spread(connection: sa.Connection) -> list[dict[str, Any]]:

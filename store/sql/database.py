@@ -32,6 +32,11 @@ SQLITE_PRAGMAS = (
     "synchronous = FULL",
     "foreign_keys = ON",
     f"journal_size_limit = {64 * 2**20}",
+    # In pages of 4 kB. A batch of events changes more than the default of 1,000, so each commit
+    # would copy its pages from the log to the file.
+    "wal_autocheckpoint = 8000",
+    # In kB. The pages of such a batch must fit, or they are written to the log several times.
+    "cache_size = -16000",
 )
 SQLITE_OUTAGES = {
     sqlite3.SQLITE_BUSY: "another writer has held it for too long",
@@ -151,6 +156,8 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
         connect_args={"timeout": LOCK_WAIT_SECONDS, "isolation_level": None},
         pool_size=8,
         max_overflow=-1,
+        # A connection's cache survives only its own writes, so the same one should write again.
+        pool_use_lifo=True,
         hide_parameters=True,
     )
 

@@ -9,6 +9,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    ColumnElement,
     Double,
     ForeignKey,
     Index,
@@ -100,6 +101,12 @@ items = Table(
     Column("attributes", Text),
     sqlite_autoincrement=True,
 )
+
+
+def has_history(table: Table) -> ColumnElement[bool]:
+    """For `users` or `items`."""
+    return table.c.ratings + table.c.events > 0
+
 
 item_categories = Table(
     "item_categories",

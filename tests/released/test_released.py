@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from foldin.engine import load
-from tests.support.service import TOKEN, Service, ok, predict
+from tests.support.service import TOKEN, Service, ok, predict, send
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("*.zip")), ids=lambda path: path.stem)
@@ -53,3 +53,15 @@ def test_the_database_opens_whole(answers, tmp_path):
         found, expected = service_answers(client), answers["service"]
     assert found.pop("predictions") == pytest.approx(expected.pop("predictions"), abs=1e-3)
     assert found == expected
+
+
+def test_the_database_takes_events_and_attributes_and_trains_on_them(answers, tmp_path):
+    service = Service(tmp_path)
+    with service.running() as client:
+        before = service_answers(client)
+        send(client, "user-1", ["item-3", "item-3"])
+        ok(client.put("/items/item-0", json={"attributes": {"price": 2}}))
+        assert service_answers(client) == before
+        service.train("baseline")
+        assert ok(client.get("/users/user-1"))["events"] == 2
+        assert "foldin_events_since_training 0.0" in client.get("/metrics").text

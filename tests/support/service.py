@@ -4,6 +4,7 @@ import numpy as np
 
 from foldin.app.services import open_services
 from foldin.app.settings import Settings
+from foldin.store.records.events import Event
 from foldin.store.records.items import ItemEdit, put_items
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.workers.worker import train_now
@@ -49,6 +50,17 @@ def planted_ratings(fans=80):
                     value = float(np.clip(round(rng.normal(mean, 0.6)), 1, 5))
                     ratings.append(Rating(f"{taste}-fan-{fan}", f"{genre}-{item}", value))
     return ratings
+
+
+def planted_events(fans=80):
+    """A purchase for each planted rating that is a like."""
+    liked = [rating for rating in planted_ratings(fans) if rating.value >= 4]
+    return [Event(r.user, r.item, "buy", 1e9 + place) for place, r in enumerate(liked)]
+
+
+def send(client, user, items, kind="buy"):
+    batch = [{"user": user, "item": item, "type": kind} for item in items]
+    assert ok(client.post("/events", json=batch)) == {"stored": len(batch)}
 
 
 def ok(response):

@@ -45,9 +45,9 @@ def test_writes_that_never_pause_do_not_put_it_off_for_good():
     assert first_due(1, 1000, writing=True) == 610
 
 
-def test_it_needs_ratings_and_an_empty_queue():
+def test_it_needs_a_history_and_an_empty_queue():
     assert first_due(5000, 1000, busy=True) is None
-    assert first_due(5000, 1000, has_ratings=False) is None
+    assert first_due(5000, 1000, has_history=False) is None
 
 
 def test_a_trickle_does_not_keep_a_slow_model_training():

@@ -1,4 +1,4 @@
-"""Gets one consistent snapshot of the ratings onto the Dask workers."""
+"""Gets one consistent snapshot of the ratings, or of the log, onto the Dask workers."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -7,9 +7,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from foldin.engine.data.ratings import Vocabulary
+from foldin.engine.data.events import LogShard
 from foldin.engine.data.shards import Shard
-from foldin.store.records.snapshot import Keys, Snapshot, Watermark
+from foldin.store.records.scans import Keys
+from foldin.store.records.snapshot import LogSnapshot, Snapshot, Watermark
 from foldin.store.sql.database import Database
 from foldin.workers.cluster.pool import connect
 from foldin.workers.cluster.shards import ClusterShards, cut
@@ -19,6 +20,7 @@ from foldin.workers.cluster.shards import ClusterShards, cut
 class _ShardSource:
     """What a worker needs to read its own shard. It has no repr: Dask logs a failed task's."""
 
+    kind: type[Snapshot | LogSnapshot]
     url: str
     exported: str
     watermark: Watermark
@@ -27,7 +29,9 @@ class _ShardSource:
 
 
 @contextmanager
-def on_cluster(address: str, database: Database, snapshot: Snapshot) -> Iterator[ClusterShards]:
+def on_cluster(
+    address: str, database: Database, snapshot: Snapshot | LogSnapshot
+) -> Iterator[ClusterShards]:
     """`snapshot` must stay open, since a lost shard is read from it again.
 
     Workers read from PostgreSQL themselves. SQLite's shards are sent to them one at a time.
@@ -40,19 +44,19 @@ def on_cluster(address: str, database: Database, snapshot: Snapshot) -> Iterator
             users, worker = spans[index], pool.placement[index]
             own = slice(users.start, users.stop)
             keys = snapshot.user_keys[own], snapshot.user_counts[own], snapshot.item_keys
+            kind, watermark = type(snapshot), snapshot.watermark
             if exported is None:
                 return pool.send(
-                    worker, _read(Snapshot(snapshot.connection, snapshot.watermark, *keys), users)
+                    worker, kind(snapshot.connection, watermark, *keys).read_shard(users)
                 )
             url = database.url.render_as_string(hide_password=False)
-            source = pool.send(worker, _ShardSource(url, exported, snapshot.watermark, keys, users))
+            source = pool.send(worker, _ShardSource(kind, url, exported, watermark, keys, users))
             return pool.submit(worker, _read_from_postgres, source)
 
         def make(indices: Sequence[int]) -> list[Any]:
             return [load(index) for index in indices]
 
-        ids = Vocabulary(snapshot.user_keys), Vocabulary(snapshot.item_keys)
-        yield ClusterShards(pool, spans, ids, make)
+        yield ClusterShards(pool, spans, snapshot.vocabularies, make)
 
 
 def _export(connection: sa.Connection) -> str:
@@ -60,13 +64,7 @@ def _export(connection: sa.Connection) -> str:
     return str(connection.scalar(sa.select(sa.func.pg_export_snapshot())))
 
 
-def _read_from_postgres(source: _ShardSource) -> Shard:
+def _read_from_postgres(source: _ShardSource) -> Shard | LogShard:
     with closing(Database(source.url)) as database, database.read() as connection:
         connection.exec_driver_sql(f"SET TRANSACTION SNAPSHOT '{source.exported}'")
-        return _read(Snapshot(connection, source.watermark, *source.keys), source.users)
-
-
-def _read(snapshot: Snapshot, users: range) -> Shard:
-    ratings = snapshot.read()
-    pairs = ratings.users + users.start, ratings.items
-    return Shard.build(users, len(ratings.item_ids), pairs, ratings.values, ratings.times)
+        return source.kind(connection, source.watermark, *source.keys).read_shard(source.users)

@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from foldin.store.records import snapshot as snapshots
+from foldin.engine.data.events import RATING
+from foldin.store.records import scans
 from foldin.store.records.deletion import delete_user
+from foldin.store.records.events import Event, store_events
 from foldin.store.records.items import ItemEdit, put_items
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.store.records.snapshot import open_snapshot
-from foldin.store.sql.schema import ratings, users
+from foldin.store.sql.schema import items, ratings, users
+from tests.store.records.stored import keys, stored_events
 
 
 def as_rows(data):
@@ -26,7 +29,7 @@ def stored_rows(database):
 
 @pytest.mark.parametrize("per_query", [7, 100, 10**6])
 def test_every_value_and_time_arrives_exactly(rated, monkeypatch, per_query):
-    monkeypatch.setattr(snapshots, "RATINGS_PER_QUERY", per_query)
+    monkeypatch.setattr(scans, "ROWS_PER_QUERY", per_query)
     store_ratings(rated, [Rating("exact", "horror-1", 0.1 + 0.2, 1e9 + 1 / 3)])
     put_items(rated, [ItemEdit("never rated", "Unseen")])
     delete_user(rated, "comedy-fan-3")
@@ -45,6 +48,32 @@ def test_slices_of_the_users_read_shards_that_add_up(rated):
             for part in (slice(0, 11), slice(11, None))
         ]
         assert [row for shard in shards for row in as_rows(shard.read())] == stored_rows(rated)
+
+
+@pytest.mark.parametrize("per_query", [7, 10**6])
+def test_the_log_has_every_event_and_rating_over_every_item(rated, monkeypatch, per_query):
+    monkeypatch.setattr(scans, "ROWS_PER_QUERY", per_query)
+    put_items(rated, [ItemEdit("untouched")])
+    store_events(rated, [Event("guest", item, "view", 5) for item in ("z", "horror-1", "a")])
+    store_events(rated, [Event("horror-fan-0", "z", "buy", 1e9 + 1 / 3, 2.5)])
+    with open_snapshot(rated) as snapshot:
+        log = snapshot.log().read()
+        assert as_rows(snapshot.ratings_in(log)) == stored_rows(rated)
+        assert snapshot.ratings_in(log).item_ids.ids.tolist() == snapshot.item_keys.tolist()
+    user, item = ({key: id_ for id_, key in keys(rated, table).items()} for table in (users, items))
+    assert log.item_ids.ids.tolist() == sorted(item)
+    rows = log.rows.take(log.rows.types != RATING).in_time_order()
+    events = [
+        Event(
+            user[log.user_ids.ids[u]],
+            item[log.item_ids.ids[i]],
+            log.type_names[kind],
+            time,
+            None if np.isnan(value) else value,
+        )
+        for u, i, kind, time, value, _ in zip(*rows, strict=True)
+    ]
+    assert events == stored_events(rated)
 
 
 def test_a_write_during_the_snapshot_is_left_out_and_marked_as_later(rated):

@@ -7,19 +7,24 @@ import pytest
 
 from benchmarks.dask_processes import DaskProcesses
 from foldin.engine import ParameterError
+from foldin.engine.data.shards import Stacked
 from foldin.engine.training.train import train
 from foldin.store.jobs import queue as jobs
+from foldin.store.records.events import Event, store_events
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.store.records.snapshot import Snapshot, open_snapshot
+from foldin.store.registry.versions import load_model
 from foldin.store.sql.database import Database
 from foldin.store.sql.migrate import migrate
 from foldin.workers.cluster import pool
 from foldin.workers.cluster.loading import on_cluster
+from foldin.workers.options import WorkerOptions
+from foldin.workers.worker import train_now
 from tests.engine.made import every_pair
 from tests.engine.planted import planted_picks
 from tests.support.deployment import ENDLESS, Deployment, is_fitting, wait_for_job
 from tests.support.servers import free_port
-from tests.support.service import ok, planted_ratings, predict
+from tests.support.service import ok, planted_events, planted_ratings, predict
 
 
 @pytest.fixture(scope="module")
@@ -142,3 +147,30 @@ def test_the_service_trains_and_cancels_there_and_outlives_an_absent_scheduler(d
         job = wait_for_job(database, ok(client.post("/admin/retrain", json=quick))["id"])
         assert (job.status, jobs.read_job(database, endless).status) == ("succeeded", "cancelled")
         assert predict(client, "drama-fan-0", "drama-0")["model"] == "fa"
+
+
+def test_the_log_reaches_the_workers_whole_and_in_order(dask, stocked):
+    store_events(
+        stocked, [event._replace(time=event.time // 50) for event in planted_events()[::-1]]
+    )
+    store_events(stocked, [Event("guest", "unrated", "view", 1, 2.5)])
+
+    def columns(shard):
+        return tuple(map(Stacked, shard.rows))
+
+    with open_snapshot(stocked) as snapshot:
+        here = snapshot.log().read().shards().reduce(columns)
+        with on_cluster(dask.address, stocked, snapshot.log()) as shards:
+            there = shards.reduce(columns)
+    np.testing.assert_equal([column.array for column in there], [column.array for column in here])
+
+
+@pytest.mark.parametrize("ratings", [0, 30], ids=["events alone", "and a few ratings"])
+def test_a_job_trains_on_events_there_as_it_does_here(dask, database, ratings):
+    store_events(database, planted_events())
+    store_ratings(database, planted_ratings()[:ratings])
+    blocks = []
+    for address in (None, dask.address):
+        job = train_now(database, None, "baseline", options=WorkerOptions(dask_scheduler=address))
+        blocks.append(load_model(database, None, job.version).pick_clusters.blocks()[0])
+    np.testing.assert_allclose(*blocks, atol=0.02)

@@ -1,0 +1,66 @@
+"""Storing, listing and deleting events."""
+
+import asyncio
+import struct
+from typing import Annotated
+
+from fastapi import Query
+
+from foldin.app.errors import Problem
+from foldin.app.http.dependencies import ServingDep, WriterDep
+from foldin.app.http.routing import lean_router
+from foldin.app.routes.users import existing_user
+from foldin.app.schemas import replies
+from foldin.app.schemas.fields import Count, PathId
+from foldin.app.schemas.requests import NewEvents
+from foldin.app.serving.predictions import Reply
+from foldin.store.errors import TooManyTypesError
+from foldin.store.records import deletion
+from foldin.store.records.users import read_user_events
+
+router = lean_router("Events")
+
+# A cursor is the last event's time and arrival, in hexadecimal.
+_POSITION = struct.Struct(">dq")
+Cursor = Annotated[
+    str | None, Query(pattern="^[0-9a-f]{32}$", description="The `next_cursor` of the page before.")
+]
+
+
+@router.post("/events", response_model=replies.Stored)
+async def add_events(writer: WriterDep, body: NewEvents) -> dict[str, int]:
+    """Store one event, or a list of up to 10,000: all or none. The reply follows the commit."""
+    listed = body if isinstance(body, list) else [body]
+    events = [(e["user"], e["item"], e["type"], e.get("timestamp"), e.get("value")) for e in listed]
+    try:
+        await writer.add_events(events)
+    except TooManyTypesError as error:
+        place = [event["type"] for event in listed].index(error.name)
+        field = f"[{place}].type" if isinstance(body, list) else "type"
+        raise Problem(422, str(error), field=field) from None
+    return {"stored": len(listed)}
+
+
+@router.get("/users/{user}/events", response_model=replies.UserEvents)
+async def list_events(
+    serving: ServingDep, user: PathId, n: Count = 100, cursor: Cursor = None
+) -> Reply:
+    """A page of a user's events, newest first."""
+    entry = existing_user(await serving.lookup.find(users=[user]), user)
+    before = _POSITION.unpack(bytes.fromhex(cursor)) if cursor else None
+    found = await asyncio.to_thread(read_user_events, serving.database, entry.key, before, n + 1)
+    last = found[n - 1] if len(found) > n else None
+    return {
+        "user": user,
+        "events": [
+            {"item": item, "title": title, "type": kind, "timestamp": time, "value": value}
+            for item, title, kind, value, time, _ in found[:n]
+        ],
+        "next_cursor": last and _POSITION.pack(last.time, last.arrival).hex(),
+    }
+
+
+@router.delete("/events/{user}/{item}", status_code=204)
+async def delete_events(writer: WriterDep, user: PathId, item: PathId) -> None:
+    """Delete all of a user's events on an item, if there are any."""
+    await writer.run_long(deletion.delete_events, user, item)
