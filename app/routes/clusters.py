@@ -68,7 +68,11 @@ async def _clustering(serving: Serving) -> tuple[int, Clustering]:
     """The active version's number, and its clusters."""
     version = await serving.active.get((await serving.lookup.find()).head)
     if version is None:
-        raise Problem(409, "There are no clusters until some ratings or events have been trained.")
+        raise Problem(
+            409,
+            "There are no clusters yet. Send data to POST /ratings or POST /events, "
+            "and they come with the first training.",
+        )
     if version.trained.clustering is None:
         raise Problem(
             409,

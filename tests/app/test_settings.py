@@ -33,6 +33,8 @@ def test_settings_are_read_from_the_environment(monkeypatch):
     [
         *[("FOLDIN_SCALE", scale) for scale in ("5:1", "1-5", "1:inf", "nan:5")],
         ("FOLDIN_AUTO_RETRAIN", "perhaps"),
+        *[("FOLDIN_EVENT_DAYS", days) for days in ("0", "nan", "inf")],
+        ("FOLDIN_GOAL", "cart,,buy"),
         ("FOLDIN_CORS_ORIGINS", "shop.example"),
         ("FOLDIN_API_KEY", " "),
     ],

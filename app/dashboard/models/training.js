@@ -18,7 +18,8 @@ export function trainingPanel({ api, stats }, refresh) {
   const progress = h("progress", { max: 1, "aria-label": "Training progress" });
   const share = h("span.number.muted");
   // One button in both roles, so that the keyboard's focus stays on it.
-  const button = h("button", { onclick: act, disabled: !stats.ratings });
+  const hasData = stats.ratings + stats.events > 0;
+  const button = h("button", { onclick: act, disabled: !hasData });
 
   async function act(event) {
     // The second half of a double click would cancel what the first began.
@@ -33,7 +34,7 @@ export function trainingPanel({ api, stats }, refresh) {
     recipe = maker && { model: maker.model, params: maker.params };
     const having = (wanted) => jobs.find((job) => job.status === wanted);
     live = having("running") ?? having("queued");
-    const text = describe(live ?? jobs[0], stats.ratings);
+    const text = describe(live ?? jobs[0], hasData);
     if (status.textContent !== text) status.textContent = text;
     status.className = !live && jobs[0]?.status === "failed" ? "problem" : "";
     progress.hidden = !live;
@@ -47,9 +48,9 @@ export function trainingPanel({ api, stats }, refresh) {
   return { element: card("Training", null, h("div.split.wrap", gauge, button)), show };
 }
 
-function describe(job, ratings) {
+function describe(job, hasData) {
   if (!job)
-    return ratings ? "Nothing has been trained yet." : "There are no ratings to train on yet.";
+    return hasData ? "Nothing has been trained yet." : "There are no ratings to train on yet.";
   if (job.status === "queued")
     return "Waiting for a worker. If none is running, start one with “foldin worker”.";
   if (job.status === "running") return `Training: ${job.stage ?? "starting"}…`;

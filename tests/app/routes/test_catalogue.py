@@ -13,6 +13,7 @@ def either(tmp_path, database_url):
 def test_put_changes_only_the_fields_given(api):
     details = {"title": "<b>Up</b>", "categories": ["family", "animation"]}
     item = {"item": "up", "hidden": False, "ratings": 0, "memberships": None, **details}
+    item |= {"events": 0, "description": None, "attributes": {}}
     assert ok(api.put("/items/up", json=details)) == item
     assert ok(api.put("/items/up", json={"hidden": True})) == item | {"hidden": True}
     ok(api.put("/items/up", json={"title": None, "categories": [], "hidden": False}))
@@ -54,6 +55,7 @@ def test_statistics_follow_the_ratings(either):
     ok(either.put("/items/d", json={"categories": ["new"]}))
     assert ok(either.get("/stats")) == {
         "ratings": 3,
+        "events": 0,
         "users": 1,
         "items": 4,
         "version": 0,
