@@ -13,6 +13,7 @@ from foldin.store.errors import InvalidValueError
 from foldin.store.transfer.files.errors import shown
 from foldin.store.transfer.files.grid import STRUCTURED, Texts, is_empty, matches
 from foldin.store.transfer.files.lists import names_in
+from foldin.store.transfer.files.numbers import plain_signs
 from foldin.store.transfer.files.table import Table
 
 # How programs write "no value". In a column of text these are text: NA is also Namibia.
@@ -72,7 +73,7 @@ class _Evidence:
         self._not_a_number = self._grouped = ""  # an example of each, for warnings
 
     def add(self, texts: Texts) -> None:
-        texts = pc.utf8_trim_whitespace(texts)
+        texts = plain_signs(pc.utf8_trim_whitespace(texts))
         texts = texts.filter(~is_empty(texts) & ~matches(texts, _MISSING))
         fits = {own: matches(texts, own) for own in (_BOOLEAN, _WITH_POINT, _WITH_COMMA, _LIST)}
         self._filled += len(texts)
@@ -112,7 +113,7 @@ def _unless_missing(read: Callable[[str], Attribute]) -> Callable[[str], Attribu
 
 
 def _with_point(text: str) -> int | float:
-    digits = re.sub(r"[^-+\d.eE]", "", text)
+    digits = re.sub(r"[^-+\d.eE]", "", text.replace("−", "-"))
     return int(digits) if digits.lstrip("+-").isdecimal() else float(digits)
 
 

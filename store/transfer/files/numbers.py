@@ -19,6 +19,8 @@ Floats = NDArray[np.float64]
 
 _NUMBER = r"^[-+]?(?:\d+M?\d*|M\d+)(?:[eE][-+]?\d+)?$"
 _GROUPED = r"^[-+]?[1-9]\d{0,2}(?:M\d{3})+"
+_SPACE = "[ \xa0\u202f'’]"
+_SPACED = _GROUPED.replace("M", _SPACE) + r"(?:[.,]\d+)?(?: ?[$€£¥])?$"
 _POINT, _COMMA = (_NUMBER.replace("M", mark) for mark in (r"\.", ","))
 _POINT_GROUPS, _COMMA_GROUPS = (_GROUPED.replace("M", mark) for mark in (r"\.", ","))
 
@@ -30,6 +32,14 @@ def plain_numbers(texts: Texts) -> Floats:
             return every
     numbers = pc.if_else(matches(texts, _POINT), texts, pa.scalar(None, pa.string()))
     return np.array(numbers.cast(pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def plain_signs(texts: Texts) -> Texts:
+    """With a plain minus sign, and without spaces or apostrophes between thousands."""
+    texts = pc.replace_substring(texts, "−", "-")
+    if not (spaced := matches(texts, _SPACED)).any():
+        return texts
+    return pc.if_else(spaced, pc.replace_substring_regex(texts, _SPACE, ""), texts)
 
 
 def off_scale(values: Floats, scale: Scale | None) -> NDArray[np.bool_]:
@@ -71,7 +81,7 @@ class NumberReader:
         return values, causes
 
     def _as_plain(self, texts: Texts) -> Texts:
-        texts = pc.replace_substring(texts, "−", "-")
+        texts = plain_signs(texts)
         by_point = matches(texts, _POINT_GROUPS + r"(?:,\d+)?$")
         by_comma = matches(texts, _COMMA_GROUPS + r"(?:\.\d+)?$")
         if by_point.any() and self._mark == "comma":

@@ -60,6 +60,7 @@ def test_each_form_gives_the_clean_result(form):
             ("a", "x", "2", None, 1),
         ),
         ("user,item,n\na,x,3\n", {"rating_column": "n"}, ("a", "x", "rating", None, 3)),
+        ("user;item;value\na;x;1\xa0250,5\n", {}, ("a", "x", "event", None, 1250.5)),
         ("user,x,y,z\na,0,2,\n", {"wide": True}, ("a", "y", "event", None, 2)),
     ],
 )
