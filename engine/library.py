@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from foldin.engine import archive
+from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.data.inputs import as_ratings
 from foldin.engine.data.ratings import Id, Vocabulary, checked_values
 from foldin.engine.errors import DataError, ParameterError
@@ -18,8 +19,9 @@ from foldin.engine.prediction.clusters import embed
 from foldin.engine.prediction.encoder import StateEncoder
 from foldin.engine.prediction.predictor import BATCH
 from foldin.engine.prediction.rating_model import RatingModel
-from foldin.engine.ranking.similarity import neighbours
-from foldin.engine.ranking.top_items import top_items
+from foldin.engine.ranking.lists import ListQuery, top_items
+from foldin.engine.ranking.ranker import Person
+from foldin.engine.ranking.similar_items import similar_items
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import SIDES, Floats, Side, opposite
 
@@ -96,17 +98,34 @@ class Recommender:
     def recommend(
         self, user: Subject, n: int = 10, *, exclude: Id | Iterable[Id] = ()
     ) -> list[tuple[Id, float]]:
-        """(item, score), best first. The model keeps no ratings, so `exclude` what was rated;
-        a folded user's own ratings are left out anyway."""
-        rated = user.ratings if isinstance(user, Folded) else ()
-        rows = self._ratings.ids["item"].rows([*_listed(exclude), *rated])
-        top = top_items(self._ratings, *self._for_lists("user", user), n, excluded=rows[rows >= 0])
-        return self._named(top.positions, top.scores)
+        """(item, score), best first, without what the user has rated."""
+        trained, ranker = self._trained, self._trained.ranker
+        wanted = np.ones(len(ranker.ids["item"]) + 1, bool)
+        wanted[ranker.ids["item"].rows(_listed(exclude))] = False
+        state = self._states(trained.predictor(), "user", [user])[0]
+        if isinstance(user, Folded):
+            rows = ranker.ids["item"].rows(user.ratings)
+            values = list(user.ratings.values())
+            person = Person(
+                Interactions.of_items(rows, RATING, trained.site.trends.now, values), state
+            )
+        else:
+            (row,) = ranker.ids["user"].rows([user])
+            person = Person(ranker.history_of(row), state, row)
+        return self._named(
+            *top_items(ranker, trained.site, person, ListQuery(n, wanted=wanted[:-1]))
+        )
 
     def similar_items(self, item: Subject, n: int = 10) -> list[tuple[Id, float]]:
-        own = self._ratings.ids["item"].rows([] if isinstance(item, Folded) else [item])
-        states = self._for_lists("item", item)
-        return self._named(*neighbours(self._ratings, "item", *states, n, excluded=own[own >= 0]))
+        ranker, site = self._trained.ranker, self._trained.site
+        if isinstance(item, Folded):
+            users, row = ranker.ids["user"].rows(item.ratings), site.n_items
+            values = list(item.ratings.values())
+            rows = Interactions.of_items(np.full(len(users), row), RATING, values=values)
+            site = site.widened(row + 1).with_activity(rows._replace(users=users), users)[0]
+        elif (row := ranker.ids["item"].rows([item])[0]) < 0:
+            return []
+        return self._named(*similar_items(site, self._trained.ratings, row, n))
 
     def memberships(self, side: Side, subject: Subject) -> Floats:
         """Its shares in the clusters of its side, `"user"` or `"item"`."""
@@ -136,14 +155,10 @@ class Recommender:
     def _ratings(self) -> RatingModel:
         return self._trained.require_ratings()
 
-    def _for_lists(self, side: Side, subject: Subject) -> tuple[Floats, Floats]:
-        predictor, als_encoder = self._trained.predictor(), self._ratings.als_encoder
-        return self._states(predictor, side, [subject])[0], self._states(
-            als_encoder, side, [subject]
-        )[0]
-
     def _named(self, rows: Any, scores: Floats) -> list[tuple[Id, float]]:
-        return list(zip(self._ratings.ids["item"].ids[rows].tolist(), scores.tolist(), strict=True))
+        return list(
+            zip(self._trained.ranker.ids["item"].ids[rows].tolist(), scores.tolist(), strict=True)
+        )
 
     def _states(self, encoder: StateEncoder, side: Side, subjects: Sequence[Any]) -> Floats:
         return _states(encoder, self._ratings.ids, side, subjects)

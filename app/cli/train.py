@@ -9,6 +9,7 @@ from foldin.app.cli.progress import progress_bar
 from foldin.app.processes.children import leave_if_training, stop_on_signals
 
 if TYPE_CHECKING:
+    from foldin.engine.training.report import ListScores
     from foldin.store.sql.database import Database
 
 commands = typer.Typer()
@@ -63,6 +64,18 @@ def _summary(database: "Database", version: int | None) -> str:
             f"Held-out RMSE {scores.rmse:.4g}, against the baseline's "
             f"{scores.baseline_rmse:.4g}; 90% intervals held {scores.coverage:.0%}."
         )
+    if report.lists and (lists := report.lists.mix or report.lists.exclude):
+        lines.append(_about_lists(lists))
     if not row["active"]:
         lines.append("It is not active, since a rollback holds. DELETE /admin/models/pin lifts it.")
     return "\n".join(lines)
+
+
+def _about_lists(lists: "ListScores") -> str:
+    scores = {name.replace("_", " "): f"{ndcg:.3f}" for name, ndcg in lists.ndcg_at_10.items()}
+    ours = scores.pop("ranker")
+    rules = ", ".join(map(" ".join, scores.items()))
+    line = f"Held-out NDCG@10 of the lists {ours}, against {rules}."
+    if lists.served == "ranker":
+        return line
+    return f"{line} So the lists follow the {lists.served.replace('_', ' ')} rule."

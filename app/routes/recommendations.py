@@ -8,10 +8,10 @@ from foldin.app.errors import Problem
 from foldin.app.http.dependencies import ServingDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
-from foldin.app.schemas.fields import Count, Offset, PathId, QueryText, check_scale
+from foldin.app.schemas.fields import Count, Fresh, Offset, PathId, QueryText, check_scale
 from foldin.app.schemas.requests import RecommendRequest
 from foldin.app.serving.recommendations import recommend
-from foldin.engine.ranking.top_items import Rank
+from foldin.engine.ranking.lists import Rank, Repeats
 
 router = lean_router("Recommendations")
 
@@ -33,18 +33,23 @@ async def recommend_to_user(
     category: Several = (),  # type: ignore[assignment]
     exclude: Several = (),  # type: ignore[assignment]
     rank: Rank = "relevance",
+    repeats: Repeats = "mix",
+    fresh: Fresh = False,
 ) -> object:
-    """The items that a user is most likely to pick and like, or with `rank=rating` to rate highly.
+    """The items that a user is most likely to want next, or with `rank=rating` to rate highly.
 
-    Rated and hidden items are left out. An unknown user gets well-liked popular items.
+    Rated and hidden items are left out. An unknown user gets what is popular now. `repeats` says
+    what becomes of the items that the user has events on.
     """
-    request = RecommendRequest(user, n, offset, category, exclude, rank)
+    request = RecommendRequest(
+        user, n, offset, category, exclude, rank, repeats=repeats, fresh=fresh
+    )
     return await recommend(serving, request, commas=True)
 
 
 @router.post("/recommend", response_model=replies.Recommendations)
 async def recommend_from_body(serving: ServingDep, body: RecommendRequest) -> object:
-    """The same list, also for a visitor's unsaved ratings, or among given candidates."""
+    """The same list, also for a visitor's unsaved ratings or session, or among given candidates."""
     if body.explain and body.n > MAX_EXPLAINED:
         raise Problem(422, f"must be at most {MAX_EXPLAINED} with `explain`", field="n")
     unsaved = (new.rating for new in body.ratings or ())

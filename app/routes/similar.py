@@ -7,13 +7,17 @@ import numpy as np
 from foldin.app.http.dependencies import ServingDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
-from foldin.app.schemas.fields import Count, PathId
+from foldin.app.schemas.fields import Count, Fresh, PathId
+from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.context import Serving
-from foldin.app.serving.memberships import alike_users, pick_state
 from foldin.app.serving.predictions import Reply
 from foldin.app.serving.version import Version
-from foldin.engine.ranking.similarity import neighbours
-from foldin.engine.types import Mask, Side
+from foldin.app.serving.visitors import load_visitor
+from foldin.engine.prediction.rating_model import RatingModel
+from foldin.engine.ranking.lists import Ranked
+from foldin.engine.ranking.neighbours import neighbours
+from foldin.engine.ranking.similar_items import similar_items as rank_similar
+from foldin.engine.types import Floats, Side
 from foldin.store.records.lookup import Entry
 from foldin.store.records.users import read_user_ids
 
@@ -21,73 +25,78 @@ router = lean_router("Recommendations")
 
 
 @router.get("/similar/items/{item}", response_model=replies.SimilarItems)
-async def similar_items(serving: ServingDep, item: PathId, n: Count = 10) -> Reply:
-    """Items that the same people pick and like. An unknown item has none."""
-    version, found = await serving.begin(items=[item])
-    index, entry = await serving.candidates(version, found.head), found.items.get(item)
-    nearest = await _nearest(serving, version, "item", entry, n, index.visible)
-    return {
-        "item": item,
-        "items": [
-            {"item": index.items[key].id, "title": index.items[key].title, "score": score}
-            for key, score in nearest.items()
-        ],
-        "version": version.number,
-        "basis": {"item": version.locate("item", entry)[0]},
-    }
+async def similar_items(
+    serving: ServingDep, item: PathId, n: Count = 10, fresh: Fresh = False
+) -> Reply:
+    """Items that go with this one in people's histories, or are described alike.
+
+    An item with no history is matched by its text. An unknown item has none.
+    """
+    version, found = await serving.begin_list(items=[item])
+    entry, items = found.items.get(item), []
+    if entry:
+        needed = np.array([entry.key])
+        index = await serving.candidates(version, found.head, fresh=fresh, needed=needed)
+        positions, scores = await _like_item(serving, index, entry, n)
+        listed = map(index.items.__getitem__, index.keys[positions].tolist())
+        items = [
+            {"item": one.id, "title": one.title, "score": score}
+            for one, score in zip(listed, scores.tolist(), strict=True)
+        ]
+    basis = version.history_basis("item", entry)
+    return {"item": item, "items": items, "version": version.number, "basis": {"item": basis}}
 
 
 @router.get("/similar/users/{user}", response_model=replies.SimilarUsers)
 async def similar_users(serving: ServingDep, user: PathId, n: Count = 10) -> Reply:
     """Users who pick and like the same items. An unknown user has none."""
-    found = await serving.lookup.find(users=[user])
-    if (version := await serving.active.get(found.head)) is None:
-        return {"user": user, "users": [], "version": 0, "basis": {"user": "unknown"}}
-    entry, model = found.users.get(user), version.trained
-    # Ratings cannot place a user who has none, but the clusters of picks can.
-    if (picks := model.pick_clusters) and not (model.ratings and entry and entry.ratings):
-        vocabulary = picks.ids["user"]
-        basis, state = await pick_state(serving, version, "user", entry)
-    else:
-        picks, vocabulary = None, version.model.ids["user"]
-        basis, _ = version.locate("user", entry)
-    allowed = vocabulary.ids != entry.key if entry and basis != "unknown" else None
+    version, found = await serving.begin_list(users=[user])
+    visitor, ranker = await load_visitor(serving, version, found, user), version.trained.ranker
+    users, basis = [], visitor.basis(version)
+    if visitor.entry and basis != "unknown":
+        index = await serving.candidates(version, found.head, needed=visitor.item_keys)
+        vector = await asyncio.to_thread(
+            ranker.user_vector, index.site, visitor.person(index, None)
+        )
+        users = await _like_user(serving, version, visitor.entry, vector, n)
+    return {"user": user, "users": users, "version": version.number, "basis": {"user": basis}}
 
-    async def search(count: int, allowed: Mask) -> dict[int, float]:
-        if picks is None:
-            return await _nearest(serving, version, "user", entry, count, allowed)
-        rows, scores = await asyncio.to_thread(alike_users, picks, state, count, allowed)
-        return dict(zip(vocabulary.ids[rows].tolist(), scores.tolist(), strict=True))
 
-    users: list[Reply] = []
+async def _like_item(serving: Serving, index: CandidateIndex, entry: Entry, n: int) -> Ranked:
+    ranker, position = index.version.trained.ranker, index.positions(np.array([entry.key]))
+    # It was deleted a moment ago.
+    if position[0] < 0:
+        return Ranked(position[:0], np.zeros(0))
+    if not ranker.is_formula:
+        arguments = index.site, index.version.trained.ratings, int(position[0]), n, index.visible
+        return await asyncio.to_thread(rank_similar, *arguments)
+    allowed = (index.visible & (index.keys != entry.key))[: len(ranker.ids["item"])]
+    rated = await _rated(serving, index.version, "item", entry)
+    vector = index.site.factors.rows(position)[0]
+    return await asyncio.to_thread(neighbours, ranker, "item", vector, n, allowed, rated)
+
+
+async def _like_user(
+    serving: Serving, version: Version, entry: Entry, vector: Floats, n: int
+) -> list[Reply]:
+    ranker, rated = version.trained.ranker, await _rated(serving, version, "user", entry)
+    keys = ranker.ids["user"].ids
+    allowed = keys != entry.key
     # The model still has those who were deleted since it was trained. Only SQL can tell them apart.
-    while allowed is not None:
-        nearest = await search(2 * n + 100, allowed)
+    while True:
+        rows, scores = await asyncio.to_thread(
+            neighbours, ranker, "user", vector, 2 * n + 100, allowed, rated
+        )
+        nearest = dict(zip(keys[rows].tolist(), scores.tolist(), strict=True))
         ids = await asyncio.to_thread(read_user_ids, serving.database, nearest)
-        users = [{"user": ids[key], "score": score} for key, score in nearest.items() if key in ids]
         if len(ids) >= min(n, len(nearest)):
-            break
-        allowed[vocabulary.rows(nearest.keys() - ids.keys())] = False
-    return {
-        "user": user,
-        "users": users[:n],
-        "version": version.number,
-        "basis": {"user": basis},
-    }
+            return [{"user": ids[key], "score": nearest[key]} for key in nearest if key in ids][:n]
+        allowed[ranker.ids["user"].rows(nearest.keys() - ids.keys())] = False
 
 
-async def _nearest(
-    serving: Serving, version: Version, side: Side, entry: Entry | None, n: int, allowed: Mask
-) -> dict[int, float]:
-    """Scores by key, best first."""
-    model = version.model
-    basis, row = version.locate(side, entry)
-    if basis == "unknown" or not allowed.any():
-        return {}
-    _, state = await serving.states.one(version, version.predictor(), side, entry)
-    _, pick = await serving.states.one(version, model.als_encoder, side, entry)
-    itself = np.array([row]) if row >= 0 else None
-    rows, scores = await asyncio.to_thread(
-        neighbours, model, side, state, pick, n, allowed=allowed, excluded=itself
-    )
-    return dict(zip(model.ids[side].ids[rows].tolist(), scores.tolist(), strict=True))
+async def _rated(
+    serving: Serving, version: Version, side: Side, entry: Entry
+) -> tuple[RatingModel, Floats] | None:
+    if not (version.trained.ratings and entry.ratings):
+        return None
+    return version.model, (await serving.states.one(version, version.predictor(), side, entry))[1]

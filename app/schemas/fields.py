@@ -132,3 +132,4 @@ AttributeValue = Annotated[
 ]
 Count = Annotated[int, Query(ge=1, le=MAX_RESULTS, description="How many to return.")]
 Offset = Annotated[int, Query(ge=0, le=MAX_OFFSET, description="How many to skip.")]
+Fresh = Annotated[bool, Query(description="Wait until everybody's earlier writes count.")]

@@ -57,7 +57,12 @@ class Influence(NamedItem):
     effect: float = Field(description="How far this rating moved the prediction.", examples=[0.12])
 
 
-class RecommendedItem(Estimate, NamedItem):
+class RecommendedItem(NamedItem):
+    """The predicted rating is null while the service has no ratings at all."""
+
+    prediction: float | None = Field(examples=[4.31])
+    std: float | None = Field(examples=[0.82])
+    interval: tuple[float, float] | None = Field(examples=[[2.96, 5.0]])
     categories: list[str]
     score: float = Field(description="What the list is sorted by.", examples=[0.43])
     because: list[Influence] | None = Field(None, description="Only with `explain`.")

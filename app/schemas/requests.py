@@ -30,7 +30,7 @@ from foldin.app.schemas.fields import (
     Time,
     Title,
 )
-from foldin.engine.ranking.top_items import Rank
+from foldin.engine.ranking.lists import Rank, Repeats
 from foldin.store.records.values import MAX_ATTRIBUTES, MAX_CATEGORIES
 
 Ids = Annotated[list[Id], Field(max_length=MAX_BATCH)]
@@ -106,6 +106,13 @@ class UnsavedRating(BaseModel):
     rating: RatingValue
 
 
+class SessionEvent(BaseModel):
+    model_config = _closed({"item": "tea", "type": "view"})
+
+    item: Id
+    type: EventType
+
+
 def _listed(value: object) -> object:
     return [] if value is None else value if isinstance(value, list) else [value]
 
@@ -117,8 +124,9 @@ _OneOrMoreIds = Annotated[Ids, BeforeValidator(_listed, json_schema_input_type=I
 @with_config(_closed({"ratings": [{"item": "50", "rating": 5}], "n": 5, "explain": True}))
 @dataclass
 class RecommendRequest:
-    """`ratings` count on top of the user's own, and are not stored. `candidates` and `category`
-    narrow the list. `explain` adds `memberships`, and each item's `because`."""
+    """`ratings` and `events` (oldest first) count on top of the user's own, and are not stored.
+    `candidates` and `category` narrow the list. `explain` adds `memberships`, and each item's
+    `because`."""
 
     user: Id | None = None
     n: Annotated[StrictInt, Field(ge=1, le=MAX_RESULTS)] = 10
@@ -129,6 +137,9 @@ class RecommendRequest:
     ratings: Annotated[list[UnsavedRating], Field(max_length=MAX_BATCH)] | None = None
     candidates: Ids | None = None
     explain: StrictBool = False
+    events: Annotated[list[SessionEvent], Field(max_length=MAX_BATCH)] | None = None
+    repeats: Repeats = "mix"
+    fresh: StrictBool = False
 
 
 class ItemRequest(BaseModel):

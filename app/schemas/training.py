@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from foldin.engine.models.registry import MODEL_NAMES
+from foldin.engine.training.report import ListReport
 from foldin.store.jobs.queue import Status
 
 
@@ -56,6 +57,9 @@ class VersionReply(BaseModel):
     held_out: dict[str, Any] | None = Field(
         description="Scores on ratings that validation set aside; null with few or no ratings.",
         examples=[{"ratings": 8000, "rmse": 0.88, "baseline_rmse": 0.94, "coverage": 0.9}],
+    )
+    lists: ListReport | None = Field(
+        None, description="How its lists did on held-out history, beside simple rules."
     )
     trace: dict[str, Any] = Field(description="Each member's objective and error, by sweep.")
 

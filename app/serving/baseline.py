@@ -1,9 +1,10 @@
-"""What predicts ratings while no version has been trained on any."""
+"""What answers while no version has been trained, or none on any ratings."""
 
 import math
 
 from foldin.app.services import Services
 from foldin.app.serving.version import Version
+from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.training.trained import untrained
 from foldin.store.records.statistics import sample_moments
 
@@ -20,4 +21,9 @@ def untrained_version(services: Services, number: int, current: Version | None) 
     tag = f"{number}-{mean}-{variance}-{low}-{high}"
     if current and current.tag == tag:
         return current
-    return Version(number, -1, tag, untrained(mean, variance, (low, high)))
+    return Version(number, -1, tag, untrained(RatingModel.untrained(mean, variance, (low, high))))
+
+
+def unrated_version() -> Version:
+    """What makes lists before there is a model or a rating."""
+    return Version(0, -1, "0-unrated", untrained(None))

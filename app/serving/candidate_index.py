@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
 
 from foldin.app.serving.version import Version
-from foldin.engine.ranking.top_items import FreshItems
+from foldin.engine.data.events import Interactions
+from foldin.engine.ranking.site import Site
 from foldin.engine.types import Floats, Ints, Mask
 from foldin.store.records.items import Item, ItemChanges
 from foldin.store.records.lookup import Entry
@@ -24,83 +24,84 @@ FIXED_COST = 100
 class CandidateIndex:
     """Immutable, so that a request sees one state of it throughout.
 
-    A position is a row of the model, or past those an index into `fresh_keys`.
+    A position is a row of the ranker. Later items follow in order of key, so that every process
+    breaks ties alike.
     """
 
     version: Version
-    # Which of the model's rows are still stored, rated, and not hidden.
+    site: Site
+    # The key at each position, and the reverse. Keys are small integers, so the reverse is an
+    # array. Both its ends hold -1, and take the keys that are out of range.
+    keys: Ints
+    position_by_key: Ints
+    # (positions,): still stored, and not hidden.
     visible: Mask
-    # The items that were folded in, in order of key, so that every process breaks ties alike.
-    fresh_keys: Ints
-    fresh_states: Floats
-    fresh_picks: Floats
-    revision: int = -1
+    # How far it has read the items, and the activity feed.
+    items_revision: int
+    activity_revision: int
     # Hidden items are in none of these.
     items: dict[int, Item] = field(default_factory=dict)
     categories: dict[str, frozenset[int]] = field(default_factory=dict)
-    unrated: frozenset[int] = frozenset()
     awaiting_fold: frozenset[int] = frozenset()
 
     @classmethod
     def empty(cls, version: Version) -> CandidateIndex:
-        model, none = version.model, np.zeros(0, np.int64)
-        states, picks = (
-            model.predictor().trained("item", none),
-            model.als_encoder.trained("item", none),
+        keys = version.trained.ranker.ids["item"].ids
+        hidden = np.zeros(len(keys), bool)
+        return cls(
+            version, version.trained.site, keys, _reverse(keys), hidden, -1, version.revision
         )
-        return cls(version, np.zeros(len(model.ids["item"]), bool), none, states, picks)
 
-    @cached_property
-    def fresh(self) -> FreshItems | None:
-        return FreshItems(self.fresh_states, self.fresh_picks) if len(self.fresh_keys) else None
-
-    @cached_property
-    def keys(self) -> Ints:
-        """The key at each position."""
-        return np.concatenate([self.version.model.ids["item"].ids, self.fresh_keys])
-
-    @cached_property
-    def allowed(self) -> Mask:
-        """The positions that may be listed: each item once, in its newest state."""
-        allowed = np.concatenate([self.visible, np.ones(len(self.fresh_keys), bool)])
-        allowed[self._rows(self.fresh_keys)] = False
-        return allowed
-
-    @cached_property
-    def _position_by_key(self) -> Ints:
-        """Keys are small integers. Both ends hold -1, and take the keys that are out of range."""
-        table = np.full(self.keys.max(initial=0) + 2, -1)
-        table[self.keys[self.allowed]] = np.flatnonzero(self.allowed)
-        return table
+    @property
+    def revision(self) -> int:
+        """Every write up to this one counts."""
+        return min(self.items_revision, self.activity_revision)
 
     def positions(self, keys: Ints) -> Ints:
-        """The positions of those items that may be listed."""
-        positions = self._position_by_key.take(keys, mode="clip")
-        return positions[positions >= 0]
+        """-1 for a key that it does not know."""
+        return self.position_by_key.take(keys, mode="clip")
+
+    def mask(self, keys: Iterable[int]) -> Mask:
+        positions, mask = self.positions(np.fromiter(keys, np.int64)), np.zeros_like(self.visible)
+        mask[positions[positions >= 0]] = True
+        return mask
 
     def with_changes(self, changes: ItemChanges) -> CandidateIndex:
+        if not (changes.changed or changes.deleted):
+            return replace(self, items_revision=changes.revision)
+        index = self._knowing(np.array([item.key for item in changes.changed], np.int64))
         shown = {item.key: item for item in changes.changed if not item.hidden}
         touched = {*(item.key for item in changes.changed), *changes.deleted}
-        rated = {key for key, item in shown.items() if item.ratings}
-        gone = touched - rated
         items = self.items | shown
         for key in touched - shown.keys():
             items.pop(key, None)
-        visible = self.visible.copy()
-        visible[self._rows(gone)], visible[self._rows(rated)] = False, True
-        outdated = {key for key in rated if self._is_outdated(shown[key])}
+        # A hidden item's text still says what its users like.
+        site, edited = index.site, [item for item in changes.changed if self._is_edited(item)]
+        if edited:
+            positions = index.positions(np.array([item.key for item in edited]))
+            site = site.with_content(positions, [item.features for item in edited])
+        outdated = {key for key, item in shown.items() if self._is_outdated(item)}
         return replace(
-            self._without_fresh(gone),
-            revision=changes.revision,
-            visible=visible,
+            index,
+            site=site,
+            visible=index.visible & ~index.mask(touched) | index.mask(shown),
+            items_revision=changes.revision,
             items=items,
             categories=self._regroup(touched, shown),
-            unrated=(self.unrated - touched) | (shown.keys() - rated),
-            awaiting_fold=(self.awaiting_fold - gone) | outdated,
+            awaiting_fold=(self.awaiting_fold - (touched - shown.keys())) | outdated,
         )
 
+    def with_activity(self, rows: Interactions, revision: int) -> CandidateIndex:
+        """`rows` is what the feed has up to `revision`, by key."""
+        if not rows.size:
+            return replace(self, activity_revision=revision)
+        index = self._knowing(rows.items)
+        user_rows = self.version.trained.ranker.ids["user"].rows(rows.users)
+        site = index.site.with_activity(rows._replace(items=index.positions(rows.items)), user_rows)
+        return replace(index, site=site[0], activity_revision=revision)
+
     def next_to_fold(self, most_ratings: int) -> list[Entry]:
-        """Thinly rated items first: they are cheap, and new ones are not listed till then."""
+        """Thinly rated items first: they are cheap, and each new rating moves them most."""
         entries = []
         for item in sorted(
             map(self.items.__getitem__, self.awaiting_fold), key=attrgetter("ratings")
@@ -111,38 +112,37 @@ class CandidateIndex:
                 break
         return entries
 
-    def with_folds(
-        self, keys: Sequence[int], states: Sequence[Floats], picks: Sequence[Floats]
-    ) -> CandidateIndex:
-        # Of equal keys `unique` takes the first, which is the new one.
-        fresh_keys, chosen = np.unique(np.concatenate([keys, self.fresh_keys]), return_index=True)
-        return replace(
-            self,
-            fresh_keys=fresh_keys,
-            fresh_states=np.concatenate([states, self.fresh_states])[chosen],
-            fresh_picks=np.concatenate([picks, self.fresh_picks])[chosen],
-            awaiting_fold=self.awaiting_fold.difference(keys),
-        )
+    def with_folds(self, keys: Sequence[int], states: Sequence[Floats]) -> CandidateIndex:
+        """With these items' new states under the rating model."""
+        assert self.site.ratings
+        ratings = self.site.ratings.with_states(self.positions(np.array(keys)), np.array(states))
+        site, left = replace(self.site, ratings=ratings), self.awaiting_fold.difference(keys)
+        return replace(self, site=site, awaiting_fold=left)
 
-    def _rows(self, keys: Iterable[int] | Ints) -> Ints:
-        rows = self.version.model.ids["item"].rows(keys)
-        return rows[rows >= 0]
+    def _knowing(self, keys: Ints) -> CandidateIndex:
+        """With a position for each of these keys. It is not yet visible."""
+        new = np.unique(keys[self.positions(keys) < 0])
+        if not len(new):
+            return self
+        keys, visible = np.append(self.keys, new), np.pad(self.visible, (0, len(new)))
+        site = self.site.widened(len(keys))
+        return replace(self, site=site, keys=keys, position_by_key=_reverse(keys), visible=visible)
+
+    def _is_edited(self, item: Item) -> bool:
+        """Whether its features differ from those that the site has."""
+        untrained = self.version.trained.ranker.ids["item"].row(item.key) is None
+        known = self.items.get(item.key)
+        if known is not None:
+            return known.edited != item.edited
+        return untrained or item.edited > self.version.revision
 
     def _is_outdated(self, item: Item) -> bool:
-        basis, _ = self.version.locate("item", item.entry)
-        known = self.items.get(item.key)
-        return basis == "folded" and (known is None or known.revision != item.revision)
-
-    def _without_fresh(self, keys: set[int]) -> CandidateIndex:
-        kept = ~np.isin(self.fresh_keys, list(keys))
-        if kept.all():
-            return self
-        return replace(
-            self,
-            fresh_keys=self.fresh_keys[kept],
-            fresh_states=self.fresh_states[kept],
-            fresh_picks=self.fresh_picks[kept],
-        )
+        """Whether its ratings differ from those that its state was inferred from."""
+        if self.site.ratings is None:
+            return False
+        if known := self.items.get(item.key):
+            return known.revision != item.revision
+        return item.revision > max(self.version.revision, 0)
 
     def _regroup(self, touched: set[int], shown: dict[int, Item]) -> dict[str, frozenset[int]]:
         flipped = defaultdict(set)
@@ -155,3 +155,9 @@ class CandidateIndex:
         return self.categories | {
             name: self.categories.get(name, frozenset()) ^ keys for name, keys in flipped.items()
         }
+
+
+def _reverse(keys: Ints) -> Ints:
+    table = np.full(keys.max(initial=0) + 2, -1)
+    table[keys] = np.arange(len(keys))
+    return table

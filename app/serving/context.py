@@ -11,12 +11,13 @@ from foldin.app.http.metrics import Metrics
 from foldin.app.processes.memory import release_memory
 from foldin.app.services import Services
 from foldin.app.serving.active import ActiveModel
+from foldin.app.serving.baseline import unrated_version
 from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.refresher import IndexRefresher
 from foldin.app.serving.states import States
 from foldin.app.serving.timelines import Timelines
 from foldin.app.serving.version import Version
-from foldin.engine.types import Side
+from foldin.engine.types import Ints, Side
 from foldin.store.errors import UnavailableError
 from foldin.store.records.lookup import Found, Head, Lookup
 from foldin.store.records.statistics import summarise, summarise_ratings
@@ -44,6 +45,7 @@ class Serving:
         self.active = ActiveModel(services)
         self.states = States(services, self._reader, metrics)
         self.timelines = Timelines(services.database, self._reader)
+        self._unrated = unrated_version()
         self._refresher: IndexRefresher | None = None
         self._summary: tuple[int, dict[str, Any]] = -1, {}
         self._ratings_summary: tuple[int, dict[str, Any]] = -1, {}
@@ -59,17 +61,27 @@ class Serving:
             raise Problem(409, NO_RATINGS)
         return version, found
 
+    async def begin_list(
+        self, users: Collection[str] = (), items: Collection[str] = ()
+    ) -> tuple[Version, Found]:
+        """`begin` for lists, which need no model and no ratings."""
+        found = await self.lookup.find(users, items)
+        return await self.active.get(found.head) or self._unrated, found
+
     async def rating_version(self, version: Version, head: Head) -> Version:
         """What predicts ratings. It is `version`, unless that was trained on events alone."""
         if (predicting := await self.active.for_ratings(version, head)) is None:
             raise Problem(409, NO_RATINGS)
         return predicting
 
-    async def candidates(self, version: Version, head: Head) -> CandidateIndex:
+    async def candidates(
+        self, version: Version, head: Head, *, fresh: bool = False, needed: Ints
+    ) -> CandidateIndex:
+        """It knows the `needed` item keys. With `fresh`, it has every write up to `head`."""
         self._retire_refresher(unless=version)
         if self._refresher is None:
             self._refresher = IndexRefresher(self.database, self.states, version)
-        return await self._refresher.current(head)
+        return await self._refresher.current(head, fresh, needed)
 
     async def forget(self, side: Side, key: int | None) -> None:
         if key is not None and side == "user":

@@ -8,7 +8,7 @@ from foldin.app.serving.context import Serving
 from foldin.app.serving.states import fold_in
 from foldin.app.serving.version import Basis, Version
 from foldin.engine.prediction.clustering import Clustering
-from foldin.engine.types import Floats, Ints, Mask, Side, opposite
+from foldin.engine.types import Floats, Ints, Side, opposite
 from foldin.store.records.history import History
 from foldin.store.records.lookup import Entry
 from foldin.store.records.timeline import read_item_users
@@ -24,28 +24,27 @@ async def memberships(
     if version is None or (clustering := version.trained.clustering) is None:
         return None
     if clustering.reads_picks:
-        _, state = await pick_state(serving, version, side, entry)
+        _, state = await _pick_state(serving, version, side, entry)
     else:
         _, state = await serving.states.one(version, clustering, side, entry)
     return _shares(clustering, side, state)
 
 
 async def visitor_memberships(
-    serving: Serving, version: Version, entry: Entry | None, ratings: History
+    version: Version, entry: Entry | None, ratings: History, picked: Ints
 ) -> list[float] | None:
-    """`ratings` holds the user's stored ratings, and the request's unsaved ones."""
+    """From the user's ratings and the keys of all their items, stored or in the request."""
     if (clustering := version.trained.clustering) is None:
         return None
     key = entry.key if entry else 0
     if clustering.reads_picks:
-        picked = np.concatenate([(await serving.timelines.of(entry)).items, ratings.others])
         state = await asyncio.to_thread(_fold_picks, clustering, "user", key, picked)
     else:
         state = await asyncio.to_thread(fold_in, version, clustering, "user", ratings, key)
     return _shares(clustering, "user", state)
 
 
-async def pick_state(
+async def _pick_state(
     serving: Serving, version: Version, side: Side, entry: Entry | None
 ) -> tuple[Basis, Floats]:
     """The state in a clustering of picks, which events and ratings alike move."""
@@ -63,20 +62,6 @@ async def pick_state(
         state = await asyncio.to_thread(_fold_picks, clustering, side, entry.key, others)
         version.cache.put(name, value := stamp + state.tobytes())
     return "folded", np.frombuffer(value, np.float32, offset=len(stamp))
-
-
-def alike_users(
-    clustering: Clustering, state: Floats, n: int, allowed: Mask
-) -> tuple[Ints, Floats]:
-    """The rows of the users whose shares overlap most with a state's, and the overlaps.
-
-    The overlap is the Bhattacharyya coefficient, Σ √(p q), which is 1 for equal shares.
-    """
-    rows = np.flatnonzero(allowed)
-    own = clustering.memberships("user", state[None])[0]
-    overlaps = np.sqrt(clustering.trained_memberships("user", rows)) @ np.sqrt(own)
-    best = np.argsort(-overlaps, kind="stable")[:n]
-    return rows[best], overlaps[best]
 
 
 async def _counterparts(serving: Serving, side: Side, entry: Entry) -> Ints:

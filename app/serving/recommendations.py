@@ -1,146 +1,166 @@
-"""A list for a stored user, for a visitor with unsaved ratings, or for a stranger."""
+"""A list, from top to bottom: load the user, bring the items up to date, rank, and describe."""
 
 import asyncio
 from collections.abc import Collection, Container
-from dataclasses import dataclass
 
 import numpy as np
 
-from foldin.app.schemas.requests import RecommendRequest, UnsavedRating
+from foldin.app.errors import Problem
+from foldin.app.schemas.requests import RecommendRequest
 from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.context import Serving
 from foldin.app.serving.explanations import reasons
-from foldin.app.serving.listing import Listed, ListQuery, rank_items
 from foldin.app.serving.memberships import memberships, visitor_memberships
 from foldin.app.serving.predictions import Reply
-from foldin.app.serving.states import fold_in
-from foldin.app.serving.version import Basis, Version
-from foldin.engine.prediction.encoder import StateEncoder
-from foldin.engine.types import Floats
-from foldin.store.records.history import History
-from foldin.store.records.lookup import Entry, Found
+from foldin.app.serving.version import Version
+from foldin.app.serving.visitors import Visitor, load_visitor
+from foldin.engine.ranking.lists import ListQuery, top_items
+from foldin.engine.types import Floats, Ints, Mask
+from foldin.store.records.items import Item
+from foldin.store.records.lookup import Found
 
-# Within these, ranking takes about a millisecond, which is less than a thread would cost.
-INLINE_ITEMS = 20_000
-INLINE_RESULTS = 100
-
-
-@dataclass(frozen=True)
-class _User:
-    """`history` holds the stored ratings and the request's unsaved ones."""
-
-    entry: Entry | None
-    history: History
-    has_unsaved: bool
+# Within these, ranking takes a millisecond or two, and a thread would only add to that.
+INLINE_ITEMS, INLINE_RESULTS, INLINE_HISTORY = 20_000, 100, 1000
+NO_ITEMS = (
+    "There are no ratings, events or items yet. Send some to POST /ratings, POST /events or "
+    "POST /items, or import a file."
+)
 
 
 async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool = False) -> Reply:
     """With `commas`, an unknown item or category that has commas is read as a list."""
     users = [request.user] if request.user else []
-    version, found = await serving.begin(users, _named_items(request, commas))
+    version, found = await serving.begin_list(users, _named_items(request, commas))
 
-    entry, unsaved = found.users.get(request.user or ""), request.ratings or []
-    history = _with_unsaved(await serving.states.history(version, entry), unsaved, found)
-    user = _User(entry, history, bool(unsaved))
-    basis, state = await _state(serving, version, version.predictor(), user)
-    _, factors = await _state(serving, version, version.model.als_encoder, user)
+    unsaved = request.ratings or (), request.events or ()
+    visitor = await load_visitor(serving, version, found, request.user, *unsaved)
+    predicting = await serving.active.for_ratings(version, found.head)
+    state = await visitor.rating_state(serving, predicting) if predicting else None
 
-    index = await serving.candidates(version, found.head)
-    query = _list_query(request, commas, index, found, history)
-    if _is_quick(index, query):
-        listed = rank_items(index, state, factors, query)
-    else:
-        listed = await asyncio.to_thread(rank_items, index, state, factors, query)
+    needed = np.append(visitor.item_keys, _keys(request.candidates or (), found))
+    index = await serving.candidates(version, found.head, fresh=request.fresh, needed=needed)
+    if not len(index.keys):
+        raise Problem(409, NO_ITEMS)
 
-    items = [_describe(index, one) for one in listed]
-    reply = {"items": items, "version": version.number, "basis": {"user": basis}}
+    query = ListQuery(
+        request.offset + request.n,
+        request.rank,
+        request.repeats,
+        index.visible,
+        _wanted(request, commas, index, found),
+        await _had(serving, request, visitor, index),
+    )
+    person = visitor.person(index, state if index.site.ratings else None)
+    arguments = version.trained.ranker, index.site, person, query
+    quick = _is_quick(index, query, visitor)
+    ranked = top_items(*arguments) if quick else await asyncio.to_thread(top_items, *arguments)
+
+    positions, scores = ranked.positions[request.offset :], ranked.scores[request.offset :]
+    listed = [index.items[key] for key in index.keys[positions].tolist()]
+    estimates = await _estimates(serving, predicting, state, index, positions, listed)
+    items = list(map(_describe, listed, scores.tolist(), estimates))
+    reply = {"items": items, "version": version.number, "basis": {"user": visitor.basis(version)}}
     if request.explain:
-        await _add_explanation(reply, serving, user, index, listed)
+        for item, why in zip(
+            items, await _because(serving, predicting, visitor, listed), strict=True
+        ):
+            item["because"] = why
+        reply["memberships"] = await _memberships(serving, version, visitor)
     return reply
 
 
 def _named_items(request: RecommendRequest, commas: bool) -> set[str]:
-    rated = (rating.item for rating in request.ratings or ())
-    named = {*request.exclude, *(request.candidates or ()), *rated}
+    unsaved = [new.item for new in request.ratings or ()] + [e.item for e in request.events or ()]
+    named = {*request.exclude, *(request.candidates or ()), *unsaved}
     return named | _split(request.exclude, ()) if commas else named
-
-
-async def _state(
-    serving: Serving, version: Version, encoder: StateEncoder, user: _User
-) -> tuple[Basis, Floats]:
-    if not user.has_unsaved:
-        return await serving.states.one(version, encoder, "user", user.entry)
-    key = user.entry.key if user.entry else 0
-    return "folded", await asyncio.to_thread(fold_in, version, encoder, "user", user.history, key)
-
-
-def _is_quick(index: CandidateIndex, query: ListQuery) -> bool:
-    few_predicted = query.rank == "relevance" and query.offset + query.n <= INLINE_RESULTS
-    return few_predicted and len(index.keys) <= INLINE_ITEMS
 
 
 def _split(names: Collection[str], known: Container[str]) -> set[str]:
     return {part for name in names for part in ([name] if name in known else name.split(","))}
 
 
-def _list_query(
-    request: RecommendRequest, commas: bool, index: CandidateIndex, found: Found, history: History
-) -> ListQuery:
-    excluded, only = history.others, None
+def _keys(ids: Collection[str], found: Found) -> Ints:
+    return np.array([entry.key for entry in map(found.items.get, ids) if entry], np.int64)
+
+
+def _wanted(
+    request: RecommendRequest, commas: bool, index: CandidateIndex, found: Found
+) -> Mask | None:
+    """The positions that pass the request's filters, if it has any."""
+    masks = []
     if request.exclude:
         names = _split(request.exclude, found.items) if commas else request.exclude
-        excluded = np.concatenate([excluded, np.fromiter(_keys(names, found), np.int64)])
+        masks.append(~index.mask(_keys(names, found)))
     if request.category:
         names = _split(request.category, index.categories) if commas else request.category
-        only = frozenset[int]().union(*(index.categories.get(name, ()) for name in names))
+        masks.append(index.mask(key for name in names for key in index.categories.get(name, ())))
     if request.candidates is not None:
-        candidates = _keys(request.candidates, found)
-        only = candidates if only is None else candidates & only
-    return ListQuery(request.n, request.offset, request.rank, excluded, only)
+        masks.append(index.mask(_keys(request.candidates, found)))
+    return np.logical_and.reduce(masks) if masks else None
 
 
-def _keys(ids: Collection[str], found: Found) -> frozenset[int]:
-    return frozenset(entry.key for entry in map(found.items.get, ids) if entry)
+async def _had(
+    serving: Serving, request: RecommendRequest, visitor: Visitor, index: CandidateIndex
+) -> Ints | None:
+    if request.repeats == "mix":
+        return None
+    positions = index.positions(await serving.timelines.event_items(visitor.entry))
+    return positions[positions >= 0]
 
 
-def _with_unsaved(history: History, unsaved: list[UnsavedRating], found: Found) -> History:
-    if not unsaved:
-        return history
-    values = dict(zip(history.others.tolist(), history.values.tolist(), strict=True))
-    for index, (item, value) in enumerate({new.item: new.rating for new in unsaved}.items()):
-        # A rating of an unknown item still says how generous the rater is. No key is negative.
-        entry = found.items.get(item)
-        values[entry.key if entry else -1 - index] = value
-    keys = sorted(values)
-    return History(history.revision, np.array(keys), np.array([values[key] for key in keys]))
+def _is_quick(index: CandidateIndex, query: ListQuery, visitor: Visitor) -> bool:
+    shallow = query.rank == "relevance" and query.n <= INLINE_RESULTS and query.wanted is None
+    return shallow and len(index.keys) <= INLINE_ITEMS and len(visitor.item_keys) <= INLINE_HISTORY
 
 
-def _describe(index: CandidateIndex, listed: Listed) -> Reply:
-    item = index.items[listed.key]
+async def _estimates(
+    serving: Serving,
+    predicting: Version | None,
+    state: Floats | None,
+    index: CandidateIndex,
+    positions: Ints,
+    listed: list[Item],
+) -> list[list[float] | None]:
+    """Each item's predicted rating, deviation and interval. None with no ratings at all."""
+    if predicting is None or state is None or not listed:
+        return [None] * len(listed)
+    predictor = predicting.predictor()
+    if index.site.ratings:
+        moments = index.site.ratings.moments(state, positions)
+    else:
+        moments = predictor.moments(state, np.array(await _states(serving, predicting, listed)))
+    return list(np.array(predictor.bounded(*moments)).T.tolist())
+
+
+async def _states(serving: Serving, predicting: Version, listed: list[Item]) -> list[Floats]:
+    predictor, states = predicting.predictor(), serving.states
+    return [(await states.one(predicting, predictor, "item", item.entry))[1] for item in listed]
+
+
+def _describe(item: Item, score: float, estimate: list[float] | None) -> Reply:
     return {
         "item": item.id,
         "title": item.title,
         "categories": item.categories,
-        "score": listed.score,
-        "prediction": listed.mean,
-        "std": listed.std,
-        "interval": (listed.low, listed.high),
+        "score": score,
+        "prediction": estimate and estimate[0],
+        "std": estimate and estimate[1],
+        "interval": estimate and estimate[2:],
     }
 
 
-async def _add_explanation(
-    reply: Reply, serving: Serving, user: _User, index: CandidateIndex, listed: list[Listed]
-) -> None:
-    version, predictor = index.version, index.version.predictor()
-    states = [
-        (await serving.states.one(version, predictor, "item", index.items[one.key].entry))[1]
-        for one in listed
-    ]
-    _, row = version.locate("user", user.entry)
-    arguments = serving.database, version, predictor, user.history, row, states
-    for item, why in zip(reply["items"], await asyncio.to_thread(reasons, *arguments), strict=True):
-        item["because"] = why
-    if user.has_unsaved:
-        reply["memberships"] = await visitor_memberships(serving, version, user.entry, user.history)
-    else:
-        reply["memberships"] = await memberships(serving, version, "user", user.entry)
+async def _because(
+    serving: Serving, predicting: Version | None, visitor: Visitor, listed: list[Item]
+) -> list[list[Reply]]:
+    if predicting is None:
+        return [[] for _ in listed]
+    _, row = predicting.locate("user", visitor.entry)
+    states = await _states(serving, predicting, listed)
+    arguments = serving.database, predicting, predicting.predictor(), visitor.ratings, row, states
+    return await asyncio.to_thread(reasons, *arguments)
+
+
+async def _memberships(serving: Serving, version: Version, visitor: Visitor) -> list[float] | None:
+    if not visitor.has_unsaved:
+        return await memberships(serving, version, "user", visitor.entry)
+    return await visitor_memberships(version, visitor.entry, visitor.ratings, visitor.item_keys)

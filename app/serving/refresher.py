@@ -1,6 +1,6 @@
 """Keeps a version's candidate index in step with SQL.
 
-Hiding, deleting and recategorising show in the very next list. New ratings of an item do too,
+Changes to the catalogue show in the very next list. Other people's events and ratings do too,
 unless following them would take more than a set share of the process's time. A token bucket
 holds that share: time spent refreshing drains it, and it refills at TIME_SHARE of real time.
 """
@@ -12,7 +12,10 @@ import time
 from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.states import States
 from foldin.app.serving.version import Version
+from foldin.engine.data.events import Interactions
+from foldin.engine.types import Ints
 from foldin.store.errors import UnavailableError
+from foldin.store.records.activity import read_activity
 from foldin.store.records.items import read_item_changes
 from foldin.store.records.lookup import Head
 from foldin.store.sql.database import Database
@@ -40,12 +43,24 @@ class IndexRefresher:
         self._patient_until = 0.0
         self._empty_until = 0.0
 
-    async def current(self, head: Head) -> CandidateIndex:
-        if head.catalogue_revision > self._index.revision:
+    async def current(self, head: Head, fresh: bool, needed: Ints) -> CandidateIndex:
+        index = self._index
+        if fresh:
+            await self._catch_up(head.revision)
+            await self._finish_folds()
+        elif head.revision > index.revision and (index.positions(needed[needed > 0]) < 0).any():
+            await self._catch_up(head.revision)
+        elif head.catalogue_revision > index.items_revision:
             await self._catch_up(head.catalogue_revision)
-        elif head.revision > self._index.revision or self._index.awaiting_fold:
+        elif head.revision > index.revision or index.awaiting_fold:
             await self._catch_up_within_budget(head.revision)
         return self._index
+
+    async def _finish_folds(self) -> None:
+        """It holds the lock throughout, or later writes could keep it going for ever."""
+        async with self._updating:
+            while self._index.awaiting_fold:
+                await self._fold_some()
 
     async def _catch_up_within_budget(self, revision: int) -> None:
         start = time.monotonic()
@@ -71,7 +86,15 @@ class IndexRefresher:
             await asyncio.wait([self._folding], timeout=left)
 
     def _read_changes(self) -> CandidateIndex:
-        return self._index.with_changes(read_item_changes(self._database, self._index.revision))
+        index = self._index
+        # The items come first, so that new ones get their positions in order of key.
+        index = index.with_changes(read_item_changes(self._database, index.items_revision))
+        while index.activity_revision < index.items_revision:
+            page = read_activity(self._database, index.activity_revision)
+            end = min(page.revision, index.items_revision)
+            rows = Interactions.joined([it.rows for it in page.entries if it.revision <= end])
+            index = index.with_activity(rows, index.items_revision if page.is_last else end)
+        return index
 
     async def _fold_all(self) -> None:
         try:
@@ -84,12 +107,11 @@ class IndexRefresher:
             self._folding = None
 
     async def _fold_some(self) -> None:
-        version, model = self.version, self.version.model
         if entries := self._index.next_to_fold(RATINGS_PER_STEP):
-            states = await self._states.folded(version, model.predictor(), "item", entries)
-            picks = await self._states.folded(version, model.als_encoder, "item", entries)
+            predictor = self.version.predictor()
+            states = await self._states.folded(self.version, predictor, "item", entries)
             keys = [entry.key for entry in entries]
-            self._index = await asyncio.to_thread(self._index.with_folds, keys, states, picks)
+            self._index = await asyncio.to_thread(self._index.with_folds, keys, states)
 
     def retire(self) -> None:
         """Stop the work in the background. Requests that hold this refresher can still finish."""

@@ -76,7 +76,7 @@ class States:
         """Drop what is cached of a deleted id. Its key can no longer be asked for in any case."""
         if (model := version.trained.ratings) is None:
             return
-        encoders = [model.als_encoder, model.predictor(), *map(model.predictor, model.member_names)]
+        encoders = [model.predictor(), *map(model.predictor, model.member_names)]
         names = [_name(version, encoder, side, key) for encoder in encoders]
         for name in [*names, f"history:{key}"] if side == "user" else names:
             version.cache.pop(name, None)

@@ -45,6 +45,14 @@ class Version:
             return "folded", -1
         return "trained" if entry.revision <= self.revision else "folded", row
 
+    def history_basis(self, side: Side, entry: Entry | None) -> Basis:
+        """As in `locate`, for lists, which read events as well as ratings."""
+        if entry is None or not (entry.ratings or entry.events):
+            return "unknown"
+        known = self.trained.ranker.ids[side].row(entry.key) is not None
+        unchanged = max(entry.revision, entry.event_revision) <= self.revision
+        return "trained" if known and unchanged else "folded"
+
     def locate_all(self, side: Side, entries: Ints) -> tuple[list[Basis], Ints]:
         """`locate` for a table of entries."""
         keys, revisions, ratings = entries.T[:3]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from foldin.engine.data.ratings import Id, Ids, Ratings, Vocabulary, number_ids
-from foldin.engine.data.shards import LocalShards
+from foldin.engine.data.shards import LocalShards, Shard
 from foldin.engine.errors import DataError
 from foldin.engine.types import Floats, Ints, Mask
 
@@ -39,6 +39,19 @@ class Interactions(NamedTuple):
     def empty(cls) -> Interactions:
         kinds = np.int32, np.int32, np.int8, np.float64, np.float64, np.int64
         return cls._make(np.zeros(0, kind) for kind in kinds)
+
+    @classmethod
+    def of_items(
+        cls, items: Ints, types: ArrayLike, times: ArrayLike = np.nan, values: ArrayLike = np.nan
+    ) -> Interactions:
+        """One user's rows, in their order of arrival. A single number stands for every row."""
+        size = len(items)
+        columns = (
+            np.full(size, types, np.int8),
+            np.full(size, times, float),
+            np.full(size, values, float),
+        )
+        return cls(np.zeros(size, np.int32), items, *columns, np.arange(size))
 
     @classmethod
     def joined(cls, parts: Sequence[Interactions]) -> Interactions:
@@ -135,6 +148,15 @@ class LogShard:
         rows = rows.take(np.lexsort((rows.arrivals, times, rows.users)))
         starts = rows.users.searchsorted(np.arange(users.start, users.stop + 1))
         return cls(users.start, n_items, starts.astype(np.int64), rows)
+
+    @classmethod
+    def of_ratings(cls, shard: Shard) -> LogShard:
+        rows = Interactions.of_items(
+            shard.items, RATING, np.nan if shard.times is None else shard.times, shard.values
+        )
+        users = range(shard.first_user, shard.first_user + shard.n_users)
+        rows = rows._replace(users=shard.users + shard.first_user, arrivals=shard.items)
+        return cls.build(users, shard.n_items, rows)
 
     @property
     def n_users(self) -> int:

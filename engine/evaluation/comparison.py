@@ -12,9 +12,8 @@ from foldin.engine.data.ratings import Ratings
 from foldin.engine.errors import EngineError
 from foldin.engine.evaluation import scoring
 from foldin.engine.evaluation.splits import GIVEN, NewcomerSplit, Split
-from foldin.engine.models.als.model import ImplicitAls
-from foldin.engine.models.interface import Member
 from foldin.engine.progress import Progress, Report
+from foldin.engine.ranking.ranker import Ranker
 from foldin.engine.training.train import train
 from foldin.engine.training.trained import TrainedModel
 
@@ -50,7 +49,7 @@ class Comparison:
         return results
 
     def _score(self, split: Split, number: int) -> dict[str, scoring.Scores]:
-        scores, als = {}, None
+        scores, ranker = {}, None
         for name in self.models:
             if not number:
                 self._warm_up(name, split.training)
@@ -58,9 +57,8 @@ class Comparison:
             scores[name] = scoring.rating_scores(model, split.test)
             if self.ranking:
                 # It is fitted once for all the models, and is no part of their time.
-                als = als or self._ranking(model.report.params["seed"], split.training)
-                ranked = replace(model, ratings=replace(model.require_ratings(), als=als))
-                scores[name] |= scoring.list_scores(ranked, *split)
+                ranker = ranker or self._ranker(model.report.params["seed"], split.training)
+                scores[name] |= scoring.list_scores(replace(model, ranker=ranker), *split)
             scores[name]["fit_seconds"] = model.report.fit_seconds
         return scores
 
@@ -80,10 +78,10 @@ class Comparison:
         with suppress(EngineError):
             train(few, name, self.models[name], ranking=False)
 
-    def _ranking(self, seed: int, ratings: Ratings) -> Member[ImplicitAls]:
-        """The ranking does not depend on the rating model, so the cheapest one carries it."""
-        params = {"seed": seed, "holdout": 0}
-        return train(ratings, "baseline", params, scale=self.scale).require_ratings().als
+    def _ranker(self, seed: int, ratings: Ratings) -> Ranker:
+        """It does not depend on the rating model, so the cheapest one carries it."""
+        untimed = replace(ratings, times=None)
+        return train(untimed, "baseline", {"seed": seed}, scale=self.scale).ranker
 
 
 def _averaged(splits: Sequence[scoring.Scores]) -> scoring.Scores:

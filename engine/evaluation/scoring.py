@@ -5,13 +5,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from foldin.engine.data.events import Log, LogShard
 from foldin.engine.data.ratings import Id, Ratings, Vocabulary
 from foldin.engine.evaluation import metrics
 from foldin.engine.evaluation.splits import NewcomerSplit
 from foldin.engine.prediction.encoder import StateEncoder
 from foldin.engine.prediction.predictor import BATCH, Predictions, Predictor
 from foldin.engine.prediction.rating_model import RatingModel
-from foldin.engine.ranking.top_items import top_items
+from foldin.engine.ranking.lists import ListQuery, top_items
+from foldin.engine.ranking.ranker import Person
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import SIDES, Floats, Ints, Side, opposite
 
@@ -38,15 +40,19 @@ def top_lists(
     trained: TrainedModel, known: Ratings, users: Iterable[Id], fold_in: bool = False
 ) -> dict[Id, list[Id]]:
     """Each user's top ten, without what they rated in `known`. `fold_in` treats them as new."""
-    model, users, lists = trained.require_ratings(), list(users), {}
-    rated = _by_owner(model, known, "user", users)
-    for user, row, (items, values) in zip(users, model.ids["user"].rows(users), rated, strict=True):
-        state, pick = (
-            encoder.fold_in("user", items, values) if fold_in else encoder.trained("user", row)
-            for encoder in (model.predictor(), model.als_encoder)
-        )
-        top = top_items(model, state, pick, metrics.LIST_LENGTH, excluded=items[items >= 0])
-        lists[user] = model.ids["item"].ids[top.positions].tolist()
+    model, ranker, users, lists = trained.require_ratings(), trained.ranker, list(users), {}
+    log = Log.of_ratings(known).rows._replace(
+        users=known.rows_in(Vocabulary(users), "user"),
+        items=known.rows_in(ranker.ids["item"], "item"),
+    )
+    shard = LogShard.build(range(len(users)), 0, log.take(log.users >= 0))
+    rated, rows = _by_owner(model, known, "user", users), model.ids["user"].rows(users)
+    for at, (user, row, own) in enumerate(zip(users, rows, rated, strict=True)):
+        predictor = model.predictor()
+        state = predictor.fold_in("user", *own) if fold_in else predictor.trained("user", row)
+        person = Person(shard.rows.take(slice(*shard.starts[at : at + 2])), state)
+        top = top_items(ranker, trained.site, person, ListQuery(metrics.LIST_LENGTH))
+        lists[user] = ranker.ids["item"].ids[top.positions].tolist()
     return lists
 
 

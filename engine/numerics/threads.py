@@ -1,7 +1,8 @@
 """Spreads a kernel's rows over the cores. The result never depends on how many there are."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import pairwise
@@ -12,6 +13,7 @@ import numpy as np
 
 from foldin.engine.data.shards import Rows
 
+Task = TypeVar("Task")
 Value = TypeVar("Value")
 # Rough costs, in units of the work on one rating. They only balance the pieces. A piece must be
 # large enough to be worth a thread's start-up.
@@ -49,3 +51,16 @@ def spread(
         return [work(*run) for run in runs]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(lambda run: work(*run), runs))
+
+
+def mapped(work: Callable[[Task], Value], tasks: Iterable[Task]) -> Iterator[Value]:
+    """`map` over the cores, in order. It takes a task only when a core is about to be free."""
+    threads = _threads.get() or numba.config.NUMBA_NUM_THREADS
+    running: deque[Future[Value]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for task in tasks:
+            running.append(pool.submit(work, task))
+            if len(running) > threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()

@@ -10,10 +10,8 @@ import numpy as np
 from foldin.engine.data.ratings import Vocabulary
 from foldin.engine.data.scale import Scale, spread_of
 from foldin.engine.errors import ParameterError
-from foldin.engine.models.als.model import ImplicitAls
 from foldin.engine.models.baseline.model import Biases
 from foldin.engine.models.interface import Member, Model
-from foldin.engine.prediction.encoder import StateEncoder
 from foldin.engine.prediction.predictor import Blend, Predictor
 from foldin.engine.types import SIDES, Ints, Mask, Side
 
@@ -35,7 +33,6 @@ class RatingModel:
     members: dict[str, Member[Model]]
     # One for each member alone, and one for `auto` if that was trained.
     blends: dict[str, Blend]
-    als: Member[ImplicitAls]
 
     @classmethod
     def untrained(cls, mean: float, variance: float, scale: tuple[float, float]) -> RatingModel:
@@ -51,7 +48,6 @@ class RatingModel:
             first_seen=none,
             members={"baseline": Member(biases, {s: biases.prior(s)[None] for s in SIDES})},
             blends={"baseline": Blend.evenly("baseline")},
-            als=ImplicitAls.by_popularity(none),
         )
 
     @property
@@ -88,7 +84,3 @@ class RatingModel:
             )
             for name, blend in self.blends.items()
         }
-
-    @cached_property
-    def als_encoder(self) -> StateEncoder:
-        return StateEncoder("picks", [self.als], self.cold_start, self.units)

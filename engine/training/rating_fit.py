@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 from foldin.engine.data.dataset import Dataset
 from foldin.engine.data.shards import Shards
-from foldin.engine.models.als.model import ImplicitAls
 from foldin.engine.models.interface import CoClustering, Member, Model
 from foldin.engine.models.params import AutoParams, BaselineParams, Params, RbcParams, SolverParams
 from foldin.engine.models.registry import AUTO_MEMBERS, FAMILIES
@@ -73,7 +72,6 @@ def fit_ratings(
         first_seen=ratings.first_seen,
         members=members,
         blends=blends | choices.blends,
-        als=ImplicitAls.by_popularity(data.counts),
     )
     # Validation's traces are preferred, since they have the held-out error too.
     found = {"ratings": data.size, "trace": choices.report.trace or traces}

@@ -1,6 +1,6 @@
 """What a training run found. Warm starts and the quality gate read it, and users see it as JSON."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -43,6 +43,26 @@ class MemberTrace(_Record):
     held_out_rmse: list[float]
 
 
+class ListScores(_Record):
+    """How top-10 lists did on the held-out history, in one mode of `repeats`."""
+
+    questions: int
+    # Of `ranker`, and of the rules `popular`, `trending` and `own_history`.
+    ndcg_at_10: dict[str, float]
+    # The best of those, which makes the lists.
+    served: str
+
+
+class ListReport(_Record):
+    # What was held out: the latest history, or without usable times a random part.
+    split: Literal["time", "random"]
+    # The event types that lists aim at. Empty means every event, and liked ratings.
+    goal: list[str] = []
+    # None where there were too few questions.
+    mix: ListScores | None = None
+    exclude: ListScores | None = None
+
+
 class TrainingReport(_Record):
     params: dict[str, Any] = {}
     # How many of each the model was trained on.
@@ -52,6 +72,8 @@ class TrainingReport(_Record):
     # None if there were too few ratings to hold any out.
     held_out: HeldOutScores | None = None
     trace: dict[str, MemberTrace] = {}
+    # None if the model was trained without a ranker.
+    lists: ListReport | None = None
     # Whether it reused an earlier model's validation, and how many in a row have now done so.
     warm: bool = False
     warm_fits: int = 0

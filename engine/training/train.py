@@ -1,4 +1,4 @@
-"""One training run, step by step: the rating model, the clusters of picks, and the ranking."""
+"""One training run, step by step: the rating model, the clusters of picks, and the ranker."""
 
 from __future__ import annotations
 
@@ -16,9 +16,11 @@ from foldin.engine.data.shards import LocalShards, Shards
 from foldin.engine.errors import DataError
 from foldin.engine.models.registry import parse_params
 from foldin.engine.progress import Progress, Report
+from foldin.engine.ranking.feedback import Feedback
+from foldin.engine.ranking.ranker import Ranker
 from foldin.engine.training.pick_fit import clusters_need_picks, fit_pick_clusters, picks_of
-from foldin.engine.training.ranking_fit import RankingData, with_ranking
-from foldin.engine.training.rating_fit import PreparedRatings, fit_ratings, prepare
+from foldin.engine.training.ranker.fit import fit_ranker
+from foldin.engine.training.rating_fit import fit_ratings, prepare
 from foldin.engine.training.report import TrainingReport
 from foldin.engine.training.trained import TrainedModel
 
@@ -50,14 +52,21 @@ def train(
     job.part(0, 0, "reading the ratings")(0)
     # The kernels use every core, and BLAS's own threads would only compete with them.
     with threadpool_limits(1):
-        prepared, events = _prepared(data, scale, previous), _event_count(log)
+        shards = LocalShards.of(data) if isinstance(data, Ratings) else data
+        prepared = prepare(shards, scale, previous) if shards and len(shards.user_ids) else None
+        events = _event_count(log)
         if prepared is None and not events:
             raise DataError("there are no ratings or events to train on")
-        ratings = prepared.data if prepared else None
-        by_picks = ranking and clusters_need_picks(ratings, events, settings)
-        trained, done = TrainedModel(model, None, TrainingReport()), 0.8 if prepared else 0.0
+        if ranking and shards and log is None:
+            log = shards.transform(LogShard.of_ratings)
+        del shards
+        rated = prepared.data if prepared else None
+        by_picks = ranking and clusters_need_picks(rated, events, settings)
+        # The share of the work that the rating model takes.
+        done = 0.0 if prepared is None else 0.55 if ranking else 1.0
+        ratings, report = None, TrainingReport()
         if prepared:
-            fitted = fit_ratings(
+            ratings, report = fit_ratings(
                 prepared,
                 model,
                 settings,
@@ -65,29 +74,34 @@ def train(
                 clusters=ranking and not by_picks,
                 progress=job.part(0, done),
             )
-            trained = TrainedModel(model, *fitted)
-        rest = job.part(done, 1 - done)
-        if by_picks and (picks := picks_of(log) if log else ratings and ratings.shards):
-            clusters = fit_pick_clusters(picks, settings, rest.part(0, 0.2, "fitting the clusters"))
-            trained = replace(trained, pick_clusters=clusters)
-        if ranking:
-            known = RankingData(ratings, log, type_names, catalogue or {}, goal)
-            part = rest.part(0.2, 0.8, "fitting the ranking")
-            trained = with_ranking(trained, known, settings.seed, part)
+        del prepared, rated
+        rest, units = job.part(done, 1 - done), ratings.units if ratings else None
+        trained = TrainedModel(model, ratings, report, Ranker.untrained(Feedback.of(units)))
+        lists = None
+        if by_picks and log:
+            stage = rest.part(0, 0.1, "fitting the clusters")
+            trained = replace(
+                trained, pick_clusters=fit_pick_clusters(picks_of(log), settings, stage)
+            )
+        if ranking and log:
+            ranker, lists = fit_ranker(
+                log,
+                units,
+                type_names=type_names,
+                catalogue=catalogue,
+                goal=goal,
+                seed=settings.seed,
+                validate=settings.holdout > 0,
+                progress=rest.part(0.1, 0.9),
+            )
+            trained = replace(trained, ranker=ranker)
     facts = {
         "params": settings.model_dump(mode="json"),
         "events": events,
+        "lists": lists,
         "fit_seconds": time.perf_counter() - began,
     }
     return replace(trained, report=trained.report.model_copy(update=facts))
-
-
-def _prepared(
-    data: Ratings | Shards | None, scale: tuple[float, float] | None, previous: TrainedModel | None
-) -> PreparedRatings | None:
-    if data is None or not len(data.user_ids):
-        return None
-    return prepare(LocalShards.of(data) if isinstance(data, Ratings) else data, scale, previous)
 
 
 def _event_count(log: Shards | None) -> int:

@@ -12,6 +12,9 @@ from foldin.engine.models.interface import Foldable, Member
 from foldin.engine.prediction.clustering import Clustering, PickClustering
 from foldin.engine.prediction.predictor import Predictor
 from foldin.engine.prediction.rating_model import RatingModel
+from foldin.engine.ranking.feedback import Feedback
+from foldin.engine.ranking.ranker import Ranker
+from foldin.engine.ranking.site import Site
 from foldin.engine.training.report import TrainingReport
 
 # The quality gate refuses a held-out error above this many times the baseline's. It is there to
@@ -26,6 +29,8 @@ class TrainedModel:
     # None if there were no ratings to train on.
     ratings: RatingModel | None
     report: TrainingReport
+    # Without training, it folds everything in under its default weights.
+    ranker: Ranker
     # Set where the ratings could not give useful clusters. Read it through `clustering`.
     pick_clusters: PickClustering | None = None
 
@@ -34,6 +39,11 @@ class TrainedModel:
         if self.pick_clusters or not self.ratings:
             return self.pick_clusters
         return Clustering.of_ratings(self.ratings)
+
+    @cached_property
+    def site(self) -> Site:
+        """The catalogue as it was trained on."""
+        return self.ranker.site(self.ratings)
 
     def require_ratings(self) -> RatingModel:
         if self.ratings is None:
@@ -55,6 +65,8 @@ class TrainedModel:
         for name, member in self._members().items():
             if not member.is_finite():
                 return f"the {name} model holds numbers that are not finite"
+        if not self.ranker.is_finite():
+            return "the ranking model holds numbers that are not finite"
         if (scores := self.report.held_out) and self.ratings:
             # An RMSE over few ratings is noisy, so the margin widens to two standard errors.
             margin = max(CLEARLY_WORSE, 1 + 2 / np.sqrt(scores.ratings))
@@ -69,12 +81,13 @@ class TrainedModel:
     def _members(self) -> dict[str, Member[Foldable]]:
         members: dict[str, Member[Foldable]] = {}
         if self.ratings:
-            members |= {**self.ratings.members, "ranking": self.ratings.als}
+            members |= self.ratings.members
         if self.pick_clusters:
             members["clustering"] = self.pick_clusters.member
         return members
 
 
-def untrained(mean: float, variance: float, scale: tuple[float, float]) -> TrainedModel:
-    """What answers before the first training."""
-    return TrainedModel("baseline", RatingModel.untrained(mean, variance, scale), TrainingReport())
+def untrained(ratings: RatingModel | None) -> TrainedModel:
+    """What answers before the first training, with `RatingModel.untrained` if there are ratings."""
+    ranker = Ranker.untrained(Feedback.of(ratings.units if ratings else None))
+    return TrainedModel("baseline", ratings, TrainingReport(), ranker)

@@ -3,8 +3,11 @@
 import numpy as np
 
 from foldin.engine.data.dataset import Dataset
+from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.data.shards import LocalShards
+from foldin.engine.ranking.lists import ListQuery, top_items
+from foldin.engine.ranking.ranker import Person
 
 TASTES = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
 
@@ -28,3 +31,11 @@ def every_pair(model, member=None):
         *(np.arange(-1, len(model.ratings.ids[s])) for s in ("user", "item"))
     )
     return model.predictor(member).predict_rows(users.ravel(), items.ravel())
+
+
+def listed(model, rows, values, n=10, **options):
+    """The list of a newcomer who gave these ratings. Rows are the rating model's."""
+    rows, values = np.array(rows, int), np.array(values, float)
+    history = Interactions.of_items(rows, RATING, values=values)
+    person = Person(history, model.predictor().fold_in("user", rows, values))
+    return top_items(model.ranker, model.site, person, ListQuery(n, **options))

@@ -112,13 +112,12 @@ def test_a_new_item_is_recommended_before_any_retrain(trained):
     wait_until(lambda: listed(trained, FAN, n=100).count("sequel") == 1)
 
 
-def test_items_that_nobody_has_rated_end_the_list(trained):
-    for name in "abc":
-        ok(trained.put(f"/items/{name}", json={"categories": ["upcoming"]}))
+def test_an_item_that_nobody_has_rated_is_listed_by_its_text(trained):
+    for name, genre in (("scary", "horror"), ("funny", "comedy")):
+        ok(trained.put(f"/items/{name}", json={"title": f"The {genre}", "categories": [genre]}))
     everything = listed(trained, FAN, n=100)
-    assert everything[-3:] == ["a", "b", "c"]
-    assert listed(trained, FAN, offset=len(everything) - 2) == ["b", "c"]
-    assert listed(trained, FAN, category="upcoming", exclude="b") == ["a", "c"]
+    assert everything.index("scary") < min(everything.index("funny"), len(everything) / 3)
+    assert posted(trained, user="comedy-fan-0", candidates=["scary", "funny"]) == ["funny", "scary"]
 
 
 def test_purchases_alone_give_a_good_list(service):

@@ -6,9 +6,8 @@ import pytest
 from foldin.engine import MODEL_NAMES, archive
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.evaluation.splits import cross_validation
-from foldin.engine.ranking.top_items import top_items
 from foldin.engine.training.train import train
-from tests.engine.made import camps, every_pair
+from tests.engine.made import camps, every_pair, listed
 
 SIDES = ("user", "item")
 SPLIT = next(cross_validation(camps(share=1), 2))
@@ -105,9 +104,7 @@ def test_saving_and_loading_changes_nothing(model):
     for side in SIDES:
         given = side, np.arange(3), np.array([5.0, 1, 3])
         assert np.array_equal(loaded.predictor().fold_in(*given), model.predictor().fold_in(*given))
-        assert np.array_equal(
-            loaded.ratings.als_encoder.fold_in(*given), model.ratings.als_encoder.fold_in(*given)
-        )
+    assert np.array_equal(listed(loaded, [0], [5]), listed(model, [0], [5]))
 
 
 def test_the_same_data_and_seed_give_the_same_model(model):
@@ -131,8 +128,6 @@ def test_degenerate_data_gives_finite_answers(name, case):
     predictor, rated = model.predictor(), (np.array([0]), values[:1].astype(float))
     user, item = (predictor.fold_in(side, *rated) for side in SIDES)
     assert_sound(model, predictor.predict(user[None], item[None]))
-    top = top_items(model.ratings, user, model.ratings.als_encoder.fold_in("user", *rated), 3)
-    assert (
-        len(top.positions) == min(3, len(model.ratings.ids["item"]))
-        and np.isfinite(top.scores).all()
-    )
+    top = listed(model, *rated, n=3)
+    assert len(top.positions) == min(3, len(model.ratings.ids["item"]) - 1)
+    assert np.isfinite(top.scores).all()

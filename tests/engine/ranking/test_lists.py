@@ -4,17 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.data.scale import Scale
 from foldin.engine.models.als.kernel import descend, rated_part
 from foldin.engine.models.als.model import CONFIDENCE
-from foldin.engine.ranking import top_items as ranking
-from foldin.engine.ranking.similarity import neighbours
-from foldin.engine.ranking.top_items import FreshItems, top_items
+from foldin.engine.ranking.similar_items import similar_items
 from foldin.engine.training.train import train
-from tests.engine.made import camps, dataset
+from tests.engine.made import camps, dataset, listed
 
 N_ITEMS = 150
 
@@ -30,12 +27,7 @@ def fans():
 
 @pytest.fixture(scope="module")
 def model():
-    return train(fans()).ratings
-
-
-def visitor(model, rows, values):
-    given = "user", np.array(rows, int), np.array(values, float)
-    return model.predictor().fold_in(*given), model.als_encoder.fold_in(*given)
+    return train(fans())
 
 
 def test_conjugate_gradients_reach_the_dense_least_squares_solution():
@@ -55,50 +47,27 @@ def test_conjugate_gradients_reach_the_dense_least_squares_solution():
     assert users[2] == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("values", [[5, 5, 4], [1, 1, 2]])
-def test_the_shortcut_gives_the_list_that_scoring_everything_gives(model, values):
-    state, pick = visitor(model, [0, 3, 6], values)
-    predictor = model.predictor()
-    mean, std, _ = predictor.moments(state, predictor.trained("item", np.arange(N_ITEMS)))
-    liking = np.maximum(stats.norm.sf(3.5, mean, std), ranking.LEAST_LIKING)
-    scores = np.maximum(model.als.tables["item"][:-1] @ pick[:-1], ranking.LEAST_PICK) * liking**0.5
-    for n in (1, 10, 30, 500):
-        assert list(top_items(model, state, pick, n).positions) == list(np.argsort(-scores)[:n])
-
-
 @pytest.mark.parametrize("rank", ["relevance", "rating"])
 def test_filters_hold_and_the_list_is_still_full(model, rank):
     allowed = np.arange(N_ITEMS) % 10 == 1
-    options = {"rank": rank, "allowed": allowed, "excluded": np.array([1, 1, 2])}
-    top = top_items(model, *visitor(model, [0], [5]), 10, **options)
+    top = listed(model, [1], [5], rank=rank, wanted=allowed)
     assert len(top.positions) == 10 and allowed[top.positions].all() and 1 not in top.positions
     assert (np.diff(top.scores) <= 0).all()
-    options["allowed"] = ~np.ones(N_ITEMS, bool)
-    assert not len(top_items(model, *visitor(model, [], []), 10, **options).positions)
+    assert not len(listed(model, [], [], rank=rank, wanted=np.zeros(N_ITEMS, bool)).positions)
 
 
 def test_a_high_rating_lifts_its_genre_and_a_low_one_pushes_it_down(model):
     def place(rows, values):
-        order = top_items(model, *visitor(model, rows, values), N_ITEMS).positions
+        order = listed(model, rows, values, N_ITEMS).positions
         return np.flatnonzero(order % 3 == 0).mean()
 
     assert place([0], [5]) < place([], []) < place([0], [1])
 
 
-def test_a_new_item_reaches_those_who_would_like_it(model):
-    given = "item", np.arange(0, 240, 3), np.full(80, 5.0)
-    fresh = FreshItems(
-        model.predictor().fold_in(*given)[None], model.als_encoder.fold_in(*given)[None]
-    )
-    for camp, expected in ((0, True), (1, False)):
-        user = visitor(model, np.arange(camp, 24, 3), [5] * 8)
-        assert (N_ITEMS in top_items(model, *user, 10, fresh=fresh).positions) is expected
-
-
 def test_purchases_alone_give_a_personal_list():
     ratings = fans()
-    model = train(replace(ratings, values=np.ones(len(ratings)))).ratings
-    top = top_items(model, *visitor(model, [1, 4, 7], [1] * 3), 10, excluded=np.array([1, 4, 7]))
+    model = train(replace(ratings, values=np.ones(len(ratings))))
+    top = listed(model, [1, 4, 7], [1] * 3)
     assert (top.positions % 3 == 1).sum() >= 9
 
 
@@ -123,8 +92,9 @@ def test_neighbours_share_the_genre_and_are_not_barely_rated():
     added = raters[:40], twins, np.full(40, 5.0)
     model = train(
         Ratings.from_ids(*map(np.append, (ratings.users, ratings.items, ratings.values), added))
-    ).ratings
-    states = model.predictor().trained("item", 0), model.als_encoder.trained("item", 0)
-    rows, scores = neighbours(model, "item", *states, 10, excluded=np.array([0]))
-    assert (rows % 3 == 0).all() and (model.counts["item"][rows] > 2).all() and 0 not in rows
+    )
+    rows, scores = similar_items(model.site, model.ratings, 0, 10)
+    assert (
+        (rows % 3 == 0).all() and (model.ratings.counts["item"][rows] > 2).all() and 0 not in rows
+    )
     assert (np.diff(scores) <= 0).all() and 0 < scores[-1] < scores[0] <= 1

@@ -1,0 +1,105 @@
+"""Whom a list is for: a stored user, a visitor with unsaved ratings or events, or a stranger."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from foldin.app.schemas.requests import SessionEvent, UnsavedRating
+from foldin.app.serving.candidate_index import CandidateIndex
+from foldin.app.serving.context import Serving
+from foldin.app.serving.states import fold_in
+from foldin.app.serving.version import Basis, Version
+from foldin.engine.data.events import RATING, Interactions
+from foldin.engine.ranking.ranker import MOST_EVENTS, Person
+from foldin.engine.types import Floats, Ints
+from foldin.store.records.history import History
+from foldin.store.records.lookup import Entry, Found
+
+# What a request brings is dated this far apart, just after all that is stored.
+STEP_SECONDS = 0.001
+
+
+@dataclass(frozen=True)
+class Visitor:
+    entry: Entry | None
+    # By key, oldest first. An item that the service does not have has a negative key.
+    stored: Interactions
+    unsaved_ratings: Interactions
+    session: Interactions
+
+    @property
+    def has_unsaved(self) -> bool:
+        return bool(self.unsaved_ratings.size or self.session.size)
+
+    @property
+    def item_keys(self) -> Ints:
+        return np.concatenate([self.stored.items, self.unsaved_ratings.items, self.session.items])
+
+    @property
+    def ratings(self) -> History:
+        rated = Interactions.joined([self._standing, self.unsaved_ratings])
+        rated = rated.take(rated.types == RATING)
+        order = np.argsort(rated.items)
+        return History(0, rated.items[order], rated.values[order])
+
+    def basis(self, version: Version) -> Basis:
+        return "folded" if self.has_unsaved else version.history_basis("user", self.entry)
+
+    async def rating_state(self, serving: Serving, version: Version) -> Floats:
+        """Under `version`, which must predict ratings."""
+        predictor = version.predictor()
+        if not self.unsaved_ratings.size:
+            return (await serving.states.one(version, predictor, "user", self.entry))[1]
+        key = self.entry.key if self.entry else 0
+        return await asyncio.to_thread(fold_in, version, predictor, "user", self.ratings, key)
+
+    def person(self, index: CandidateIndex, rating_state: Floats | None) -> Person:
+        rows, version = self.stored, index.version
+        if self.has_unsaved:
+            known = index.site.credible(rows).times
+            latest = np.fmax.reduce(known, initial=index.site.trends.now)
+            now = (latest if np.isfinite(latest) else time.time()) + STEP_SECONDS
+            rated = self.unsaved_ratings._replace(times=np.full(self.unsaved_ratings.size, now))
+            times = now + STEP_SECONDS * np.arange(1, self.session.size + 1)
+            rows = Interactions.joined([self._standing, rated, self.session._replace(times=times)])
+        row = None
+        if self.entry and self.basis(version) == "trained":
+            row = version.trained.ranker.ids["user"].row(self.entry.key)
+        history = rows._replace(items=index.positions(rows.items))
+        return Person(history, rating_state, -1 if row is None else row)
+
+    @property
+    def _standing(self) -> Interactions:
+        """The stored rows, less the ratings that unsaved ones replace."""
+        rows = self.stored
+        return rows.take((rows.types != RATING) | ~np.isin(rows.items, self.unsaved_ratings.items))
+
+
+async def load_visitor(
+    serving: Serving,
+    version: Version,
+    found: Found,
+    user: str | None,
+    ratings: Sequence[UnsavedRating] = (),
+    events: Sequence[SessionEvent] = (),
+) -> Visitor:
+    entry, latest = found.users.get(user or ""), {new.item: new.rating for new in ratings}
+    events, feedback = events[-MOST_EVENTS:], version.trained.ranker.feedback
+    return Visitor(
+        entry,
+        await serving.timelines.of(entry),
+        Interactions.of_items(_keys(list(latest), found), RATING, values=list(latest.values())),
+        Interactions.of_items(
+            _keys([event.item for event in events], found),
+            [feedback.type_of(event.type) for event in events],
+        ),
+    )
+
+
+def _keys(ids: Sequence[str], found: Found) -> Ints:
+    # A rating of an unknown item still says how generous the rater is, so it keeps a key.
+    entries = map(found.items.get, ids)
+    return np.array([one.key if one else -1 - at for at, one in enumerate(entries)], np.int64)

@@ -1,0 +1,113 @@
+"""Writes and reads the ranker."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from foldin.engine.archive.keys import (
+    NEWER,
+    Stored,
+    by_key,
+    by_side,
+    fields,
+    folder,
+    from_arrays,
+    from_keys,
+    in_folder,
+    read_ids,
+    read_member,
+    write_ids,
+    write_member,
+)
+from foldin.engine.data.events import Interactions
+from foldin.engine.errors import ModelFileError
+from foldin.engine.models.als.model import ImplicitAls
+from foldin.engine.prediction.rating_model import RatingModel
+from foldin.engine.ranking.feedback import Feedback
+from foldin.engine.ranking.formula import Formula
+from foldin.engine.ranking.mixer import Mixer
+from foldin.engine.ranking.ranker import MODES, Ranker
+from foldin.engine.ranking.representations import Representations
+from foldin.engine.ranking.signals import FEATURES
+from foldin.engine.ranking.terms import Terms
+from foldin.engine.ranking.trends import Trends
+
+SPARSE_TABLES = ("content", "follows", "near")
+
+
+def write_ranker(ranker: Ranker) -> Stored:
+    learned = ranker.learned
+    mixers = {
+        mode: {key: np.asarray(value).tolist() for key, value in by_key(mixer).items()}
+        for mode, mixer in ranker.mixers.items()
+        if isinstance(mixer, Mixer)
+    }
+    header = {
+        "ids": write_ids(ranker.ids),
+        "feedback": by_key(ranker.feedback),
+        "ordered": ranker.ordered,
+        "mixers": mixers,
+    }
+    folders: dict[str, Mapping[Any, Any]] = {
+        "counts": learned.counts,
+        "als": write_member(learned.als),
+        "terms": by_key(learned.terms),
+        "trends": by_key(learned.trends),
+        "histories": {} if ranker.histories is None else by_key(ranker.histories),
+    }
+    folders |= {name: _write_sparse(getattr(learned, name)) for name in SPARSE_TABLES}
+    arrays = by_key(learned)
+    for name, contents in folders.items():
+        arrays |= in_folder(name, contents)
+    return Stored(header, arrays)
+
+
+def read_ranker(stored: Stored) -> Ranker:
+    header, arrays = stored
+    own = {field: arrays[key] for key, field in fields(Representations).items()}
+    tables: dict[str, Any] = {name: _read_sparse(folder(name, arrays)) for name in SPARSE_TABLES}
+    learned = Representations(
+        counts=by_side("counts", arrays),
+        als=read_member(ImplicitAls, folder("als", arrays)),
+        terms=from_arrays(Terms, folder("terms", arrays)),
+        trends=from_arrays(Trends, folder("trends", arrays)),
+        distinguished_types=tuple(own.pop("distinguished_types").tolist()),
+        **tables,
+        **{field: array if array.ndim else array.item() for field, array in own.items()},
+    )
+    mixers = {mode: _read_mixer(header["mixers"].get(mode)) for mode in MODES}
+    kept = folder("histories", arrays)
+    histories = from_arrays(Interactions, kept) if kept else None
+    feedback = from_keys(Feedback, header["feedback"])
+    return Ranker(read_ids(header["ids"]), feedback, learned, header["ordered"], mixers, histories)
+
+
+def read_formula(ratings: RatingModel, stored: Stored) -> Ranker:
+    """The ranker of a format 1 model, whose `knots` are in standard units."""
+    arrays = folder("picks", stored.arrays)
+    knots = tuple(ratings.units.restore(arrays["knots"]).tolist())
+    feedback = Feedback(knots=knots, liked=Feedback.of(ratings.units).liked)
+    return Ranker.by_formula(
+        ratings.ids, ratings.counts, read_member(ImplicitAls, arrays), feedback
+    )
+
+
+def _read_mixer(stored: Mapping[str, Any] | None) -> Mixer | Formula:
+    if stored is None:
+        return Formula()
+    if not FEATURES.keys() >= set(stored["features"]):
+        raise ModelFileError(NEWER)
+    numbers = {key: np.array(stored[key], np.float32) for key in ("scales", "weights", "offsets")}
+    mixer: Mixer = from_keys(Mixer, {**stored, **numbers})
+    return mixer
+
+
+def _write_sparse(table: sparse.csr_array) -> dict[str, Any]:
+    return {key: getattr(table, key) for key in ("data", "indices", "indptr", "shape")}
+
+
+def _read_sparse(arrays: Mapping[str, Any]) -> sparse.csr_array:
+    entries = arrays["data"], arrays["indices"], arrays["indptr"]
+    return sparse.csr_array(entries, tuple(arrays["shape"].tolist()))

@@ -1,0 +1,60 @@
+"""What an event or a rating says of a user's liking, and which ones lists aim at."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from foldin.engine.data.events import MOST_TYPES, RATING, Interactions
+from foldin.engine.data.scale import Scale
+from foldin.engine.types import Floats, Mask
+
+# The grades of the lowest rating, of one a quarter up the scale, and from halfway up. A poor
+# rating is only mildly negative, since the user did choose the item.
+GRADES = (-0.2, 0.0, 1.0)
+# The type of an event whose name the model has never seen.
+OTHER_TYPE = MOST_TYPES
+# Below any rating that may be stored.
+ALWAYS = -1e16
+
+
+@dataclass(frozen=True)
+class Feedback:
+    type_names: tuple[str, ...] = ()
+    # The types that lists aim at. None means every event, and liked ratings.
+    goal: tuple[int, ...] = ()
+    # The ratings that get the GRADES, and the one above which a rating is liked.
+    knots: tuple[float, ...] = (3 * ALWAYS, 2 * ALWAYS, ALWAYS)
+    liked: float = ALWAYS
+
+    @classmethod
+    def of(
+        cls, scale: Scale | None, type_names: Sequence[str] = (), goal: Sequence[str] = ()
+    ) -> Feedback:
+        names = tuple(type_names)
+        aimed = tuple(number for number, name in enumerate(names) if name in goal)
+        if scale is None or len(scale.levels) == 1 or scale.low == scale.high:
+            return cls(names, aimed)
+        length = scale.high - scale.low
+        # Counts crowd at the bottom of their range, and a count of one is no complaint.
+        if len(scale.levels) != 2 and scale.center < scale.low + length / 4:
+            return cls(names, aimed, liked=scale.liked)
+        knots = tuple(scale.low + share * length for share in (0, 0.25, 0.5))
+        return cls(names, aimed, knots, scale.liked)
+
+    def type_of(self, name: str) -> int:
+        return self.type_names.index(name) if name in self.type_names else OTHER_TYPE
+
+    def grades(self, rows: Interactions) -> Floats:
+        """(rows,): 1 for an event or a fair rating, down to below 0 for the worst rating."""
+        grades, rated = np.ones(rows.size, np.float32), rows.types == RATING
+        grades[rated] = np.interp(rows.values[rated], self.knots, GRADES)
+        return grades
+
+    def is_goal(self, rows: Interactions) -> Mask:
+        if self.goal:
+            return np.isin(rows.types, self.goal)
+        liked: Mask = (rows.types != RATING) | (rows.values > self.liked)
+        return liked

@@ -1,0 +1,34 @@
+"""The fixed formula by which a format 1 model ranks: P(pick) × √P(liked)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from foldin.engine.ranking.evidence import Evidence
+from foldin.engine.ranking.histories import Pairs
+from foldin.engine.ranking.signals.taste import user_states
+from foldin.engine.types import Floats
+
+# A floor, so that the liking still orders the items that have no chance of a pick.
+LEAST_PICK = 1e-7
+
+
+@dataclass(frozen=True)
+class Formula:
+    """It stands in for a `Mixer`."""
+
+    # Only two features propose candidates for it, so each proposes more.
+    breadth: ClassVar[int] = 10
+
+    def logits(self, evidence: Evidence, pairs: Pairs) -> Floats:
+        site = evidence.site
+        state = user_states(site, evidence.histories)[0]
+        popularity = site.learned.als.tables["item"][:, -2].take(pairs.items, mode="clip")
+        picks = np.vecdot(site.factors.rows(pairs.items), state[:-2]) + state[-2] * popularity
+        (liking,) = evidence.features(["liking"], pairs)
+        logits: Floats = np.log(np.maximum(picks, LEAST_PICK), dtype=np.float64) + liking / 2
+        return logits
+
+    def scores(self, logits: Floats) -> Floats:
+        return np.exp(logits)

@@ -1,0 +1,117 @@
+"""One person's list, to any depth.
+
+A list is ranked in tiers. The first is the best of the signals' candidates, and depends on the
+person alone. Each later tier is the best of what is left. No tier depends on how much of the list
+is asked for, so pages never overlap, and a list is full whenever enough items pass its filters.
+"""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from foldin.engine.data.events import RATING
+from foldin.engine.ranking.evidence import Evidence
+from foldin.engine.ranking.formula import Formula
+from foldin.engine.ranking.histories import Pairs
+from foldin.engine.ranking.mixer import Mixer
+from foldin.engine.ranking.ranker import Person, Ranker
+from foldin.engine.ranking.site import Site
+from foldin.engine.types import Floats, Ints, Mask
+
+Rank = Literal["relevance", "rating"]
+Repeats = Literal["mix", "exclude", "only"]
+# Up to this many items are simply all scored.
+FEW_ITEMS = 10_000
+# Each tier takes this many times as many candidates as the one before.
+WIDENING = 4
+# `rating` ranks by the mean less this many deviations.
+CAUTION = 1.0
+
+
+class ListQuery(NamedTuple):
+    # How many items are wanted, from the top.
+    n: int
+    rank: Rank = "relevance"
+    repeats: Repeats = "mix"
+    # (items,): the items that exist and are not hidden; and of those, the ones that pass filters.
+    visible: Mask | None = None
+    wanted: Mask | None = None
+    # Positions that the user has had events on, where the history is too long to show them all.
+    had: Ints | None = None
+
+
+class Ranked(NamedTuple):
+    positions: Ints
+    # They never rise down the list.
+    scores: Floats
+
+
+def top_items(ranker: Ranker, site: Site, person: Person, query: ListQuery) -> Ranked:
+    eligible = _eligible(site, person, query)
+    wanted = eligible if query.wanted is None else eligible & query.wanted
+    if query.rank == "rating" and (ranked := _by_rating(site, person, wanted, query.n)):
+        return ranked
+    may_repeat = query.repeats != "exclude" and (person.history.types != RATING).any()
+    mixer, evidence = (
+        ranker.mixers["mix" if may_repeat else "exclude"],
+        ranker.evidence(site, person),
+    )
+    positions, logits = np.zeros(0, np.int64), np.zeros(0)
+    for tier, own in _tiers(mixer, evidence, eligible, wanted):
+        positions, logits = np.append(positions, tier), np.append(logits, own)
+        if len(positions) >= query.n:
+            break
+    return Ranked(positions[: query.n], mixer.scores(np.minimum.accumulate(logits[: query.n])))
+
+
+def _eligible(site: Site, person: Person, query: ListQuery) -> Mask:
+    eligible = np.ones(site.n_items, bool) if query.visible is None else query.visible.copy()
+    history = person.history.take(person.history.items >= 0)
+    if query.repeats != "mix":
+        had = np.zeros(site.n_items, bool)
+        had[history.items if query.had is None else np.append(history.items, query.had)] = True
+        eligible &= had if query.repeats == "only" else ~had
+    eligible[history.items[history.types == RATING]] = False
+    return eligible
+
+
+def _tiers(
+    mixer: Mixer | Formula, evidence: Evidence, eligible: Mask, wanted: Mask
+) -> Iterator[tuple[Ints, Floats]]:
+    """The wanted items' positions and logits, best first. Ties go to the lower position."""
+    left, breadth, pool = wanted.copy(), mixer.breadth, eligible
+    while left.any():
+        chosen = evidence.candidates(pool[None], breadth)
+        if pool is left and (np.count_nonzero(left) <= FEW_ITEMS or not chosen.any()):
+            chosen = left[None].copy()
+        pairs = Pairs.where(chosen)
+        logits = _logits(mixer, evidence, pairs)
+        order = np.argsort(-logits, kind="stable")
+        # An item outside the candidates may well beat their worse half, but seldom the better.
+        if (pool & ~chosen[0]).any():
+            order = order[: (len(order) + 1) // 2]
+        order = order[left[pairs.items[order]]]
+        yield pairs.items[order], logits[order]
+        left[pairs.items[order]] = False
+        breadth, pool = WIDENING * breadth, left
+
+
+def _logits(mixer: Mixer | Formula, evidence: Evidence, pairs: Pairs) -> Floats:
+    """In batches, so that a whole large catalogue takes bounded memory."""
+    starts = range(0, max(len(pairs.flat), 1), FEW_ITEMS)
+    return np.concatenate(
+        [mixer.logits(evidence, pairs.take(slice(at, at + FEW_ITEMS))) for at in starts]
+    )
+
+
+def _by_rating(site: Site, person: Person, wanted: Mask, n: int) -> Ranked | None:
+    """None where there is no rating to predict. Items that nobody has rated come last."""
+    ratings = site.ratings
+    if not ratings or person.rating_state is None or len(ratings.predictor.scale.levels) == 1:
+        return None
+    positions = np.flatnonzero(wanted)
+    mean, std, _ = ratings.moments(person.rating_state, positions)
+    scores = mean - CAUTION * std
+    order = np.lexsort((-scores, ~ratings.are_rated(positions)))[:n]
+    return Ranked(positions[order], np.minimum.accumulate(scores[order]))

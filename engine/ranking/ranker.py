@@ -1,0 +1,122 @@
+"""A trained ranker: what it knows of the items, and how it mixes the signals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from foldin.engine.data.events import Interactions
+from foldin.engine.data.ratings import Vocabulary
+from foldin.engine.models.als.model import ImplicitAls
+from foldin.engine.models.interface import Member
+from foldin.engine.prediction.rating_model import RatingModel
+from foldin.engine.ranking.evidence import Evidence
+from foldin.engine.ranking.feedback import Feedback
+from foldin.engine.ranking.formula import Formula
+from foldin.engine.ranking.histories import Histories
+from foldin.engine.ranking.mixer import Mixer
+from foldin.engine.ranking.rated_items import RatedItems
+from foldin.engine.ranking.representations import Representations
+from foldin.engine.ranking.signals.taste import user_states
+from foldin.engine.ranking.site import Site
+from foldin.engine.ranking.trends import POPULAR
+from foldin.engine.types import SIDES, Floats, Ints, Side
+
+# Repeats would crowd discovery out of a single mixer, so there is one with them and one without.
+Mode = Literal["mix", "exclude"]
+MODES: tuple[Mode, Mode] = ("mix", "exclude")
+# Lists read only a user's latest events, so that the cost of a request is bounded.
+MOST_EVENTS = 1000
+
+
+class Person(NamedTuple):
+    """Whom a list is for."""
+
+    # Their events and ratings, oldest first. `items` holds positions, and -1 for an unknown item.
+    history: Interactions
+    # Their state under the rating model, if there is one.
+    rating_state: Floats | None = None
+    # Their trained row, if nothing has changed since. Only a format 1 model needs it.
+    trained_row: int = -1
+
+
+@dataclass(frozen=True)
+class Ranker:
+    ids: dict[Side, Vocabulary]
+    feedback: Feedback
+    learned: Representations
+    # Whether the log had usable times.
+    ordered: bool
+    mixers: Mapping[Mode, Mixer | Formula]
+    # The trained users' histories, sorted by user. The service has them in SQL, and keeps none.
+    histories: Interactions | None = None
+
+    @classmethod
+    def untrained(cls, feedback: Feedback) -> Ranker:
+        """It knows no id yet, so everything folds in, under the default weights."""
+        counts: dict[Side, Ints] = dict.fromkeys(SIDES, np.zeros(0, np.int32))
+        learned = Representations.of_als(counts, ImplicitAls.blank(counts))
+        ids = {side: Vocabulary([]) for side in SIDES}
+        return cls(ids, feedback, learned, True, dict.fromkeys(MODES, Mixer.default()))
+
+    @classmethod
+    def by_formula(
+        cls,
+        ids: dict[Side, Vocabulary],
+        counts: dict[Side, Ints],
+        als: Member[ImplicitAls],
+        feedback: Feedback,
+    ) -> Ranker:
+        """The ranker of a format 1 model."""
+        learned = Representations.of_als(counts, als)
+        learned.trends.counts[POPULAR] = counts["item"]
+        return cls(ids, feedback, learned, False, dict.fromkeys(MODES, Formula()))
+
+    @property
+    def is_formula(self) -> bool:
+        return isinstance(self.mixers["mix"], Formula)
+
+    def is_finite(self) -> bool:
+        weights = [mixer.weights for mixer in self.mixers.values() if isinstance(mixer, Mixer)]
+        return self.learned.als.is_finite() and all(np.isfinite(own).all() for own in weights)
+
+    def site(self, ratings: RatingModel | None) -> Site:
+        """The catalogue as it was trained on."""
+        rated = None
+        if ratings:
+            rows = ratings.ids["item"].rows(self.ids["item"].ids)
+            rated = RatedItems.of(ratings.predictor(), rows)
+        return Site.of(self.learned, self.feedback, rated)
+
+    def history_of(self, row: int) -> Interactions:
+        """Of the trained user in this row, if histories were kept."""
+        if self.histories is None:
+            return Interactions.empty()
+        return self.histories.take(slice(*self.histories.users.searchsorted([row, row + 1])))
+
+    def evidence(self, site: Site, person: Person) -> Evidence:
+        return Evidence(site, self._batch_of(site, person))
+
+    def user_vector(self, site: Site, person: Person) -> Floats:
+        """(rank,): the person's ALS vector."""
+        return user_states(site, self._batch_of(site, person))[0, :-2]
+
+    def _batch_of(self, site: Site, person: Person) -> Histories:
+        rows = site.credible(person.history.take(person.history.items >= 0))
+        rows = rows._replace(users=np.zeros(rows.size, np.int32))
+        if np.isnan(rows.times).any():
+            rows = rows._replace(arrivals=np.arange(rows.size)).in_time_order()
+        # The trends may lag behind the user's own latest event.
+        now = np.fmax.reduce(rows.times, initial=site.trends.now, keepdims=True)
+        grades, state = self.feedback.grades(rows), person.rating_state
+        histories = Histories(
+            *(rows, grades, site.n_items, self.ordered, now, site.current_trends[None]),
+            rating_states=None if state is None else state[None],
+        )
+        if self.is_formula and person.trained_row >= 0:
+            states = self.learned.als.tables["user"][[person.trained_row]]
+            histories = replace(histories, als_states=states)
+        return histories

@@ -1,0 +1,55 @@
+"""The rating model's states of the items, by their positions in the catalogue."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from foldin.engine.prediction.predictor import BATCH, Predictor
+from foldin.engine.ranking.tables import DenseTable
+from foldin.engine.types import Floats, Ints, Mask
+
+
+@dataclass(frozen=True)
+class RatedItems:
+    predictor: Predictor
+    # The rating model's row at each position. -1, and any later position, has the prior.
+    rows: Ints
+    # The states of the items that were folded in since training.
+    folded: DenseTable
+
+    @classmethod
+    def of(cls, predictor: Predictor, rows: Ints) -> RatedItems:
+        none = predictor.trained("item", np.zeros(0, np.intp))
+        return cls(predictor, np.append(rows, -1), DenseTable.of(none))
+
+    def with_states(self, positions: Ints, states: Floats) -> RatedItems:
+        return replace(self, folded=self.folded.with_rows(positions, states))
+
+    def states(self, positions: Ints) -> Floats:
+        states = self.predictor.trained("item", self.rows.take(positions, mode="clip"))
+        fresh = np.isin(positions, self.folded.positions)
+        states[fresh] = self.folded.rows(positions[fresh])
+        return states
+
+    def are_rated(self, positions: Ints) -> Mask:
+        return (self.rows.take(positions, mode="clip") >= 0) | np.isin(
+            positions, self.folded.positions
+        )
+
+    def moments(self, user: Floats, positions: Ints) -> tuple[Floats, Floats, Ints]:
+        """As `Predictor.moments`, for one user and the items at these positions."""
+        rows = self.rows.take(positions, mode="clip")
+        batches = [
+            self.predictor.moments_for_rows(user, rows[start : start + BATCH])
+            for start in range(0, max(len(rows), 1), BATCH)
+        ]
+        mean, std, groups = map(np.concatenate, zip(*batches, strict=True))
+        if (
+            len(self.folded.positions)
+            and (fresh := np.isin(positions, self.folded.positions)).any()
+        ):
+            states = self.folded.rows(positions[fresh])
+            mean[fresh], std[fresh], groups[fresh] = self.predictor.moments(user, states)
+        return mean, std, groups

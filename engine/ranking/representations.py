@@ -1,0 +1,64 @@
+"""What training learns of the items, which several signals share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from foldin.engine.data.items import ItemFeatures
+from foldin.engine.models.als.model import ImplicitAls
+from foldin.engine.models.interface import Member
+from foldin.engine.ranking.terms import Terms
+from foldin.engine.ranking.trends import Trends
+from foldin.engine.types import Floats, Ints, Side
+
+
+@dataclass(frozen=True)
+class Representations:
+    # How many distinct items each user has a history with, and the reverse.
+    counts: dict[Side, Ints]
+    # Who picks what. An item that nobody has touched has the factors that its terms predict.
+    als: Member[ImplicitAls]
+    terms: Terms
+    # (items, columns): each item's tf-idf vector.
+    content: sparse.csr_array
+    # (terms, rank): a ridge regression from an item's terms to its factors.
+    term_factors: Floats
+    # (items, items): how strongly j follows i, and how strongly they lie close in either order.
+    follows: sparse.csr_array
+    near: sparse.csr_array
+    # (items,): the share of each item's users who came back to it.
+    return_rates: Floats
+    trends: Trends
+    # The length of the log in seconds, and the usual wait between two of a user's visits.
+    span: float = 1.0
+    usual_gap: float = 1.0
+    # The event types that get features of their own.
+    distinguished_types: tuple[int, ...] = ()
+
+    @classmethod
+    def of_als(cls, counts: dict[Side, Ints], als: Member[ImplicitAls]) -> Representations:
+        """With nothing else learned."""
+        n_items, rank = len(counts["item"]), als.model.rank
+        terms, content = Terms.fit([ItemFeatures()] * n_items)
+        none = 0 * sparse.eye_array(n_items, dtype=np.float32, format="csr")
+        no_terms, rates = np.zeros((0, rank), np.float32), np.zeros(n_items, np.float32)
+        return cls(counts, als, terms, content, no_terms, none, none, rates, Trends.empty(n_items))
+
+    @property
+    def factors(self) -> Floats:
+        """(items, rank)"""
+        return self.als.tables["item"][:-1, : self.als.model.rank]
+
+    def predicted_factors(self, content: sparse.csr_array) -> Floats:
+        """(n, rank), from (n, columns) tf-idf vectors."""
+        return np.asarray(content[:, : len(self.term_factors)] @ self.term_factors)
+
+    @cached_property
+    def usual_length(self) -> float:
+        """Of the factors of an item that somebody has touched."""
+        lengths = np.linalg.norm(self.factors[self.counts["item"] > 0], axis=1)
+        return max(float(np.median(lengths)), 1e-9) if len(lengths) else 1.0

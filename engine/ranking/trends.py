@@ -1,0 +1,149 @@
+"""Live counts of who picks each item, decayed at several rates.
+
+The clock counts picks, not seconds. So it runs at each site's own pace, and a log imported years
+later is as current as it was when it ended.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from foldin.engine.data.events import Interactions
+from foldin.engine.types import Floats, Ints, Mask
+
+
+class Count(NamedTuple):
+    # The half-life, as a share of all picks, and at least so many picks on a small site.
+    share: float
+    least: float
+    goal_only: bool = False
+
+
+# Each half-life is ten times the last, so any site's pace lies near one of them.
+COUNTS = (
+    Count(0.0005, 10),
+    Count(0.005, 50),
+    Count(0.05, 250),
+    Count(np.inf, np.inf),
+    Count(0.05, 250, goal_only=True),
+    Count(np.inf, np.inf, goal_only=True),
+)
+TRENDING, POPULAR = (0, 1, 2), 3
+GOAL_ONLY = np.array([count.goal_only for count in COUNTS])
+# A user counts once for an item within each run of this many live rows. The runs bound memory.
+RUN = 2**17
+# A count below this is rounding, and would be slow to compute with.
+NEGLIGIBLE = 1e-3
+
+
+@dataclass(frozen=True)
+class Trends:
+    # (COUNTS, items)
+    counts: Floats
+    # (COUNTS,), in picks.
+    half_lives: Floats
+    # How many of the trained picks came after each of some ascending times. It dates a backfill.
+    past_times: Floats
+    past_ages: Floats
+    # The latest time in the log.
+    now: float
+    # Since training: the picks counted, the rows read, and this run's (user, item, goal) keys.
+    clock: int = 0
+    rows_read: int = 0
+    counted: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    @classmethod
+    def empty(cls, n_items: int = 0, n_picks: int = 0) -> Trends:
+        lives = np.array([max(count.share * max(n_picks, 1), count.least) for count in COUNTS])
+        return cls(np.zeros((len(COUNTS), n_items)), lives, np.zeros(1), np.zeros(1), -np.inf)
+
+    def current(self) -> Floats:
+        """(COUNTS, items), as the signals read them."""
+        return _cleaned(self.counts.astype(np.float32))
+
+    def widened(self, n_items: int) -> Trends:
+        added = n_items - self.counts.shape[1]
+        return replace(self, counts=np.pad(self.counts, ((0, 0), (0, added))))
+
+    def weights(self, ages: Floats, goal: Mask) -> Floats:
+        """(COUNTS, picks): what picks count, at these ages. An undated one is infinitely old."""
+        ages = np.minimum(ages, 1e30)
+        weights: Floats = np.exp2(-ages / self.half_lives[:, None]) * (goal | ~GOAL_ONLY[:, None])
+        return weights
+
+    def after(self, rows: Interactions, goal: Mask) -> tuple[Trends, Picks]:
+        """The trends once these rows have arrived, and which of them counted.
+
+        The result is the same however a stream of rows is cut into calls.
+        """
+        first, counted = self._first_of_their_run(rows, goal)
+        times = rows.times[first]
+        ages = np.where(np.isnan(times), np.inf, np.interp(times, self.past_times, self.past_ages))
+        # A few trained rows with wrong, late dates must not make every live one a backfill.
+        live = ages <= self.half_lives[0]
+        clocks = self.clock + np.cumsum(live)
+        picks = Picks(first, rows.items[first], goal[first], clocks, np.where(live, clocks, -ages))
+        clock = self.clock + int(live.sum())
+        counts = self.counts * np.exp2((self.clock - clock) / self.half_lives)[:, None]
+        added = self.weights(clock - picks.dates, picks.goal)
+        for own, weights in zip(counts, added, strict=True):
+            np.add.at(own, picks.items, weights)
+        # Left to decay, a count would reach the denormal numbers, which are slow.
+        counts[counts < NEGLIGIBLE**4] = 0
+        now, read = float(np.fmax.reduce(rows.times, initial=self.now)), self.rows_read + rows.size
+        later = replace(self, counts=counts, now=now, clock=clock, rows_read=read, counted=counted)
+        return later, picks
+
+    def during(self, picks: Picks, arrived: Ints) -> Floats:
+        """(moments, COUNTS, items): `current` as it was once `arrived[m]` of the rows were in.
+
+        `picks` is what `after` made of those rows, and `arrived` ascends.
+        """
+        stops = picks.rows.searchsorted(arrived)
+        clocks = np.append(self.clock, picks.clocks)[stops]
+        moment = stops.searchsorted(np.arange(stops[-1]), side="right")
+        used = slice(len(moment))
+        added = self.weights(clocks[moment] - picks.dates[used], picks.goal[used])
+        counts = np.zeros((len(arrived), *self.counts.shape), np.float32)
+        for index, weights in enumerate(_cleaned(added).astype(np.float32)):
+            np.add.at(counts[:, index], (moment, picks.items[used]), weights)
+        decays = np.exp2(-np.diff(clocks, prepend=self.clock)[:, None] / self.half_lives)
+        last = self.current()
+        for own, decay in zip(counts, decays.astype(np.float32), strict=True):
+            own += last * decay[:, None]
+            last = _cleaned(own)
+        return counts
+
+    def _first_of_their_run(self, rows: Interactions, goal: Mask) -> tuple[Ints, Ints]:
+        """The rows that count, and the keys of the run that is under way after them."""
+        keys = rows.users.astype(np.int64) << 32 | rows.items.astype(np.int64) << 1 | goal
+        counted, firsts, start = self.counted, [np.zeros(0, np.int64)], 0
+        while start < rows.size:
+            place = (self.rows_read + start) % RUN
+            counted = counted if place else counted[:0]
+            distinct, first = np.unique(keys[start : start + RUN - place], return_index=True)
+            at = counted.searchsorted(distinct)
+            new = np.append(counted, -1)[at] != distinct
+            counted = np.insert(counted, at[new], distinct[new])
+            firsts.append(start + np.sort(first[new]))
+            start += RUN - place
+        return np.concatenate(firsts), counted
+
+
+class Picks(NamedTuple):
+    """The rows that counted. Each column is (picks,)."""
+
+    rows: Ints
+    items: Ints
+    goal: Mask
+    # The clock once each had arrived, and the reading at which it happened.
+    clocks: Ints
+    dates: Floats
+
+
+def _cleaned(counts: Floats) -> Floats:
+    counts *= counts >= NEGLIGIBLE
+    return counts

@@ -1,0 +1,51 @@
+"""A rating model of the early history, for learning how much its predictions should count.
+
+The served one has seen the held-out ratings, and would look better on them than it is.
+"""
+
+import numpy as np
+
+from foldin.engine.data.dataset import Dataset, count_ratings
+from foldin.engine.data.events import RATING, LogShard
+from foldin.engine.data.scale import Scale
+from foldin.engine.data.shards import Shard, Shards
+from foldin.engine.models.interface import Member
+from foldin.engine.models.params import FaParams
+from foldin.engine.models.registry import FAMILIES
+from foldin.engine.prediction.predictor import Blend, Predictor
+from foldin.engine.progress import Progress
+from foldin.engine.ranking.rated_items import RatedItems
+from foldin.engine.training.fit_loop import run
+from foldin.engine.training.ranker.survey import Survey
+from foldin.engine.types import SIDES
+
+# Factor analysis stands in for whichever model is served. It is close to its best by then.
+SWEEPS = 10
+# With a smaller share of ratings in the log, their weight is left at its default.
+LEAST_SHARE = 0.05
+
+
+def fit_early_ratings(
+    early: Shards, survey: Survey, scale: Scale | None, seed: int, progress: Progress
+) -> RatedItems | None:
+    few = survey.type_counts[RATING] < LEAST_SHARE * survey.size
+    if scale is None or len(scale.levels) == 1 or few:
+        return None
+    shards = early.transform(_ratings, scale)
+    counts = count_ratings(shards)
+    if not counts["user"].any():
+        return None
+    data = Dataset(shards, scale, counts, {side: counts[side] == 0 for side in SIDES})
+    fit, _ = run(FAMILIES["fa"].solve(data, FaParams(seed=seed), None), SWEEPS, progress)
+    member = Member.of(fit.model, fit.states)
+    predictor = Predictor("fa", [member], Blend.evenly("fa"), data.newcomers, scale)
+    return RatedItems.of(
+        predictor, np.where(counts["item"] > 0, np.arange(len(counts["item"])), -1)
+    )
+
+
+def _ratings(shard: LogShard, scale: Scale) -> Shard:
+    rows = shard.rows.take(shard.rows.types == RATING)
+    users = range(shard.first_user, shard.first_user + shard.n_users)
+    scores = scale.standardise(rows.values.clip(scale.low, scale.high)).astype(np.float32)
+    return Shard.build(users, shard.n_items, (rows.users, rows.items), scores, None)

@@ -1,0 +1,106 @@
+"""Trains a ranker: fit to the early history, learn the mix on the latest, and refit to all."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from foldin.engine.data.events import RATING
+from foldin.engine.data.items import ItemFeatures
+from foldin.engine.data.ratings import Id
+from foldin.engine.data.scale import Scale
+from foldin.engine.data.shards import Shards
+from foldin.engine.numerics.threads import mapped
+from foldin.engine.progress import Progress
+from foldin.engine.ranking.feedback import Feedback
+from foldin.engine.ranking.ranker import Ranker
+from foldin.engine.ranking.representations import Representations
+from foldin.engine.ranking.site import Site
+from foldin.engine.ranking.terms import Terms
+from foldin.engine.training.ranker import mixing
+from foldin.engine.training.ranker.early_ratings import fit_early_ratings
+from foldin.engine.training.ranker.examples import Batch, Examples, batches, examples
+from foldin.engine.training.ranker.holdout import Questions, hold_out
+from foldin.engine.training.ranker.representations import Inputs, fit_representations
+from foldin.engine.training.ranker.survey import survey
+from foldin.engine.training.report import ListReport
+from foldin.engine.types import Ints
+
+# A question costs time in proportion to the catalogue, so a large one gets fewer.
+MOST_QUESTIONS, FEWEST_QUESTIONS, QUESTION_CELLS = 10_000, 3000, 200_000_000
+# About this many questions judge the ranker, and at most half of them all.
+JUDGED = 2000
+# With fewer rows than this there is nothing to hold out.
+FEWEST_ROWS = 100
+# Below this share of (user, item) pairs that recur, a site counts as one where nobody repeats.
+LEAST_RETURN_RATE = 0.005
+
+
+def fit_ranker(
+    log: Shards,
+    scale: Scale | None,
+    *,
+    type_names: Sequence[str] = (),
+    catalogue: Mapping[Id, ItemFeatures] | None = None,
+    goal: Sequence[str] = (),
+    seed: int = 0,
+    validate: bool = True,
+    progress: Progress,
+) -> tuple[Ranker, ListReport]:
+    """`log` is shards of `LogShard`, and `scale` is that of its ratings, if it has any."""
+    progress.part(0, 0, "reading the history")(0)
+    log, known = survey(log)
+    # A goal that nobody has reached yet would leave nothing to learn from.
+    reached = [name for name, count in zip(type_names, known.type_counts, strict=False) if count]
+    feedback = Feedback.of(scale, type_names, [name for name in goal if name in reached])
+    described = [(catalogue or {}).get(id_, ItemFeatures()) for id_ in log.item_ids.ids.tolist()]
+    inputs = Inputs(known, feedback, *Terms.fit(described), seed)
+    early_fit, fitted, judged = None, list[Examples](), list[Examples]()
+    if validate and known.size >= FEWEST_ROWS:
+        most = int(np.clip(QUESTION_CELLS // len(described), FEWEST_QUESTIONS, MOST_QUESTIONS))
+        early, questions = hold_out(log, known, feedback, most, seed)
+        if len(questions):
+            stage = progress.part(0, 0.3, "fitting the lists to the early history")
+            early_fit = fit_representations(early, inputs, stage)
+            ratings = fit_early_ratings(early, known, scale, seed, stage.part(1, 0))
+            stage = progress.part(0.3, 0.4, "replaying the latest history")
+            fitted, judged = _ask(Site.of(early_fit, feedback, ratings), questions, inputs, stage)
+        del early
+    learned = fit_representations(
+        log, inputs, progress.part(0.7, 0.15, "fitting the lists"), early_fit
+    )
+    progress.part(0.85, 0, "weighing the signals")(0)
+    mixers, scores = mixing.learn_mixers(
+        fitted, judged, _has_repeats(learned, known.type_counts), seed
+    )
+    ranker = Ranker(
+        {"user": log.user_ids, "item": log.item_ids}, feedback, learned, known.ordered, mixers
+    )
+    goal_names = [feedback.type_names[kind] for kind in feedback.goal]
+    return ranker, ListReport(
+        split="time" if known.ordered else "random", goal=goal_names, **scores
+    )
+
+
+def _ask(
+    site: Site, questions: Questions, inputs: Inputs, progress: Progress
+) -> tuple[list[Examples], list[Examples]]:
+    """Every question with a sample of its candidates, and the judged ones with all of theirs."""
+    share, fitted, judged = min(JUDGED / len(questions), 0.5), [], []
+
+    def ask(batch: Batch) -> tuple[Examples, Examples, int]:
+        whole = examples(batch, questions, inputs.survey.ordered)
+        kept = whole.take(mixing.is_judged(whole.users, share, inputs.seed))
+        return mixing.sampled(whole, inputs.seed + batch.part.start), kept, batch.part.start
+
+    for sample, kept, done in mapped(ask, batches(site, questions)):
+        fitted.append(sample)
+        judged.append(kept)
+        progress(done / len(questions))
+    return fitted, judged
+
+
+def _has_repeats(learned: Representations, type_counts: Ints) -> bool:
+    counts = learned.counts["item"]
+    if type_counts.sum() < FEWEST_ROWS:
+        return bool(type_counts[:RATING].any())
+    return bool(learned.return_rates @ counts >= LEAST_RETURN_RATE * counts.sum())

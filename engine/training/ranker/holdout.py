@@ -1,0 +1,136 @@
+"""Sets the latest history aside, and turns it into questions: given what came before, what next?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from foldin.engine.data.events import Interactions, LogShard
+from foldin.engine.data.sampling import uniform
+from foldin.engine.data.shards import Shards, Stacked
+from foldin.engine.ranking.feedback import Feedback
+from foldin.engine.ranking.ranker import MOST_EVENTS
+from foldin.engine.training.ranker.survey import Survey, row_hashes
+from foldin.engine.types import Floats, Ints, Mask
+
+# The share of the log that is held out. It grows on a small log, until so many rows are.
+SHARE, LARGEST_SHARE, WANTED_ROWS = 0.12, 0.25, 2000
+# The held-out rows come to one process, so their number is bounded.
+MOST_ROWS = 300_000
+# Lists are asked for after a pick or two, also on a site whose stored histories are all long.
+# So histories are cut to these lengths until this share of the questions has a short one.
+SHORT_LENGTHS, SHORT_SHARE = (1, 3, 10), 0.15
+
+
+@dataclass(frozen=True)
+class Questions:
+    """A question is a user at one moment, and its answers are the goal's rows at that moment.
+
+    The arrays are (questions,), in the order in which they would have been asked.
+    """
+
+    # The held-out rows in time order, and how many of them had arrived at each question.
+    activity: Interactions
+    arrived: Ints
+    # The histories of the users who are asked, sorted by user, with the held-out rows last.
+    rows: Interactions
+    # A user's rows begin at `firsts`. The history is from `starts` to `stops`, and the rows of the
+    # question's own moment are from there to `ends`.
+    firsts: Ints
+    starts: Ints
+    stops: Ints
+    ends: Ints
+    weights: Floats
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def users(self) -> Ints:
+        return self.rows.users[self.stops]
+
+    def between(self, starts: Ints, stops: Ints) -> Interactions:
+        """Runs of `rows` end to end, with `users` numbering the runs."""
+        lengths = stops - starts
+        owners = np.repeat(np.arange(len(starts), dtype=np.int32), lengths)
+        chosen = np.arange(len(owners)) + (stops - np.cumsum(lengths))[owners]
+        return self.rows.take(chosen)._replace(users=owners)
+
+
+def hold_out(
+    log: Shards, survey: Survey, feedback: Feedback, most: int, seed: int
+) -> tuple[Shards, Questions]:
+    """The rest of the log, and up to `most` questions. Without usable times the split is random."""
+    share = float(np.clip(WANTED_ROWS / survey.size, SHARE, LARGEST_SHARE))
+    bounded = min(share, MOST_ROWS / survey.size)
+    cut = np.quantile(survey.times, 1 - bounded, method="higher") if survey.ordered else np.nan
+    if survey.ordered and np.mean(survey.times >= cut) > 2 * bounded and cut < survey.times[-1]:
+        cut = survey.times[survey.times.searchsorted(cut, side="right")]
+    rule = cut, share, bounded / share, seed
+    early, late = log.transform(_early, *rule), _gathered(log.reduce(_late, *rule)).in_time_order()
+    moments = late.times if survey.ordered else np.zeros(late.size)
+    asked = _choose(late, moments, feedback.is_goal(late), most, seed)
+    chosen = np.zeros(len(log.user_ids), bool)
+    chosen[late.users[asked]] = True
+    before = _gathered(early.reduce(_latest_of, Stacked(chosen)))
+    # Sorting by user keeps each one's rows in time order, and those of one moment together.
+    everything = Interactions.joined([before, late])
+    order = np.argsort(everything.users, kind="stable")
+    rows, moments = everything.take(order), np.append(np.full(before.size, np.nan), moments)[order]
+    runs = np.flatnonzero(np.append(True, (np.diff(rows.users) != 0) | (np.diff(moments) != 0)))
+    run = runs.searchsorted(np.argsort(order)[before.size + asked], side="right") - 1
+    stops, ends = runs[run], np.append(runs, rows.size)[run + 1]
+    users = rows.users[stops]
+    firsts = rows.users.searchsorted(users)
+    starts = np.maximum(firsts, stops - _lengths(stops - firsts, seed))
+    arrived = late.times.searchsorted(late.times[asked]) * survey.ordered
+    # Every user's lists matter alike, but more questions do say more.
+    weights = np.bincount(users, minlength=1)[users] ** -0.5
+    return early, Questions(late, arrived, rows, firsts, starts, stops, ends, weights)
+
+
+def _choose(late: Interactions, moments: Floats, goal: Mask, most: int, seed: int) -> Ints:
+    """A row of each chosen (user, moment), ascending. Users take turns to be chosen."""
+    rows = np.flatnonzero(goal)
+    numbers = np.unique(moments[rows], return_inverse=True)[1]
+    keys = late.users[rows].astype(np.int64) << 32 | numbers
+    keys, first = np.unique(keys, return_index=True)
+    rows, lots = rows[first], uniform(keys, seed)
+    order = np.lexsort((lots, keys >> 32))
+    turns = np.arange(len(keys)) - (keys >> 32).searchsorted(keys >> 32)
+    return np.sort(rows[order][np.argsort(turns + lots[order])[:most]])
+
+
+def _lengths(available: Ints, seed: int) -> Ints:
+    """How many of its latest rows each history shows."""
+    rng, long = np.random.default_rng(seed), available > SHORT_LENGTHS[-1]
+    lacking = SHORT_SHARE * len(long) - np.count_nonzero(~long & (available > 0))
+    cut = long & (rng.random(len(long)) * max(long.sum(), 1) < lacking)
+    return np.where(cut, rng.choice(SHORT_LENGTHS, len(long)), MOST_EVENTS)
+
+
+def _is_late(shard: LogShard, cut: float, share: float, user_share: float, seed: int) -> Mask:
+    if not np.isnan(cut):
+        return shard.rows.times >= cut
+    return (row_hashes(shard, seed) < share) & (uniform(shard.rows.users, seed + 1) < user_share)
+
+
+def _early(shard: LogShard, cut: float, share: float, user_share: float, seed: int) -> LogShard:
+    return shard.where(~_is_late(shard, cut, share, user_share, seed))
+
+
+def _late(
+    shard: LogShard, cut: float, share: float, user_share: float, seed: int
+) -> tuple[Stacked, ...]:
+    return tuple(map(Stacked, shard.rows.take(_is_late(shard, cut, share, user_share, seed))))
+
+
+def _latest_of(shard: LogShard, chosen: Mask) -> tuple[Stacked, ...]:
+    owners = shard.rows.users - shard.first_user
+    latest = np.arange(shard.rows.size) >= shard.starts[owners + 1] - MOST_EVENTS
+    return tuple(map(Stacked, shard.rows.take(chosen[owners] & latest)))
+
+
+def _gathered(parts: tuple[Stacked, ...]) -> Interactions:
+    return Interactions._make(part.array for part in parts)

@@ -1,0 +1,169 @@
+"""Fits what the signals need to a log, by map and reduce over its shards."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from foldin.engine.data.events import RATING, LogShard
+from foldin.engine.data.shards import Least, Rows, Shard, Shards, Stacked
+from foldin.engine.models.als.model import ImplicitAls
+from foldin.engine.models.als.solver import fit_als
+from foldin.engine.progress import Progress
+from foldin.engine.ranking.feedback import Feedback
+from foldin.engine.ranking.representations import Representations
+from foldin.engine.ranking.signals.event_types import MOST_DISTINGUISHED
+from foldin.engine.ranking.terms import Terms
+from foldin.engine.ranking.trends import Trends
+from foldin.engine.training.ranker.cooccurrence import fit_neighbours
+from foldin.engine.training.ranker.survey import SAMPLE_SIZE, Survey, row_hashes
+from foldin.engine.training.ranker.term_factors import fit_term_factors
+from foldin.engine.types import Floats, Ints, Mask, Side
+
+# An item's return rate counts for half, beside the site's, once it has this many users.
+RETURN_SHRINKAGE = 5
+# The table that dates a backfill has this many times, closest together among the latest.
+PAST_TIMES = 256
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What the fit to the early history and the final fit have in common."""
+
+    survey: Survey
+    feedback: Feedback
+    terms: Terms
+    content: sparse.csr_array
+    seed: int
+
+
+def fit_representations(
+    log: Shards, inputs: Inputs, progress: Progress, start: Representations | None = None
+) -> Representations:
+    """`start` is a fit to most of the same log."""
+    feedback, ordered = inputs.feedback, inputs.survey.ordered
+    graded = log.transform(_graded_pairs, feedback)
+    users, items = graded.reduce(_count_pairs)
+    counts: dict[Side, Ints] = {
+        "user": users.array.astype(np.int32),
+        "item": items.astype(np.int32),
+    }
+    als = ImplicitAls.blank(counts)
+    if items.any():
+        als = fit_als(
+            graded, counts, inputs.seed, progress.part(0, 0.7), start.als if start else None
+        )
+    del graded
+    factors, touched = als.tables["item"][:-1, : als.model.rank], items > 0
+    known = inputs.content[:, : len(inputs.terms.hashes)]
+    term_factors = fit_term_factors(known[touched], factors[touched], inputs.seed)
+    factors[~touched] = known[~touched] @ term_factors
+    follows, near = fit_neighbours(log.transform(_first_picks, feedback), items, ordered)
+    (returns,) = log.reduce(_count_returns)
+    usual = returns.sum() / max(items.sum(), 1)
+    rates = (returns + RETURN_SHRINKAGE * usual) / (items + RETURN_SHRINKAGE)
+    return Representations(
+        *(counts, als, inputs.terms, inputs.content, term_factors, follows, near),
+        return_rates=rates.astype(np.float32),
+        trends=_fit_trends(log.transform(_latest_picks, feedback), inputs),
+        span=inputs.survey.span,
+        usual_gap=inputs.survey.usual_gap,
+        distinguished_types=_distinguished(inputs.survey.type_counts, feedback),
+    )
+
+
+def _distinguished(type_counts: Ints, feedback: Feedback) -> tuple[int, ...]:
+    if np.count_nonzero(type_counts) < 2:
+        return ()
+    frequent = np.argsort(-type_counts[:RATING], kind="stable").tolist()
+    chosen = [kind for kind in dict.fromkeys([*feedback.goal, *frequent]) if type_counts[kind]]
+    return tuple(chosen[:MOST_DISTINGUISHED])
+
+
+def _fit_trends(picks: Shards, inputs: Inputs) -> Trends:
+    """A pick's age is how many came after it, which a sample of the times tells well enough."""
+    (size,) = picks.reduce(_size)
+    share, trends = min(SAMPLE_SIZE / max(size, 1), 1), Trends.empty(len(picks.item_ids), size)
+    sample, negated_latest = picks.reduce(_sample_times, share)
+    times = np.sort(sample.array)
+    (counts,) = picks.reduce(_decayed, trends, inputs, times, share)
+    trends = replace(trends, counts=counts, now=float(-negated_latest.array))
+    if not len(times):
+        return trends
+    past = np.unique(times[-np.geomspace(1, len(times), PAST_TIMES).round().astype(int)])
+    ages = (len(times) - times.searchsorted(past, side="right")) / share
+    return replace(trends, past_times=past, past_ages=ages)
+
+
+def _size(shard: LogShard) -> tuple[int]:
+    return (shard.rows.size,)
+
+
+def _sample_times(shard: LogShard, share: float) -> tuple[Stacked, Least]:
+    times = shard.rows.times
+    sample = times[(row_hashes(shard, seed=-1) < share) & ~np.isnan(times)]
+    return Stacked(sample), Least(-np.fmax.reduce(times, initial=-np.inf))
+
+
+def _decayed(
+    shard: LogShard, trends: Trends, inputs: Inputs, sample: Floats, share: float
+) -> tuple[Floats]:
+    rows = shard.rows
+    moments, places = np.unique(rows.times, return_inverse=True)
+    # The picks of one moment all get the age of its middle.
+    earlier = (sample.searchsorted(moments) + sample.searchsorted(moments, side="right")) / 2
+    undated = np.isnan(moments) | (not inputs.survey.ordered)
+    ages = np.where(undated, np.inf, (len(sample) - earlier - 0.5).clip(0) / share)[places]
+    weights = trends.weights(ages, inputs.feedback.is_goal(rows))
+    return (np.array([np.bincount(rows.items, own, shard.n_items) for own in weights]),)
+
+
+def _pair_keys(shard: LogShard) -> Ints:
+    return shard.rows.users.astype(np.int64) * shard.n_items + shard.rows.items
+
+
+def _firsts(keys: Ints) -> Ints:
+    """The first row with each key, in the order of the keys."""
+    return np.unique(keys, return_index=True)[1]
+
+
+def _mask(rows: Ints, size: int) -> Mask:
+    mask = np.zeros(size, bool)
+    mask[rows] = True
+    return mask
+
+
+def _graded_pairs(shard: LogShard, feedback: Feedback) -> Shard:
+    """Each (user, item) once. A rating's grade overrules the pair's events."""
+    rows, keys = shard.rows, _pair_keys(shard)
+    order = _firsts(2 * keys + (rows.types != RATING))
+    kept = order[np.diff(keys[order], prepend=-1) > 0]
+    starts = rows.users[kept].searchsorted(shard.first_user + np.arange(shard.n_users + 1))
+    entries = Rows(starts, rows.items[kept].astype(np.int32), feedback.grades(rows)[kept])
+    return Shard(shard.first_user, shard.n_items, entries)
+
+
+def _count_pairs(shard: Shard) -> tuple[Stacked, Ints]:
+    return Stacked(np.diff(shard.by_user.starts)), np.bincount(shard.items, minlength=shard.n_items)
+
+
+def _first_picks(shard: LogShard, feedback: Feedback) -> LogShard:
+    """So that a user who goes back and forth between two items counts once."""
+    first = _mask(_firsts(_pair_keys(shard)), shard.rows.size)
+    return shard.where(first & (feedback.grades(shard.rows) > 0))
+
+
+def _latest_picks(shard: LogShard, feedback: Feedback) -> LogShard:
+    """So that no one user can make a trend."""
+    keys, size = 2 * _pair_keys(shard) + feedback.is_goal(shard.rows), shard.rows.size
+    latest = _mask(size - 1 - _firsts(keys[::-1]), size)
+    return shard.where(latest & (feedback.grades(shard.rows) > 0))
+
+
+def _count_returns(shard: LogShard) -> tuple[Ints]:
+    """Per item, how many users had events on it at two different times."""
+    rows = shard.where(shard.rows.types != RATING)
+    keys, times = _pair_keys(rows), rows.rows.times
+    first, last = _firsts(keys), len(keys) - 1 - _firsts(keys[::-1])
+    returned = first[(first != last) & (times[first] != times[last])]
+    return (np.bincount(rows.rows.items[returned], minlength=shard.n_items),)
