@@ -18,44 +18,32 @@ CANDIDATES = 100
 
 
 def suggest_requests(database: Database, settings: Settings, address: str) -> str:
-    """Shell commands in which a newcomer rates three items and is served at once."""
+    """Shell commands in which a newcomer rates or picks a few items and is served at once."""
     moments = sample_moments(database)
     popular = [item for item in search_items(database, "", None, CANDIDATES, 0) if not item.hidden]
-    curl = 'curl -H "Authorization: Bearer $FOLDIN_API_KEY"' if settings.api_key else "curl"
-    if not moments and popular and popular[0].events:
-        return _suggest_events(database, popular, curl, address)
-    if not (moments and popular):
+    if not (popular and (moments or popular[0].events)):
         return f"There are no ratings yet. Send some to POST /ratings: see {address}/docs"
     first, second, unlike, asked = _choose(popular)
     user = _unused_name(database)
-    opinions = {unlike.id: moments.low, first.id: moments.high, second.id: moments.high}
-    ratings = [{"user": user, "item": item, "rating": value} for item, value in opinions.items()]
-    body = shlex.quote(json.dumps(ratings, separators=(",", ":")))
-    return "\n".join(
-        [
-            "A new user rates a few items, and is served at once, with no retraining:",
-            "",
-            f"  {curl} {address}/ratings -H 'Content-Type: application/json' -d {body}",
-            f"  {curl} {address}/predict/{user}/{quote(asked.id, safe='')}",
-            f"  {curl} '{address}/recommend/{user}?n=5'",
-        ]
-    )
-
-
-def _suggest_events(database: Database, popular: list[Item], curl: str, address: str) -> str:
-    with database.read() as connection:
-        kind = read_type_names(connection)[0]
-    user = _unused_name(database)
-    events = [{"user": user, "item": item.id, "type": kind} for item in _choose(popular)[:2]]
-    body = shlex.quote(json.dumps(events, separators=(",", ":")))
-    return "\n".join(
-        [
-            "A new user picks a few items, and is served at once, with no retraining:",
-            "",
-            f"  {curl} {address}/events -H 'Content-Type: application/json' -d {body}",
-            f"  {curl} '{address}/recommend/{user}?n=5'",
-        ]
-    )
+    reads = [f"'{address}/recommend/{user}?n=5'"]
+    if moments:
+        verb, route, field = "rates", "ratings", "rating"
+        sent: dict[str, object] = {
+            unlike.id: moments.low,
+            first.id: moments.high,
+            second.id: moments.high,
+        }
+        reads.insert(0, f"{address}/predict/{user}/{quote(asked.id, safe='')}")
+    else:
+        verb, route, field = "picks", "events", "type"
+        with database.read() as connection:
+            sent = dict.fromkeys([first.id, second.id], read_type_names(connection)[0])
+    entries = [{"user": user, "item": item, field: value} for item, value in sent.items()]
+    body = shlex.quote(json.dumps(entries, separators=(",", ":")))
+    write = f"{address}/{route} -H 'Content-Type: application/json' -d {body}"
+    curl = 'curl -H "Authorization: Bearer $FOLDIN_API_KEY"' if settings.api_key else "curl"
+    lead = f"A new user {verb} a few items, and is served at once, with no retraining:"
+    return "\n".join([lead, "", *(f"  {curl} {request}" for request in (write, *reads))])
 
 
 def _choose(popular: list[Item]) -> tuple[Item, Item, Item, Item]:

@@ -32,10 +32,11 @@ _STAMPS = {"users": "event_revision", "items": "touched"}
 _SQLITE_COUNTS = """
     UPDATE {table} SET events = events + given.value, event_revision = :revision
     FROM json_each(:counts) AS given WHERE {table}.key = CAST(given.key AS INTEGER)"""
+# The second condition spares the join a scan of the whole table.
 _POSTGRES_COUNTS = """
     UPDATE {table} SET events = events + given.count, event_revision = :revision
     FROM unnest(:keys::int8[], :counts::int8[]) AS given(key, count)
-    WHERE {table}.key = given.key"""
+    WHERE {table}.key = given.key AND {table}.key = ANY(:keys::int8[])"""
 
 
 def find_or_create_keys(

@@ -72,9 +72,14 @@ def read_event_items(database: Database, user: Entry) -> Ints:
 
     It reads the user's events or asks once for each item, whichever are fewer.
     """
-    ((items,),) = database.fetch("SELECT coalesce(max(key), 0) FROM items", {})
-    query = _SCAN_EVENTS if user.events <= items else _PROBE_CATALOGUE
-    return _keys(database.fetch(query, {"key": user.key}))
+    with database.cursor() as cursor:
+        if not database.is_sqlite:
+            # Compiling the query would take several times as long as running it.
+            cursor.execute("SET LOCAL jit = off")
+        cursor.execute("SELECT coalesce(max(key), 0) FROM items")
+        query = _SCAN_EVENTS if user.events <= cursor.fetchall()[0][0] else _PROBE_CATALOGUE
+        cursor.execute(for_driver(query, database.is_sqlite), {"key": user.key})
+        return _keys(cursor.fetchall())
 
 
 def read_item_users(database: Database, key: int, most: int) -> Ints:

@@ -1,10 +1,12 @@
 import asyncio
 import json
+import shlex
 import shutil
 
 import numpy as np
 import pytest
 
+from foldin.app.demo.tour import suggest_requests
 from foldin.app.services import open_services
 from foldin.app.serving.writer import Writer
 from foldin.store.errors import TooManyTypesError
@@ -176,3 +178,11 @@ def test_ratings_that_are_all_equal_give_clusters_of_picks(service):
             listed = ok(client.post("/recommend", json=body | {"explain": True, "n": 1}))
             assert listed["memberships"] == pytest.approx(stored)
         assert max(stored) > 2 / len(stored)
+
+
+def test_the_demo_suggests_events_to_a_site_that_has_no_ratings(service, api):
+    send(api, "ann", ["tea", "jam"], "cart")
+    with open_services(service.settings) as services:
+        write = suggest_requests(services.database, service.settings, "").splitlines()[2]
+    _, path, *_, body = shlex.split(write)
+    assert ok(api.post(path, content=body, headers=JSON)) == {"stored": 2}
