@@ -12,20 +12,17 @@ from foldin.store.sql.statements import Statement, is_sqlite, postgres_array, ru
 # Ids are looked up before they are inserted. ON CONFLICT would use up a key for each id that
 # exists, and keys must stay small.
 _SQLITE_FIND = """
-    SELECT json_group_array((SELECT key FROM {table} WHERE id = given.value))
-    FROM json_each(:ids) AS given"""
+    SELECT json_group_object({table}.id, {table}.key)
+    FROM json_each(:ids) AS given CROSS JOIN {table} ON {table}.id = given.value"""
 _SQLITE_CREATE = """
     INSERT INTO {table} (id, {stamp}) SELECT value, :revision FROM json_each(:ids)
     RETURNING id, key"""
-_POSTGRES_FIND_OR_CREATE = """
-    WITH given AS (SELECT json_array_elements_text(:ids::json) AS id),
-    found AS (SELECT id, key FROM {table} WHERE id = ANY(ARRAY(SELECT id FROM given))),
-    created AS (
-        INSERT INTO {table} (id, {stamp})
-        SELECT id, :revision FROM (SELECT id FROM given EXCEPT SELECT id FROM found) AS new
-        ORDER BY id RETURNING id, key)
-    SELECT json_object_agg(id, key)::text
-    FROM (SELECT * FROM found UNION ALL SELECT * FROM created) AS keys"""
+_POSTGRES_FIND = """
+    SELECT json_object_agg(id, key)::text FROM {table}
+    WHERE id = ANY(ARRAY(SELECT json_array_elements_text(:ids::json)))"""
+_POSTGRES_CREATE = """
+    INSERT INTO {table} (id, {stamp}) SELECT json_array_elements_text(:ids::json), :revision
+    RETURNING id, key"""
 # The column that takes the revision at which a row is created.
 _STAMPS = {"users": "event_revision", "items": "touched"}
 
@@ -43,32 +40,23 @@ def find_or_create_keys(
     change: Change, user_ids: Sequence[str], item_ids: Sequence[str]
 ) -> tuple[Ints, Ints]:
     """The key of each id. The ids must be distinct."""
-    if is_sqlite(change.connection):
-        return _sqlite_keys(change, "users", user_ids), _sqlite_keys(change, "items", item_ids)
-    statements = [
-        _statement(_POSTGRES_FIND_OR_CREATE, change, table, ids)
-        for table, ids in (("users", user_ids), ("items", item_ids))
-    ]
-    users, items = (
-        orjson.loads(rows[0][0]) for rows in run_together(change.connection, statements)
-    )
-    return np.array([users[id_] for id_ in user_ids]), np.array([items[id_] for id_ in item_ids])
+    sqlite, sides = is_sqlite(change.connection), {"users": user_ids, "items": item_ids}
+    find, create = (_SQLITE_FIND, _SQLITE_CREATE) if sqlite else (_POSTGRES_FIND, _POSTGRES_CREATE)
+    statements = [_statement(find, change, table, ids) for table, ids in sides.items()]
+    found, columns = run_together(change.connection, statements), []
+    for (table, ids), rows in zip(sides.items(), found, strict=True):
+        keys = orjson.loads(rows[0][0] or "{}")
+        if len(keys) < len(ids):
+            new = [name for name in ids if name not in keys]
+            keys.update(*run_together(change.connection, [_statement(create, change, table, new)]))
+        columns.append(np.fromiter(map(keys.__getitem__, ids), np.int64, len(ids)))
+    return columns[0], columns[1]
 
 
 def count_events(change: Change, users: Ints, items: Ints, step: int) -> None:
     """Add `step` to the counts of each event's user and item, and give them a new revision."""
     updates = [_update(change, "users", users, step), _update(change, "items", items, step)]
     run_together(change.connection, updates)
-
-
-def _sqlite_keys(change: Change, table: str, ids: Sequence[str]) -> Ints:
-    (found,) = run_together(change.connection, [_statement(_SQLITE_FIND, change, table, ids)])
-    keys = dict(zip(ids, orjson.loads(found[0][0]), strict=True))
-    if new := [name for name, key in keys.items() if key is None]:
-        keys.update(
-            *run_together(change.connection, [_statement(_SQLITE_CREATE, change, table, new)])
-        )
-    return np.array(list(keys.values()))
 
 
 def _statement(query: str, change: Change, table: str, ids: Sequence[str]) -> Statement:
