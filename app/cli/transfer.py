@@ -66,10 +66,14 @@ def import_events(
 ) -> None:
     """Load views, purchases or other events, from any format that `import` reads."""
     from foldin.app.demo.loading import sample_warnings
+    from foldin.app.settings import load_settings
     from foldin.store.transfer.imports import loading
 
+    days = load_settings().event_days
     with _importing(dry_run) as (database, progress):
-        report = loading.import_events(database, source_of(file), options, progress=progress)
+        report = loading.import_events(
+            database, source_of(file), options, event_days=days, progress=progress
+        )
         report.warnings += sample_warnings(database)
     _print(report, as_json)
 

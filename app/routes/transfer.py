@@ -114,7 +114,7 @@ def _import(services: Services, file: IO[bytes], options: _Options, dry_run: boo
         return import_items(database, file, options)
     report: AnyReport
     if isinstance(options, EventOptions):
-        report = import_events(database, file, options)
+        report = import_events(database, file, options, event_days=services.settings.event_days)
     else:
         report = import_ratings(database, file, options, scale=services.settings.scale)
     report.warnings += sample_warnings(database)

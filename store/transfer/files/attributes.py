@@ -16,8 +16,10 @@ from foldin.store.transfer.files.lists import names_in
 from foldin.store.transfer.files.numbers import plain_signs
 from foldin.store.transfer.files.table import Table
 
-# How programs write "no value". In a column of text these are text: NA is also Namibia.
-_MISSING = r"(?i)^(?:n/?a|#n/a|nan|null|none|\\N|-)$"
+# How programs and spreadsheets write "no value". Among text these are text: NA is also Namibia.
+_MISSING = (
+    r"(?i)^(?:n/?a|nan|null|none|\\N|-|(?:\x00json:)?#(?:n/a|div/0!|value!|ref!|num!|name\?))$"
+)
 _BOOLEAN = r"(?i)^(?:\x00json:)?(?:true|false|yes|no)$"
 _LIST = r"(?s)\||^\x00json:\[|^\[\s*(?:['\"\d].*)?\]$"
 # D is the decimal mark, and G groups thousands. A leading zero, or more digits than the 15 that a

@@ -38,7 +38,7 @@ class InteractionsFile(ABC, Generic[OwnReport]):
         self._table, self._layout, self._numbers = table, layout, numbers
         self._options, self._spool = options, spool
         self._faults = Faults(report, table.grid.unit, options.skip_bad)
-        self._time_span: tuple[float, float] | None = None
+        self.time_span: tuple[float, float] | None = None
         self._times = None
         if (at := layout.time_column) is not None:
             column = partial(table.column, at)
@@ -93,9 +93,9 @@ class InteractionsFile(ABC, Generic[OwnReport]):
     def _widen_ranges(self, values: Floats, times: Floats) -> None:
         """Extend the report's ranges to cover these too."""
         self.report.range = _extremes(values, self.report.range)
-        self._time_span = _extremes(times, self._time_span)
-        if self._time_span:
-            first, last = format_times(np.array(self._time_span))
+        self.time_span = _extremes(times, self.time_span)
+        if self.time_span:
+            first, last = format_times(np.array(self.time_span))
             self.report.time_range = str(first), str(last)
 
 

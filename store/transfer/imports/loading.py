@@ -1,6 +1,7 @@
 """Imports a file of ratings, events or items into the database."""
 
 import tempfile
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
@@ -55,6 +56,7 @@ def import_events(
     source: Source,
     options: EventOptions | None = None,
     *,
+    event_days: float | None = None,
     progress: Progress = no_progress,
 ) -> EventsReport:
     """With no database this is a dry run, which reads and checks everything."""
@@ -70,6 +72,10 @@ def import_events(
             report.changed = _load(database, "events", chunks(), progress, file.types.ids())
         except TooManyTypesError as error:
             raise FileError(f"The type {error}. Nothing was stored.") from error
+    if event_days and file.time_span and file.time_span[0] < time.time() - event_days * 86_400:
+        report.warnings.append(
+            f"Some events are older than FOLDIN_EVENT_DAYS ({event_days:g}), and will be deleted."
+        )
     report.dry_run = database is None
     return report
 

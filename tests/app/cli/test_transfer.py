@@ -97,3 +97,10 @@ def test_events_and_attributes_are_summarised_and_exported(foldin):
     summary = foldin("import-items", "--attribute-columns", "price", input="sku,price\nx,2\n")
     assert "price (number)" in summary
     assert 'x,,,"[]",false,"{""price"": 2}"\n' in foldin("export", "--kind", "items")
+
+
+def test_events_that_will_expire_get_a_warning(foldin, monkeypatch):
+    monkeypatch.setenv("FOLDIN_EVENT_DAYS", "30")
+    for date, warned in ("2001-01-15", True), ("2199-01-15", False):
+        summary = foldin("import-events", "--dry-run", input=f"a,x,view,{date}\n")
+        assert ("older than FOLDIN_EVENT_DAYS (30)" in summary) == warned

@@ -48,7 +48,7 @@ def test_each_form_gives_the_clean_result(form):
 @pytest.mark.parametrize(
     ("cells", "expected"),
     [
-        (["1", "", "N/A", "2.50", "1e-7"], [1, None, None, 2.5, 1e-7]),
+        (["1", "", "N/A", "#DIV/0!", "2.50", "1e-7"], [1, None, None, None, 2.5, 1e-7]),
         (["$1,299.00", "5 €"], [1299.0, 5]),
         (["1.299,00", "0,5"], [1299.0, 0.5]),
         (["1\xa0250,25 €", "−2"], [1250.25, -2]),
