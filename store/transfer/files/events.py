@@ -145,7 +145,8 @@ class EventsFile(InteractionsFile[EventsReport]):
         if self._repeats.lost_values:
             report.warnings.append(
                 f"Repeated rows differ in value for {self._repeats.lost_values:,} of the events, "
-                "and each keeps its first. Give --duplicates sum to add them up."
+                "and each keeps its first. --duplicates sum adds them up, for events that are not "
+                "stored yet."
             )
         if report.untimed:
             ask = (
