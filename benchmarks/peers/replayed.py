@@ -4,6 +4,7 @@ A model is fitted once, to the trained rows. At each question it is given the us
 up to then. It cannot list an item that training never saw.
 """
 
+import warnings
 from collections.abc import Iterator
 from itertools import product
 
@@ -92,10 +93,13 @@ def ease(training: sparse.csr_matrix) -> Settings:
 
 def item_knn(training: sparse.csr_matrix) -> Settings:
     from implicit.nearest_neighbours import BM25Recommender, CosineRecommender
+    from implicit.utils import ParameterWarning
 
     for kind, neighbours in product((CosineRecommender, BM25Recommender), NEIGHBOURS):
         model = kind(K=neighbours)
-        model.fit(training, show_progress=False)
+        # implicit warns about the format of a matrix that it made itself.
+        with warnings.catch_warnings(action="ignore", category=ParameterWarning):
+            model.fit(training, show_progress=False)
         yield (kind.__name__, neighbours), lambda own, m=model: (own @ m.similarity).toarray()
 
 
