@@ -14,14 +14,15 @@ import numpy as np
 
 from benchmarks import datasets
 from benchmarks.report import machine, print_target, publish, table
-from foldin.engine import archive
+from foldin.engine import Recommender, archive
 from foldin.engine.data.ratings import Ratings, Vocabulary
 from foldin.engine.prediction.rating_model import RatingModel
-from foldin.engine.ranking.top_items import top_items
 from foldin.engine.training.train import train
 
 # Ratings, users and items.
 LARGE = 10_000_000, 60_000, 100_000
+# The size of the ALS model that the other benchmarks compare with.
+REFERENCE_FACTORS = 128
 
 
 def median_seconds(call: Callable[[int], object], count: int = 300) -> float:
@@ -44,18 +45,11 @@ def fold_in_seconds(model: RatingModel) -> float:
     return median_seconds(lambda n: predictor.fold_in("user", rows[n], values))
 
 
-def list_ratio(model: RatingModel) -> float:
+def list_ratio(model: Recommender, n_items: int) -> float:
     """The time of a top-10, over that of one matrix-vector product and a partial sort."""
-    states = model.predictor().trained("user", np.arange(300))
-    picks, items = (
-        model.als_encoder.trained("user", np.arange(300)),
-        model.als.tables["item"].copy(),
-    )
-    bare = median_seconds(lambda n: np.argpartition(items @ picks[n, :-1], -10))
-    rated = np.arange(100)
-    return (
-        median_seconds(lambda n: top_items(model, states[n], picks[n], 10, excluded=rated)) / bare
-    )
+    items = np.random.default_rng(0).standard_normal((n_items, REFERENCE_FACTORS), np.float32)
+    bare = median_seconds(lambda n: np.argpartition(items @ items[n], -10))
+    return median_seconds(lambda user: model.recommend(user, 10, exclude=range(100))) / bare
 
 
 def measure(path: Path) -> dict[str, float]:
@@ -74,7 +68,7 @@ def measure(path: Path) -> dict[str, float]:
         "without ranking": stages["fitting fa"],
         "peak": peak_bytes(),
         "fold-in": fold_in_seconds(model.require_ratings()),
-        "list": list_ratio(model.require_ratings()),
+        "list": list_ratio(Recommender(model), len(ids[1])),
         "size": len(archive.dump(model)),
     }
 
