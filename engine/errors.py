@@ -10,7 +10,7 @@ class ParameterError(EngineError):
 
 
 class DataError(EngineError):
-    """Ratings that are malformed, or that the chosen model cannot take."""
+    """Ratings, events or items that are malformed, or that the chosen model cannot take."""
 
 
 class ModelFileError(EngineError):

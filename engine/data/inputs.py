@@ -1,26 +1,40 @@
 """Ratings from the containers in which Python programs hold them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
-from foldin.engine.data.column_names import frame_columns
+from foldin.engine.data.column_names import find_named, frame_columns
+from foldin.engine.data.containers import as_seconds, as_table, unwrapped
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.errors import DataError
 
 
 def as_ratings(data: Sequence[Any], columns: Sequence[Any] | None) -> Ratings:
-    """`data` is three or four columns, or one data frame, sparse matrix or dense matrix."""
+    """`data` is three or four columns, or one data frame, list of rows, or matrix."""
     if len(data) == 1 and hasattr(data[0], "columns"):
         data = [_column(data[0], name) for name in columns or _guess(list(data[0].columns))]
+    elif len(data) == 1 and _is_rows(data[0]):
+        table = as_table(data[0], "ratings", ("user", "item", "rating", "time"))
+        times = [list(table)[at] for at in find_named("time", list(map(str, table)))[:1]]
+        names = columns or [*_guess([name for name in table if name not in times]), *times]
+        data = [_column(table, name) for name in names]
     elif len(data) == 1:
         data = _entries(data[0])
     if len(data) not in (3, 4):
         raise DataError("give users, items, ratings and perhaps times; or one frame or matrix")
-    users, items, values, *times = (_unwrapped(column) for column in data)
-    return Ratings.from_ids(users, items, values, *map(_seconds, times))
+    users, items, values, *times = map(unwrapped, data)
+    return Ratings.from_ids(users, items, values, *map(as_seconds, times))
+
+
+def _is_rows(given: Any) -> bool:
+    """Lists of numbers alone are a dense matrix."""
+    first = given[0] if isinstance(given, list | tuple) and given else None
+    if isinstance(first, tuple):
+        return any(isinstance(cell, str) for cell in first[:2])
+    return isinstance(first, Mapping)
 
 
 def _guess(names: list[Any]) -> list[Any]:
@@ -30,8 +44,8 @@ def _guess(names: list[Any]) -> list[Any]:
 
 
 def _column(frame: Any, name: Any) -> Any:
-    if name not in frame.columns:
-        raise DataError(f"the frame has no column {name!r}; it has {list(frame.columns)}")
+    if name not in (names := list(getattr(frame, "columns", frame))):
+        raise DataError(f"the frame has no column {name!r}; it has {names}")
     return frame[name]
 
 
@@ -48,17 +62,3 @@ def _entries(matrix: Any) -> tuple[Any, Any, Any]:
         raise DataError(f"a matrix of ratings needs two dimensions, not {dense.ndim}")
     users, items = np.nonzero(~np.isnan(dense))
     return users, items, dense[users, items]
-
-
-def _unwrapped(column: Any) -> Any:
-    return column.to_numpy() if hasattr(column, "to_numpy") else column
-
-
-def _seconds(times: Any) -> Any:
-    array = np.asarray(times)
-    if array.dtype.kind == "M":
-        return (array - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    try:
-        return [time.timestamp() if hasattr(time, "timestamp") else float(time) for time in array]
-    except (TypeError, ValueError) as error:
-        raise DataError(f"times must be dates or epoch seconds: {error}") from error

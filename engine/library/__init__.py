@@ -1,0 +1,1 @@
+"""The engine for Python programs, which speak in their own ids rather than in rows."""

@@ -1,0 +1,157 @@
+"""A model's lists, with the people and the catalogue laid out as the service lays them out."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from foldin.engine.data.events import RATING, Interactions
+from foldin.engine.data.ratings import Id
+from foldin.engine.library.histories import latest
+from foldin.engine.library.subjects import Folded, Subject, rating_values, states_of
+from foldin.engine.ranking.feedback import OTHER_TYPE
+from foldin.engine.ranking.formula import Formula
+from foldin.engine.ranking.histories import Pairs
+from foldin.engine.ranking.lists import ListQuery, Ranked, Repeats, top_items
+from foldin.engine.ranking.neighbours import SHORTLIST, highest, neighbours
+from foldin.engine.ranking.ranker import Person, Ranker
+from foldin.engine.ranking.similar_items import similar_items
+from foldin.engine.ranking.site import Site
+from foldin.engine.training.trained import TrainedModel
+from foldin.engine.types import Floats, Ints, Side
+
+# A session's events are dated this far apart, just after all that was trained on.
+STEP_SECONDS = 0.001
+Scored = list[tuple[Subject, float]]
+
+
+@dataclass(frozen=True)
+class Lists:
+    trained: TrainedModel
+
+    def recommend(
+        self,
+        user: Subject,
+        n: int,
+        repeats: Repeats = "mix",
+        exclude: Sequence[Subject] = (),
+        candidates: Sequence[Subject] | None = None,
+    ) -> Scored:
+        ranker = self.trained.ranker
+        excluded = {id(one) for one in exclude}
+        new = [it for it in candidates or () if isinstance(it, Folded) and id(it) not in excluded]
+        site, person = self._site_with(new), self._person(user)
+        # The last entry takes the unknown ids.
+        wanted = np.full(site.n_items + 1, candidates is None)
+        wanted[self._rows(candidates or ())] = wanted[len(ranker.ids["item"]) :] = True
+        wanted[self._rows(exclude)] = False
+        had = person.history.items[person.history.items >= 0]
+        query = ListQuery(n, repeats=repeats, wanted=wanted[:-1], had=had)
+        person = person._replace(history=latest(person.history))
+        rank = _top_by_formula if ranker.is_formula else top_items
+        return self._named(rank(ranker, site, person, query), new)
+
+    def similar_items(self, item: Subject, n: int) -> Scored:
+        ranker, ratings = self.trained.ranker, self.trained.ratings
+        size = len(ranker.ids["item"])
+        new = [item] if isinstance(item, Folded) else []
+        position = size if new else int(self._rows([item])[0])
+        if position < 0:
+            ranked = Ranked(np.zeros(0, np.intp), np.zeros(0))
+        elif ranker.is_formula:
+            ranked = self._neighbours(item, position, n)
+        else:
+            ranked = similar_items(self._site_with(new), ratings, position, n)
+        if not len(ranked.positions) and not 0 <= position < size:
+            # The prior is equally unlike every item.
+            rows = highest(np.zeros(size, np.float32), max(SHORTLIST, n))[:n]
+            ranked = Ranked(rows, np.zeros(len(rows)))
+        return self._named(ranked)
+
+    def _neighbours(self, item: Subject, position: int, n: int) -> Ranked:
+        ranker, ratings = self.trained.ranker, self.trained.require_ratings()
+        als, allowed = ranker.learned.als, np.arange(len(ranker.ids["item"])) != position
+        if isinstance(item, Folded):
+            users = als.tables["user"][ranker.ids["user"].rows(item.ratings)]
+            state = als.model.fold_in("item", users, rating_values(item, "item"), None)
+        else:
+            state = als.tables["item"][position]
+        rated = ratings, self._rating_states("item", [item])[0]
+        return neighbours(ranker, "item", state[:-2], n, allowed, rated)
+
+    def _person(self, user: Subject) -> Person:
+        ranker = self.trained.ranker
+        state = self._rating_states("user", [user])[0] if self.trained.ratings else None
+        if not isinstance(user, Folded):
+            (row,) = ranker.ids["user"].rows([user])
+            return Person(ranker.history_of(row), state, row)
+        now, values, type_of = self._now(), rating_values(user, "user"), ranker.feedback.type_of
+        rated = Interactions.of_items(self._rows(list(user.ratings)), RATING, now, values)
+        session = Interactions.of_items(
+            self._rows([item for item, _ in user.events]),
+            [type_of(name) if name else self._usual_type for _, name in user.events],
+            now + STEP_SECONDS * np.arange(1, len(user.events) + 1),
+        )
+        return Person(Interactions.joined([rated, session]), state)
+
+    def _site_with(self, new: Sequence[Folded]) -> Site:
+        """The catalogue with these items after the trained ones."""
+        first = self.trained.site.n_items
+        site = self.trained.site.widened(first + len(new))
+        described = {at: one.features for at, one in enumerate(new, first) if one.features}
+        if described:
+            site = site.with_content(np.array(list(described)), list(described.values()))
+        for position, item in enumerate(new, first):
+            if len(values := rating_values(item, "item")):
+                site = self._with_ratings(site, position, item, values)
+        return site
+
+    def _with_ratings(self, site: Site, position: int, item: Folded, values: Floats) -> Site:
+        rows = Interactions.of_items(np.full(len(values), position), RATING, self._now(), values)
+        raters = self.trained.ranker.ids["user"].rows(item.ratings)
+        site = site.with_activity(rows._replace(users=np.arange(rows.size)), raters)[0]
+        if site.ratings is None:
+            return site
+        states = self._rating_states("item", [item])
+        return replace(site, ratings=site.ratings.with_states(np.array([position]), states))
+
+    def _rating_states(self, side: Side, subjects: Sequence[Subject]) -> Floats:
+        ratings = self.trained.require_ratings()
+        return states_of(ratings.predictor(), ratings.ids, side, subjects)
+
+    def _now(self) -> float:
+        now = self.trained.site.trends.now
+        return (now if np.isfinite(now) else time.time()) + STEP_SECONDS
+
+    @cached_property
+    def _usual_type(self) -> int:
+        """What an event with no type counts as: the most frequent one."""
+        types = (self.trained.ranker.histories or Interactions.empty()).types
+        counts = np.bincount(types[types != RATING])
+        return int(counts.argmax()) if len(counts) else OTHER_TYPE
+
+    def _rows(self, items: Sequence[Subject]) -> Ints:
+        ids: list[Id] = [one for one in items if not isinstance(one, Folded)]
+        return self.trained.ranker.ids["item"].rows(ids)
+
+    def _named(self, ranked: Ranked, new: Sequence[Folded] = ()) -> Scored:
+        ids = self.trained.ranker.ids["item"].ids
+        items = [ids.item(at) if at < len(ids) else new[at - len(ids)] for at in ranked.positions]
+        return list(zip(items, ranked.scores.tolist(), strict=True))
+
+
+def _top_by_formula(ranker: Ranker, site: Site, person: Person, query: ListQuery) -> Ranked:
+    """The list of a format 1 model as its own release made it: exact to any depth."""
+    eligible = top_items(ranker, site, person, query._replace(n=site.n_items)).positions
+    # It weighs popularity by the number of all ratings, so unknown items get positions too.
+    items = person.history.items.copy()
+    added = int(np.count_nonzero(items < 0))
+    items[items < 0] = site.n_items + np.arange(added)
+    person = person._replace(history=person.history._replace(items=items))
+    evidence, formula = ranker.evidence(site.widened(site.n_items + added), person), Formula()
+    positions = np.sort(eligible)
+    logits = formula.logits(evidence, Pairs(np.zeros_like(positions), positions, positions))
+    order = np.argsort(-logits, kind="stable")[: query.n]
+    return Ranked(positions[order], formula.scores(logits[order]))
