@@ -15,10 +15,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "**missed**"
-
-
 def print_target(target: str, met: bool) -> None:
     """Targets are for whoever runs the benchmark. They stay out of the manual."""
     print(f"Target {'met' if met else 'MISSED'}: {target}", flush=True)
