@@ -35,6 +35,7 @@ KEYS: dict[str, tuple[str | tuple[str, str], ...]] = {
     "Terms": ("hashes", "idf", "rare_idf"),
     "Trends": ("counts", "half_lives", "past_times", "past_ages", "now"),
     "Mixer": ("features", "scales", "weights", "offsets"),
+    "HiddenLayer": ("inputs", "biases", "outputs"),
     "Representations": ("term_factors", "return_rates", "span", "usual_gap", "distinguished_types"),
     "Interactions": ("users", "items", "types", "times", "values", "arrivals"),
 }

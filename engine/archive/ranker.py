@@ -27,22 +27,22 @@ from foldin.engine.models.als.model import ImplicitAls
 from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.ranking.feedback import Feedback
 from foldin.engine.ranking.formula import Formula
-from foldin.engine.ranking.mixer import Mixer
+from foldin.engine.ranking.mixer import HiddenLayer, Mixer
 from foldin.engine.ranking.ranker import MODES, Ranker
 from foldin.engine.ranking.representations import Representations
 from foldin.engine.ranking.signals import FEATURES
 from foldin.engine.ranking.terms import Terms
 from foldin.engine.ranking.trends import Trends
 
-SPARSE_TABLES = ("content", "follows", "near")
+SPARSE_TABLES = ("content", "follows", "successors", "near")
 
 
 def write_ranker(ranker: Ranker) -> Stored:
     learned = ranker.learned
+    learnable = {mode: it for mode, it in ranker.mixers.items() if isinstance(it, Mixer)}
     mixers = {
         mode: {key: np.asarray(value).tolist() for key, value in by_key(mixer).items()}
-        for mode, mixer in ranker.mixers.items()
-        if isinstance(mixer, Mixer)
+        for mode, mixer in learnable.items()
     }
     header = {
         "ids": write_ids(ranker.ids),
@@ -58,6 +58,7 @@ def write_ranker(ranker: Ranker) -> Stored:
         "histories": {} if ranker.histories is None else by_key(ranker.histories),
     }
     folders |= {name: _write_sparse(getattr(learned, name)) for name in SPARSE_TABLES}
+    folders |= {f"hidden/{mode}": by_key(mixer.hidden) for mode, mixer in learnable.items()}
     arrays = by_key(learned)
     for name, contents in folders.items():
         arrays |= in_folder(name, contents)
@@ -77,7 +78,10 @@ def read_ranker(stored: Stored) -> Ranker:
         **tables,
         **{field: array if array.ndim else array.item() for field, array in own.items()},
     )
-    mixers = {mode: _read_mixer(header["mixers"].get(mode)) for mode in MODES}
+    mixers = {
+        mode: _read_mixer(header["mixers"].get(mode), folder(f"hidden/{mode}", arrays))
+        for mode in MODES
+    }
     kept = folder("histories", arrays)
     histories = from_arrays(Interactions, kept) if kept else None
     feedback = from_keys(Feedback, header["feedback"])
@@ -94,14 +98,13 @@ def read_formula(ratings: RatingModel, stored: Stored) -> Ranker:
     )
 
 
-def _read_mixer(stored: Mapping[str, Any] | None) -> Mixer | Formula:
+def _read_mixer(stored: Mapping[str, Any] | None, hidden: Mapping[str, Any]) -> Mixer | Formula:
     if stored is None:
         return Formula()
     if not FEATURES.keys() >= set(stored["features"]):
         raise ModelFileError(NEWER)
     numbers = {key: np.array(stored[key], np.float32) for key in ("scales", "weights", "offsets")}
-    mixer: Mixer = from_keys(Mixer, {**stored, **numbers})
-    return mixer
+    return Mixer(tuple(stored["features"]), hidden=from_arrays(HiddenLayer, hidden), **numbers)
 
 
 def _write_sparse(table: sparse.csr_array) -> dict[str, Any]:

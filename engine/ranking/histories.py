@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,8 +13,8 @@ from scipy import sparse
 from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.types import Floats, Ints, Mask
 
-# A row whose recency weight is below this is left out, which bounds the work for a long history.
-LEAST_WEIGHT = 0.02
+# A row is not recent below this weight, or past so many steps. That bounds a long history's work.
+LEAST_WEIGHT, RECENT_STEPS = 0.02, 80
 
 
 class Pairs(NamedTuple):
@@ -32,6 +33,18 @@ class Pairs(NamedTuple):
 
     def take(self, kept: Mask | slice) -> Pairs:
         return Pairs(self.owners[kept], self.items[kept], self.flat[kept])
+
+
+class Weights(NamedTuple):
+    """Some rows of a batch, in ascending order of history, and a weight for each."""
+
+    rows: Ints
+    values: Floats
+
+    def where(self, chosen: Mask) -> Weights:
+        """`chosen` covers all the batch's rows."""
+        kept = chosen[self.rows]
+        return Weights(self.rows[kept], self.values[kept])
 
 
 @dataclass(frozen=True)
@@ -75,11 +88,16 @@ class Histories:
         return seen
 
     @cached_property
-    def distinct(self) -> sparse.csr_array:
-        """(histories, items): each item's grade, once. A rating overrules the item's events."""
-        order = np.argsort(2 * self.flat + (self.rows.types != RATING), kind="stable")
+    def distinct(self) -> Weights:
+        """Each item's grade, once. A rating overrules the item's events."""
+        order = np.argsort(2 * self.flat + (self.rows.types != RATING))
         kept = order[np.diff(self.flat[order], prepend=-1) > 0]
-        return self.matrix(kept, self.grades[kept])
+        return Weights(kept, self.grades[kept])
+
+    @cached_property
+    def n_distinct(self) -> Ints:
+        """(histories,): how many different items each has."""
+        return np.bincount(self.rows.users[self.distinct.rows], minlength=self.count)
 
     @cached_property
     def moments(self) -> Ints:
@@ -95,29 +113,30 @@ class Histories:
         steps: Ints = self.starts[1:][self.rows.users] - 1 - np.arange(self.rows.size)
         return steps
 
-    def recency(self, keep: float) -> tuple[Ints, Floats]:
-        """The recent rows, and their weights keep^(steps ago).
+    def recent(self, keep: float) -> Weights:
+        """The latest rows' grades, each times keep^(steps ago), scaled to a mean.
 
         The rows of one moment share their weights evenly, as their order is an accident.
         """
-        if keep not in self._recencies:
-            self._recencies[keep] = self._recency(keep)
-        return self._recencies[keep]
+        rows, ended, sizes = self._latest
+        kept = ended < np.log(LEAST_WEIGHT) / np.log(max(keep, LEAST_WEIGHT / 2))
+        rows, ended, sizes = rows[kept], ended[kept], sizes[kept]
+        # The mean of a geometric series over the moment's steps.
+        weights, owners = keep**ended * (1 - keep**sizes) / sizes, self.rows.users[rows]
+        return Weights(rows, weights / np.bincount(owners, weights)[owners] * self.grades[rows])
 
-    def recent(self, keep: float, chosen: Mask | None = None) -> sparse.csr_array:
-        """(histories, items): grades weighted by recency. The weights of a history sum to 1."""
-        rows, weights = self.recency(keep)
-        owners = self.rows.users[rows]
-        weights = weights / np.bincount(owners, weights)[owners] * self.grades[rows]
-        if chosen is not None:
-            rows, weights = rows[chosen[rows]], weights[chosen[rows]]
-        return self.matrix(rows, weights)
+    def matrix(self, *parts: Weights) -> sparse.csr_array:
+        """(parts × histories, items): the parts one above the other, for one sparse product."""
+        rows = np.concatenate([part.rows for part in parts])
+        values = np.concatenate([part.values for part in parts], dtype=np.float32)
+        lengths = [np.bincount(self.rows.users[part.rows], minlength=self.count) for part in parts]
+        starts = np.concatenate([[0], *lengths]).cumsum(dtype=np.int32)
+        entries = values, self.rows.items[rows].astype(np.int32), starts
+        return sparse.csr_array(entries, (len(parts) * self.count, self.n_items))
 
-    def matrix(self, rows: Ints, weights: Floats) -> sparse.csr_array:
-        """(histories, items), from some rows in ascending order of history."""
-        starts = self.rows.users[rows].searchsorted(np.arange(self.count + 1)).astype(np.int32)
-        entries = weights.astype(np.float32), self.rows.items[rows].astype(np.int32), starts
-        return sparse.csr_array(entries, (self.count, self.n_items))
+    def named(self, names: Collection[str], stacked: Floats) -> dict[str, Floats]:
+        """Takes apart the (parts × histories, items) product of a `matrix`."""
+        return dict(zip(names, stacked.reshape(len(names), self.count, -1), strict=True))
 
     def rows_among(self, pairs: Pairs) -> tuple[Ints, Ints]:
         """The rows whose (history, item) is one of the pairs, and the places of those pairs."""
@@ -134,18 +153,9 @@ class Histories:
         return []
 
     @cached_property
-    def _recencies(self) -> dict[float, tuple[Ints, Floats]]:
-        return {}
-
-    @cached_property
-    def _moment_spans(self) -> tuple[Ints, Ints]:
-        """Per row: how many steps ago its moment ended, and how many rows the moment has."""
+    def _latest(self) -> tuple[Ints, Ints, Ints]:
+        """The rows that may be recent, how many steps ago their moments ended, and their sizes."""
         sizes = np.bincount(self.moments)
-        return self.steps_ago[np.cumsum(sizes) - 1][self.moments], sizes[self.moments]
-
-    def _recency(self, keep: float) -> tuple[Ints, Floats]:
-        ended, sizes = self._moment_spans
-        horizon = np.log(LEAST_WEIGHT) / np.log(max(keep, LEAST_WEIGHT / 2)) if self.ordered else 0
-        rows = np.flatnonzero(ended < horizon)
-        # The mean of a geometric series over the moment's steps.
-        return rows, keep ** ended[rows] * (1 - keep ** sizes[rows]) / ((1 - keep) * sizes[rows])
+        ended = self.steps_ago[np.cumsum(sizes) - 1][self.moments]
+        rows = np.flatnonzero(ended < RECENT_STEPS * self.ordered)
+        return rows, ended[rows], sizes[self.moments[rows]]

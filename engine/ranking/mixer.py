@@ -1,15 +1,17 @@
-"""Turns the signals' values into one score per item: a linear model, so that it explains itself.
+"""Turns the signals' values into one score per item.
 
     logit = Σ_context share[context] × Σ_feature,knot weight[context, knot, feature] × response
 
 A response is asinh(knot × value / scale). Two knots let training bend each feature's curve. The
-contexts let the weights differ with the length of a history and with how lately it grew.
+contexts let the weights differ with the length of a history and with how lately it grew. Where
+there is history enough to show that it helps, one small hidden layer adds what features say only
+together.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -28,6 +30,19 @@ MIDDLING_LENGTH = 10
 
 
 @dataclass(frozen=True)
+class HiddenLayer:
+    # (units, KNOTS, features), (CONTEXTS, units) and (units,).
+    inputs: Floats
+    biases: Floats
+    outputs: Floats
+
+    @classmethod
+    def none(cls, n_features: int) -> HiddenLayer:
+        shapes = (0, len(KNOTS), n_features), (CONTEXTS, 0), (0,)
+        return cls(*(np.zeros(shape, np.float32) for shape in shapes))
+
+
+@dataclass(frozen=True)
 class Mixer:
     features: tuple[str, ...]
     # (features,)
@@ -36,6 +51,7 @@ class Mixer:
     weights: Floats
     # (CONTEXTS,): the logit of an item that is as likely to be picked as all the others together.
     offsets: Floats
+    hidden: HiddenLayer
     # Multiplies the number of candidates that each feature proposes.
     breadth: ClassVar[int] = 1
 
@@ -45,7 +61,8 @@ class Mixer:
         scales = np.array([FEATURES[name].scale for name in weights], np.float32)
         halves = np.array(list(weights.values()), np.float32) / len(KNOTS)
         table = np.tile(halves, (CONTEXTS, len(KNOTS), 1))
-        return cls(tuple(weights), scales, table, np.full(CONTEXTS, offset, np.float32))
+        offsets = np.full(CONTEXTS, offset, np.float32)
+        return cls(tuple(weights), scales, table, offsets, HiddenLayer.none(len(weights)))
 
     @classmethod
     def default(cls, names: Sequence[str] = tuple(FEATURES)) -> Mixer:
@@ -55,24 +72,27 @@ class Mixer:
         """With these features added, or their weights replaced."""
         added = Mixer.of(weights)
         kept = [at for at, name in enumerate(self.features) if name not in weights]
+        inputs = np.pad(self.hidden.inputs[:, :, kept], ((0, 0), (0, 0), (0, len(weights))))
         return Mixer(
             (*(self.features[at] for at in kept), *added.features),
             np.append(self.scales[kept], added.scales),
             np.concatenate([self.weights[:, :, kept], added.weights], axis=2),
             self.offsets,
+            replace(self.hidden, inputs=inputs),
         )
 
     def logits(self, evidence: Evidence, pairs: Pairs) -> Floats:
         """(pairs,), for the one history of a request."""
         shares = context_shares(evidence)[0]
-        weights = np.tensordot(shares, self.weights, 1)
         used = [at for at, name in enumerate(self.features) if name in evidence.values]
-        used = [at for at in used if weights[:, at].any()]
         features = evidence.features([self.features[at] for at in used], pairs)
-        # Summed row by row: a BLAS product would round an item by its place among the pairs.
-        terms = responses(features, self.scales[used]) * weights[:, used, None].astype(np.float32)
-        logits: Floats = terms.sum(axis=(0, 1), dtype=np.float64) - shares @ self.offsets
-        return logits
+        linear = np.tensordot(shares, self.weights, 1)
+        weights = np.concatenate([linear[None], self.hidden.inputs], dtype=np.float64)[:, :, used]
+        # BLAS rounds a pair by its place among the others. In float32 that would part equal items.
+        sums = np.tensordot(weights, responses(features, self.scales[used]), 2)
+        units = np.maximum(sums[1:] + (shares @ self.hidden.biases)[:, None], 0)
+        logits: Floats = sums[0] + self.hidden.outputs @ units - shares @ self.offsets
+        return logits.astype(np.float32).astype(np.float64)
 
     def scores(self, logits: Floats) -> Floats:
         """Between 0 and 1: roughly the chance that the item is the user's next."""

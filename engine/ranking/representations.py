@@ -29,6 +29,7 @@ class Representations:
     term_factors: Floats
     # (items, items): how strongly j follows i, and how strongly they lie close in either order.
     follows: sparse.csr_array
+    successors: sparse.csr_array
     near: sparse.csr_array
     # (items,): the share of each item's users who came back to it.
     return_rates: Floats
@@ -46,7 +47,9 @@ class Representations:
         terms, content = Terms.fit([ItemFeatures()] * n_items)
         none = 0 * sparse.eye_array(n_items, dtype=np.float32, format="csr")
         no_terms, rates = np.zeros((0, rank), np.float32), np.zeros(n_items, np.float32)
-        return cls(counts, als, terms, content, no_terms, none, none, rates, Trends.empty(n_items))
+        return cls(
+            counts, als, terms, content, no_terms, none, none, none, rates, Trends.empty(n_items)
+        )
 
     @property
     def factors(self) -> Floats:

@@ -55,6 +55,11 @@ class Site:
         return self.factors.lengths(self.n_items)
 
     @cached_property
+    def padded_lengths(self) -> Floats:
+        """(items,): a barely known item's factors are short and noisy, so they count less."""
+        return np.hypot(self.factor_lengths, np.float32(self.learned.usual_length / 2))
+
+    @cached_property
     def current_trends(self) -> Floats:
         return self.trends.current()
 

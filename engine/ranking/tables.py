@@ -13,6 +13,9 @@ from scipy import sparse
 
 from foldin.engine.types import Floats, Ints
 
+# Above this share of the items, and so many more, a column is quicker to multiply as a dense one.
+COMMON_SHARE, COMMON_COUNT = 0.04, 50
+
 
 @dataclass(frozen=True)
 class DenseTable:
@@ -58,9 +61,7 @@ class DenseTable:
 
     def scores(self, queries: Floats, n_items: int) -> Floats:
         """(n, items): each of the (n, width) queries times every row."""
-        scores: Floats = queries @ self.trained.T
-        if n_items > len(self.trained):
-            scores = _widened(scores, n_items)
+        scores = widened(queries @ self.trained.T, n_items)
         if len(self.positions):
             scores[:, self.positions] = queries @ self.changed.T
         return scores
@@ -71,14 +72,25 @@ class SparseTable:
     """`DenseTable` for sparse rows."""
 
     trained: sparse.csr_array
-    # Its transpose: an inverted index from each column to the items that have it.
+    # An inverted index from each column to the items that have it. The columns that many items
+    # have are empty there, and are the (common, items) rows of `common` instead.
     inverted: sparse.csr_array
+    # (columns,): each column's row in `common`, or -1.
+    common_rows: Ints
+    common: Floats
     positions: Ints
     changed: sparse.csr_array
 
     @classmethod
     def of(cls, trained: sparse.csr_array) -> SparseTable:
-        return cls(trained, trained.T.tocsr(), np.zeros(0, np.int64), trained[:0])
+        inverted = trained.T.tocsr()
+        counts = np.diff(inverted.indptr)
+        is_common = counts > COMMON_SHARE * trained.shape[0] + COMMON_COUNT
+        common = inverted[np.flatnonzero(is_common)].toarray()
+        inverted.data[np.repeat(is_common, counts)] = 0
+        inverted.eliminate_zeros()
+        places = np.where(is_common, np.cumsum(is_common) - 1, -1)
+        return cls(trained, inverted, places, common, np.zeros(0, np.int64), trained[:0])
 
     @property
     def is_empty(self) -> bool:
@@ -100,7 +112,11 @@ class SparseTable:
         return sums
 
     def scores(self, queries: sparse.csr_array, n_items: int) -> Floats:
-        scores = dense(queries @ self.inverted, n_items)
+        scores = summed_rows(queries, self.inverted, n_items)
+        if len(self.common):
+            entries = queries.data, self.common_rows[queries.indices] + 1, queries.indptr
+            weights = sparse.csr_array(entries, (queries.shape[0], len(self.common) + 1)).toarray()
+            scores[:, : self.common.shape[1]] += weights[:, 1:] @ self.common
         if len(self.positions):
             scores[:, self.positions] = (queries @ self._changed_inverted).toarray()
         return scores
@@ -115,15 +131,20 @@ def narrowed(weights: sparse.csr_array, n_columns: int) -> sparse.csr_array:
     return weights if weights.shape[1] == n_columns else weights[:, :n_columns]
 
 
-def dense(scores: sparse.csr_array, n_items: int) -> Floats:
-    """With zeros for the items that came after training."""
-    if scores.shape[1] < n_items:
-        entries = scores.data, scores.indices, scores.indptr
-        scores = sparse.csr_array(entries, (scores.shape[0], n_items))
-    return scores.toarray()
+def summed_rows(weights: sparse.csr_array, table: sparse.csr_array, n_items: int) -> Floats:
+    """`weights @ table` as a dense array, with zeros for the items that came after training.
+
+    Gathering the rows and letting `toarray` add them is about twice as fast as a sparse product.
+    """
+    gathered = table[weights.indices]
+    values = gathered.data * np.repeat(weights.data, np.diff(gathered.indptr))
+    entries = values, gathered.indices, gathered.indptr[weights.indptr]
+    return sparse.csr_array(entries, (weights.shape[0], n_items)).toarray()
 
 
-def _widened(scores: Floats, n_items: int) -> Floats:
+def widened(scores: Floats, n_items: int) -> Floats:
+    if scores.shape[1] == n_items:
+        return scores
     wide = np.zeros((len(scores), n_items), np.float32)
     wide[:, : scores.shape[1]] = scores
     return wide

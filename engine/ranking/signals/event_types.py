@@ -3,6 +3,8 @@
 The weights have either sign. So a site's "cart" can raise an item, and its "return" lower it.
 """
 
+from collections.abc import Mapping
+
 from foldin.engine.ranking.histories import Histories
 from foldin.engine.ranking.signals.follows import neighbour_scores
 from foldin.engine.ranking.signals.interface import Feature, Signal, Values
@@ -19,18 +21,19 @@ FEATURES = tuple(
 )
 
 
-def evidence(site: Site, histories: Histories) -> dict[str, Values]:
-    values: dict[str, Values] = {}
-    steps = histories.steps_ago * histories.ordered
-    for slot, kind in enumerate(site.learned.distinguished_types):
+def evidence(site: Site, histories: Histories) -> Mapping[str, Values]:
+    if not (kinds := site.learned.distinguished_types):
+        return {}
+    values, near = dict[str, Values](), {}
+    steps, recent = histories.steps_ago * histories.ordered, histories.recent(NEAR_KEEP)
+    for slot, kind in enumerate(kinds):
         if (own := histories.rows.types == kind).any():
             values[f"type_{slot}_again"] = summed(histories, own * LONG_KEEP**steps)
+            near[f"type_{slot}_near"] = recent.where(own)
             if histories.ordered:
                 values[f"type_{slot}_again_next"] = summed(histories, own * SHORT_KEEP**steps)
-                recent = histories.recent(NEAR_KEEP, own)
-                values[f"type_{slot}_near"] = neighbour_scores(
-                    recent, site.learned.near, site.n_items
-                )
+    if near and histories.ordered:
+        values |= neighbour_scores(histories, near, site.learned.near)
     return values
 
 

@@ -1,61 +1,64 @@
 """Repeats: the items that the user has had before, by how often and how lately."""
 
+from collections.abc import Callable, Mapping
+from typing import Any
+
 import numpy as np
 
 from foldin.engine.data.events import RATING
 from foldin.engine.ranking.histories import Histories, Pairs
 from foldin.engine.ranking.signals.interface import Feature, Signal, Values
 from foldin.engine.ranking.site import Site
-from foldin.engine.types import Floats, Ints
+from foldin.engine.types import Floats
 
-# Each step back in a history keeps this share of the weight.
-LONG_KEEP, SHORT_KEEP = 0.98, 0.7
+# Each step back in a history keeps this share of the weight; and each earlier visit this share.
+LONG_KEEP, SHORT_KEEP, VISIT_KEEP = 0.98, 0.7, 0.5
 # Half-lives, as shares of the length of the log.
 HALF_LIVES = {"again_just_now": 0.001, "again_lately": 0.01, "again_this_season": 0.1}
+# Most may be negative: some goods last a while before they are bought again.
 FEATURES = (
     Feature("had_before", scale=1, default=0.0, sign=0),
-    Feature("own_history", scale=2, default=0.3, proposes=100),
-    Feature("again_often", scale=4, default=0.3),
-    Feature("again_share", scale=0.5, default=0.3),
-    # These may be negative, for goods that last a while before they are bought again.
+    Feature("own_history", scale=2, default=0.4, proposes=100),
+    # The user's visits with the item, their events on it, and the quantities of those.
+    Feature("again_visits", scale=4, default=0.3),
+    Feature("again_events", scale=2, default=0.1, sign=0),
+    Feature("again_quantity", scale=2, default=0.0, sign=0),
     Feature("again_next", scale=1, default=0.0, sign=0),
+    Feature("again_last_visit", scale=2, default=0.0, sign=0),
     *(Feature(name, scale=2, default=0.0, sign=0) for name in HALF_LIVES),
-    # How often other people come back to the item.
+    # How often this user comes back to an item, and how often others come back to this item.
+    Feature("user_returns", scale=1, default=0.3),
     Feature("others_return", scale=0.5, default=0.3),
+    # Having had an item says less if the user has had many, or if everybody has had it.
+    Feature("one_of_many", scale=50, default=0.0, sign=0),
+    Feature("had_by_many", scale=10, default=0.0, sign=0),
 )
 
 
-def evidence(site: Site, histories: Histories) -> dict[str, Values]:
+def evidence(site: Site, histories: Histories) -> Mapping[str, Values]:
     rows = histories.rows
     if (rows.types == RATING).all():
         return {}
-    ones, own_history = np.ones(rows.size), np.zeros(histories.seen.shape, np.float32)
-    decayed = LONG_KEEP**histories.steps_ago if histories.ordered else ones
+    own_history = np.zeros(histories.seen.shape, np.float32)
+    decayed = LONG_KEEP ** (histories.steps_ago * histories.ordered)
     np.add.at(own_history.ravel(), histories.flat, decayed.astype(np.float32))
     # Many events on an item at one moment, such as in one order, are one visit.
     visits = np.zeros(rows.size)
     visits[np.unique(histories.moments * site.n_items + rows.items, return_index=True)[1]] = 1
-    first, last = (histories.moments.take(at, mode="clip") for at in _ends(histories))
-    weights: dict[str, Floats] = {
-        "again_often": visits,
-        "again_share": visits / (last - first + 2)[rows.users],
-    }
-    if histories.ordered:
-        weights["again_next"] = SHORT_KEEP**histories.steps_ago
-        ages = np.nan_to_num(histories.now[rows.users] - rows.times, nan=np.inf).clip(0, 1e30)
-        for name, share in HALF_LIVES.items():
-            weights[name] = np.exp2(-ages / (share * site.learned.span))
+    returns = 1 - histories.n_distinct / np.bincount(rows.users, visits, histories.count).clip(1)
     rates = np.append(site.learned.return_rates, np.float32(0))
-
-    def had_before(pairs: Pairs) -> Floats:
-        return histories.seen.take(pairs.flat).astype(np.float32)
-
-    values: dict[str, Values] = {
-        "own_history": own_history,
-        "had_before": had_before,
-        "others_return": lambda pairs: had_before(pairs) * rates.take(pairs.items, mode="clip"),
+    of_seen: dict[str, Callable[[Pairs], Any]] = {
+        "had_before": lambda pairs: 1.0,
+        "user_returns": lambda pairs: returns[pairs.owners],
+        "others_return": lambda pairs: rates.take(pairs.items, mode="clip"),
+        "one_of_many": lambda pairs: histories.n_distinct[pairs.owners],
+        "had_by_many": lambda pairs: site.trained_counts[pairs.items],
     }
-    return values | {name: summed(histories, own) for name, own in weights.items()}
+    return {
+        "own_history": own_history,
+        **{name: _if_seen(histories, values) for name, values in of_seen.items()},
+        **{name: summed(histories, own) for name, own in _weights(site, histories, visits).items()},
+    }
 
 
 def summed(histories: Histories, weights: Floats) -> Values:
@@ -68,8 +71,24 @@ def summed(histories: Histories, weights: Floats) -> Values:
     return values
 
 
-def _ends(histories: Histories) -> tuple[Ints, Ints]:
-    return histories.starts[:-1], histories.starts[1:] - 1
+def _if_seen(histories: Histories, values: Callable[[Pairs], Any]) -> Values:
+    return lambda pairs: histories.seen.take(pairs.flat) * values(pairs)
+
+
+def _weights(site: Site, histories: Histories, visits: Floats) -> dict[str, Floats]:
+    """By feature, what each row adds to it."""
+    rows = histories.rows
+    weights: dict[str, Floats] = {"again_visits": visits, "again_events": np.ones(rows.size)}
+    if not histories.ordered:
+        return weights
+    visits_ago = histories.moments[histories.starts[1:][rows.users] - 1] - histories.moments
+    ages = np.fmin(histories.now[rows.users] - rows.times, site.learned.span).clip(0)
+    weights["again_next"] = SHORT_KEEP**histories.steps_ago
+    weights["again_last_visit"] = visits * VISIT_KEEP ** visits_ago.clip(max=100)
+    weights["again_quantity"] = np.log1p(np.fmax(rows.values, 0)) * LONG_KEEP**visits_ago
+    for name, share in HALF_LIVES.items():
+        weights[name] = np.exp2(-np.minimum(ages / (share * site.learned.span), 100))
+    return weights
 
 
 SIGNAL = Signal(FEATURES, evidence)

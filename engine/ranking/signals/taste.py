@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from foldin.engine.data.events import RATING
-from foldin.engine.ranking.histories import Histories
+from foldin.engine.ranking.histories import Histories, Weights
 from foldin.engine.ranking.signals.interface import Feature, Signal, Values
 from foldin.engine.ranking.site import Site
 from foldin.engine.types import Floats
@@ -24,7 +24,11 @@ def evidence(site: Site, histories: Histories) -> dict[str, Values]:
     als = site.learned.als
     states = user_states(site, histories)
     queries = [states[:, : als.model.rank]]
-    if site.ratings and (histories.rows.types == RATING).any():
+    if (
+        site.ratings
+        and len(site.ratings.predictor.scale.levels) != 1
+        and (histories.rows.types == RATING).any()
+    ):
         queries.append(_by_rating(site, histories, site.ratings.predictor.scale.spread))
     scores = site.factors.scores(np.concatenate(queries), site.n_items)
     taste, *by_rating = scores.reshape(len(queries), histories.count, -1)
@@ -39,13 +43,14 @@ def user_states(site: Site, histories: Histories) -> Floats:
     """(histories, width): each user's ALS state."""
     if histories.als_states is not None:
         return histories.als_states
-    model, graded = site.learned.als.model, histories.distinct
+    model, (rows, grades) = site.learned.als.model, histories.distinct
+    items, starts = histories.rows.items[rows], np.append(0, np.cumsum(histories.n_distinct))
     vectors = np.zeros((histories.count, model.rank), np.float32)
-    for vector, (start, stop) in zip(vectors, pairwise(graded.indptr.tolist()), strict=True):
+    for vector, (start, stop) in zip(vectors, pairwise(starts.tolist()), strict=True):
         if stop > start:
-            factors = site.factors.rows(graded.indices[start:stop])
-            vector[:] = model.solve("user", factors, graded.data[start:stop])
-    return model.states("user", vectors, np.diff(graded.indptr))
+            factors = site.factors.rows(items[start:stop])
+            vector[:] = model.solve("user", factors, grades[start:stop])
+    return model.states("user", vectors, histories.n_distinct)
 
 
 def _by_rating(site: Site, histories: Histories, spread: float) -> Floats:
@@ -54,7 +59,7 @@ def _by_rating(site: Site, histories: Histories, spread: float) -> Floats:
     owners, values = histories.rows.users[rated], histories.rows.values[rated]
     means = np.bincount(owners, values)[owners] / np.bincount(owners)[owners]
     # Clipped, so that one wild rating does not outweigh the rest.
-    centred = histories.matrix(rated, ((values - means) / spread).clip(-3, 3))
+    centred = histories.matrix(Weights(rated, ((values - means) / spread).clip(-3, 3)))
     return site.learned.als.model.whitened(site.factors.sums(centred))
 
 

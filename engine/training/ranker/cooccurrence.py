@@ -1,6 +1,7 @@
 """Counts which items come close together in users' histories."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,34 +14,42 @@ from foldin.engine.types import Floats, Ints
 # Items this many steps apart still count, with a weight of 1 / steps.
 WINDOW = 10
 # Each item keeps only its best neighbours, so that memory is linear in the items.
-KEPT = 150
+KEPT_FOLLOWS, KEPT_NEAR = 300, 100
 # Added to the counts that normalise a pair, so that one chance meeting of rare items is not strong.
 SHRINKAGE = 5
 # The items are counted in blocks of about this many rows, which bounds the counts held at once.
 BLOCK_ROWS = 1_000_000
 
 
-def fit_neighbours(
-    firsts: Shards, counts: Ints, ordered: bool
-) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """The (items, items) tables `follows` and `near`, from each user's first pick of each item.
+class Cooccurrence(NamedTuple):
+    """With c the weighted count of a pair, and n the items' counts, shrunk."""
 
-    With c the weighted count and n the items' counts, both shrunk:
-    follows[i, j] = c(i then j) / (nᵢ^0.5 nⱼ^0.3), and near[i, j] = c(either order) / √(nᵢ nⱼ).
-    """
+    # (items, items): c(i then j) / nᵢ.
+    follows: sparse.csr_array
+    # (items, items): the same, for j directly after i.
+    successors: sparse.csr_array
+    # (items, items): c(either order) / √(nᵢ nⱼ).
+    near: sparse.csr_array
+
+
+def fit_cooccurrence(firsts: Shards, counts: Ints, ordered: bool) -> Cooccurrence:
+    """From each user's first pick of each item."""
     shrunk, ends = (counts + SHRINKAGE).astype(np.float32), np.cumsum(counts)
     cuts = ends.searchsorted(np.arange(BLOCK_ROWS, ends[-1], BLOCK_ROWS))
-    follows, near = [], []
+    ones = np.ones_like(shrunk)
+    follows, successors, near = [], [], []
     for start, stop in pairwise(np.unique([0, *cuts, len(counts)]).tolist()):
-        after, before = firsts.reduce(_count, start, stop)
+        after, before, directly = firsts.reduce(_count, start, stop)
         own = shrunk[start:stop] ** -0.5
-        near.append(_best(after + before, own, shrunk**-0.5, KEPT))
-        follows.append(_best(after, own, shrunk**-0.3, KEPT * ordered))
-    return sparse.vstack(follows, format="csr"), sparse.vstack(near, format="csr")
+        near.append(_best(after + before, own, shrunk**-0.5, KEPT_NEAR))
+        follows.append(_best(after, own**2, ones, KEPT_FOLLOWS * ordered))
+        successors.append(_best(directly, own**2, ones, KEPT_NEAR * ordered))
+    tables = (sparse.vstack(blocks, format="csr") for blocks in (follows, successors, near))
+    return Cooccurrence(*tables)
 
 
-def _count(shard: LogShard, start: int, stop: int) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """(stop - start, items): how often each item came after these items, and before them."""
+def _count(shard: LogShard, start: int, stop: int) -> tuple[sparse.csr_array, ...]:
+    """(stop - start, items): how often each item came after these, before them, and next."""
     items = shard.rows.items.astype(np.int32)
     rows = np.flatnonzero((items >= start) & (items < stop))
     rows = rows[np.argsort(items[rows], kind="stable")]
@@ -50,14 +59,15 @@ def _count(shard: LogShard, start: int, stop: int) -> tuple[sparse.csr_array, sp
     sides = (
         (windows[rows + WINDOW + 1], steps, shard.starts[owners + 1] - 1 - rows),
         (windows[rows], steps[::-1], rows - shard.starts[owners]),
+        (windows[rows + WINDOW + 1, :1], steps[:1], shard.starts[owners + 1] - 1 - rows),
     )
     identity, counted = sparse.eye_array(shard.n_items, dtype=np.float32, format="csr"), []
     for others, distances, room in sides:
         weights = (distances <= room[:, None]) / distances.astype(np.float32)
-        entries = weights.ravel(), others.ravel(), (starts * WINDOW).astype(np.int32)
+        entries = weights.ravel(), others.ravel(), (starts * len(distances)).astype(np.int32)
         # The product sums a row's repeated columns in linear time. `sum_duplicates` would sort.
         counted.append(sparse.csr_array(entries, (stop - start, shard.n_items)) @ identity)
-    return counted[0], counted[1]
+    return tuple(counted)
 
 
 def _best(

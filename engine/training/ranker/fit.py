@@ -28,7 +28,7 @@ from foldin.engine.types import Ints
 # A question costs time in proportion to the catalogue, so a large one gets fewer.
 MOST_QUESTIONS, FEWEST_QUESTIONS, QUESTION_CELLS = 10_000, 3000, 200_000_000
 # About this many questions judge the ranker, and at most half of them all.
-JUDGED = 2000
+JUDGED = 1500
 # With fewer rows than this there is nothing to hold out.
 FEWEST_ROWS = 100
 # Below this share of (user, item) pairs that recur, a site counts as one where nobody repeats.

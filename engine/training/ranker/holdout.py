@@ -14,8 +14,9 @@ from foldin.engine.ranking.ranker import MOST_EVENTS
 from foldin.engine.training.ranker.survey import Survey, row_hashes
 from foldin.engine.types import Floats, Ints, Mask
 
-# The share of the log that is held out. It grows on a small log, until so many rows are.
-SHARE, LARGEST_SHARE, WANTED_ROWS = 0.12, 0.25, 2000
+# The share of the log that is held out is enough for about this many questions, within bounds.
+# Less would make the questions too few, and more would make the early fit unlike the final one.
+WANTED_VISITS, LEAST_SHARE, LARGEST_SHARE = 10_000, 0.08, 0.25
 # The held-out rows come to one process, so their number is bounded.
 MOST_ROWS = 300_000
 # Lists are asked for after a pick or two, also on a site whose stored histories are all long.
@@ -62,7 +63,7 @@ def hold_out(
     log: Shards, survey: Survey, feedback: Feedback, most: int, seed: int
 ) -> tuple[Shards, Questions]:
     """The rest of the log, and up to `most` questions. Without usable times the split is random."""
-    share = float(np.clip(WANTED_ROWS / survey.size, SHARE, LARGEST_SHARE))
+    share = float(np.clip(WANTED_VISITS / survey.visits, LEAST_SHARE, LARGEST_SHARE))
     bounded = min(share, MOST_ROWS / survey.size)
     cut = np.quantile(survey.times, 1 - bounded, method="higher") if survey.ordered else np.nan
     if survey.ordered and np.mean(survey.times >= cut) > 2 * bounded and cut < survey.times[-1]:

@@ -12,7 +12,8 @@ from foldin.engine.ranking.mixer import KNOTS, Mixer, responses
 from foldin.engine.ranking.ranker import MODES, Mode
 from foldin.engine.ranking.signals import FEATURES
 from foldin.engine.training.ranker.examples import Examples
-from foldin.engine.training.ranker.softmax import Design, fit_mixer
+from foldin.engine.training.ranker.hidden_layer import fit_hidden_layer
+from foldin.engine.training.ranker.softmax import Design, calibrated, fit_mixer
 from foldin.engine.training.report import ListScores
 from foldin.engine.types import Floats, Ints, Mask
 
@@ -21,6 +22,8 @@ SLOTS, MOST_ANSWERS = 64, 24
 # Fewer questions than this say too little to report, or to set the ranker aside for.
 FEWEST_JUDGED = 50
 LIST_LENGTH = 10
+# The layer has about a thousand weights.
+FEWEST_FOR_HIDDEN_LAYER = 2000
 # Where hardly anybody repeats, this weight on `had_before` sends a user's own items to the end.
 DEMOTION = -20.0
 
@@ -81,9 +84,16 @@ def learn_mixers(
     unjudged = ~np.isin(users, np.concatenate([it.users for it in judged]))
     for mode in MODES if repeats else MODES[1:]:
         design = _design(fitted, table, mode)
-        first = fit_mixer(replace(design, answers=design.answers * unjudged[:, None]), prior)
-        mixers[mode] = _completed(fit_mixer(design, prior, first))
-        if judgement := _judge(first, judged, mode):
+        fitting = replace(design, answers=design.answers * unjudged[:, None])
+        linear = fit_mixer(fitting, prior)
+        mixer = _with_hidden_layer(
+            linear, fitting, replace(design, answers=design.answers - fitting.answers), seed
+        )
+        judgement = _judge(mixer, judged, mode)
+        if mixer is linear:
+            mixer = fit_mixer(design, prior, linear)
+        mixers[mode] = _completed(calibrated(mixer, design))
+        if judgement:
             scores[mode], rule = judgement
             mixers[mode] = rule or mixers[mode]
     if not repeats:
@@ -96,6 +106,14 @@ def default_mixers(repeats: bool) -> dict[Mode, Mixer]:
         "mix": Mixer.default() if repeats else _demoting(Mixer.default()),
         "exclude": Mixer.default(),
     }
+
+
+def _with_hidden_layer(linear: Mixer, fitting: Design, judging: Design, seed: int) -> Mixer:
+    """`linear` itself, unless a hidden layer makes the judged answers likelier."""
+    if np.count_nonzero(fitting.answers.any(axis=1)) < FEWEST_FOR_HIDDEN_LAYER:
+        return linear
+    layered = fit_hidden_layer(fitting, linear, seed)
+    return min(linear, layered, key=lambda mixer: judging.loss(judging.mixed(mixer))[0])
 
 
 def _has(examples: Examples, name: str) -> bool:
@@ -160,6 +178,9 @@ def _logits(mixer: Mixer, examples: Examples) -> Floats:
     own = own.reshape(len(KNOTS) * len(mixer.features), *examples.multiples.shape)
     weights = examples.shares @ mixer.weights.reshape(len(mixer.weights), -1)
     logits: Floats = np.einsum("pqs,qp->qs", own, weights)
+    if len((hidden := mixer.hidden).outputs):
+        sums = np.tensordot(own, hidden.inputs.reshape(len(hidden.outputs), -1), (0, 1))
+        logits += np.maximum(sums + (examples.shares @ hidden.biases)[:, None], 0) @ hidden.outputs
     return logits
 
 

@@ -15,7 +15,7 @@ from foldin.engine.ranking.representations import Representations
 from foldin.engine.ranking.signals.event_types import MOST_DISTINGUISHED
 from foldin.engine.ranking.terms import Terms
 from foldin.engine.ranking.trends import Trends
-from foldin.engine.training.ranker.cooccurrence import fit_neighbours
+from foldin.engine.training.ranker.cooccurrence import fit_cooccurrence
 from foldin.engine.training.ranker.survey import SAMPLE_SIZE, Survey, row_hashes
 from foldin.engine.training.ranker.term_factors import fit_term_factors
 from foldin.engine.types import Floats, Ints, Mask, Side
@@ -58,12 +58,12 @@ def fit_representations(
     known = inputs.content[:, : len(inputs.terms.hashes)]
     term_factors = fit_term_factors(known[touched], factors[touched], inputs.seed)
     factors[~touched] = known[~touched] @ term_factors
-    follows, near = fit_neighbours(log.transform(_first_picks, feedback), items, ordered)
+    together = fit_cooccurrence(log.transform(_first_picks, feedback), items, ordered)
     (returns,) = log.reduce(_count_returns)
     usual = returns.sum() / max(items.sum(), 1)
     rates = (returns + RETURN_SHRINKAGE * usual) / (items + RETURN_SHRINKAGE)
     return Representations(
-        *(counts, als, inputs.terms, inputs.content, term_factors, follows, near),
+        *(counts, als, inputs.terms, inputs.content, term_factors, *together),
         return_rates=rates.astype(np.float32),
         trends=_fit_trends(log.transform(_latest_picks, feedback), inputs),
         span=inputs.survey.span,

@@ -18,7 +18,7 @@ from foldin.engine.ranking.signals import FEATURES
 from foldin.engine.types import Floats
 
 # The prior's precisions: for a weight's mean over the contexts, and for each context about it.
-ABOUT_DEFAULT, ABOUT_MEAN = 10.0, 10.0
+ABOUT_DEFAULT, ABOUT_MEAN = 10.0, 50.0
 MOST_STEPS = 15
 # A step that gains less than this much log-likelihood per question is the last.
 TOLERANCE = 3e-4
@@ -43,9 +43,16 @@ class Design:
         own = self.shares @ weights.astype(np.float32)
         return (self.responses @ own[:, :, None])[:, :, 0]
 
-    def loss(self, weights: Floats) -> tuple[float, Floats]:
+    def mixed(self, mixer: Mixer) -> Floats:
+        """(questions, slots): a mixer's logits, with its hidden layer."""
+        logits, hidden = self.logits(mixer.weights.reshape(CONTEXTS, -1)), mixer.hidden
+        if len(hidden.outputs):
+            sums = self.responses @ hidden.inputs.reshape(len(hidden.outputs), -1).T
+            logits += np.maximum(sums + (self.shares @ hidden.biases)[:, None], 0) @ hidden.outputs
+        return logits
+
+    def loss(self, logits: Floats) -> tuple[float, Floats]:
         """The negative log-likelihood, and each slot's chance."""
-        logits = self.logits(weights)
         shifted = logits + self.offsets
         top = shifted.max(axis=1, keepdims=True)
         chances = np.exp(np.maximum(shifted - top, -60))
@@ -86,7 +93,7 @@ def fit_mixer(design: Design, prior: Mixer, start: Mixer | None = None) -> Mixer
     precision = np.kron(between, np.eye(len(centre) // CONTEXTS))
 
     def objective(weights: Floats) -> tuple[float, Floats]:
-        loss, chances = design.loss(weights.reshape(CONTEXTS, -1))
+        loss, chances = design.loss(design.logits(weights.reshape(CONTEXTS, -1)))
         return loss + float((weights - centre) @ precision @ (weights - centre)) / 2, chances
 
     value, chances = objective(weights)
@@ -101,7 +108,7 @@ def fit_mixer(design: Design, prior: Mixer, start: Mixer | None = None) -> Mixer
         if gain < TOLERANCE * design.answers.sum():
             break
     table = weights.reshape(prior.weights.shape).astype(np.float32)
-    return replace(prior, weights=table, offsets=_offsets(design, weights.reshape(CONTEXTS, -1)))
+    return replace(prior, weights=table)
 
 
 def bounded_minimum(curvature: Floats, linear: Floats, signs: Floats) -> Floats:
@@ -120,11 +127,13 @@ def bounded_minimum(curvature: Floats, linear: Floats, signs: Floats) -> Floats:
     return minimum
 
 
-def _offsets(design: Design, weights: Floats) -> Floats:
-    """Per context, the usual log of the softmax's denominator."""
-    totals = logsumexp(design.logits(weights) + design.offsets, axis=1)
+def calibrated(mixer: Mixer, design: Design) -> Mixer:
+    """With, for each context, the usual log of the softmax's denominator as its offset."""
+    if not design.answers.any():
+        return mixer
+    totals = logsumexp(design.mixed(mixer) + design.offsets, axis=1)
     used = design.answers.any(axis=1)
     shares, mean = design.shares[used].astype(np.float64), totals[used].mean()
     ridged = shares.T @ shares + np.eye(CONTEXTS)
     offsets: Floats = mean + np.linalg.solve(ridged, shares.T @ (totals[used] - mean))
-    return offsets.astype(np.float32)
+    return replace(mixer, offsets=offsets.astype(np.float32))

@@ -31,6 +31,8 @@ class Survey:
     ordered: bool
     # The median wait between two of a user's visits, in seconds.
     usual_gap: float
+    # How many distinct (user, time) there are; without usable times, how many rows.
+    visits: int
 
     @property
     def span(self) -> float:
@@ -52,7 +54,9 @@ def survey(log: Shards) -> tuple[Shards, Survey]:
     mostly_dated = len(sample) > min(size, SAMPLE_SIZE) / 2
     ordered = mostly_dated and sample[0] < sample[-1] and moving >= LEAST_MOVING_SHARE * steps
     gap = float(np.median(gaps.array)) if len(gaps.array) else 1.0
-    return log, Survey(size, type_counts, sample, bool(ordered), gap)
+    return log, Survey(
+        size, type_counts, sample, bool(ordered), gap, size - (steps - moving) * bool(ordered)
+    )
 
 
 def row_hashes(shard: LogShard, seed: int) -> Floats:

@@ -1,0 +1,77 @@
+"""Fits a mixer's hidden layer, by Adam (Kingma and Ba, 2015), with its linear part held fixed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from foldin.engine.ranking.mixer import CONTEXTS, KNOTS, HiddenLayer, Mixer
+from foldin.engine.training.ranker.softmax import Design
+from foldin.engine.types import Floats
+
+# Twice the units or the passes did no better on held-out history.
+UNITS, PASSES, BATCH, RATE = 16, 8, 64, 0.01
+# The precision of a Gaussian prior on every weight, for standardised responses.
+PENALTY = 4.0
+# Added to a response's deviation, so that a feature which is nearly always zero stays small.
+LEAST_DEVIATION = 0.2
+
+
+def fit_hidden_layer(design: Design, mixer: Mixer, seed: int) -> Mixer:
+    rng, width = np.random.default_rng(seed), design.responses.shape[2]
+    asked = np.flatnonzero(design.answers.any(axis=1))
+    some = asked[:: -(-len(asked) // 1000)]
+    sample = design.responses[some][design.offsets[some] >= 0]
+    centre, deviation = sample.mean(axis=0), (sample.std(axis=0) + LEAST_DEVIATION)[:, None]
+    fixed = design.logits(mixer.weights.reshape(CONTEXTS, -1)) + design.offsets
+    inputs = rng.standard_normal((width, UNITS), np.float32) / np.float32(np.sqrt(width))
+    biases, outputs = np.zeros((CONTEXTS, UNITS), np.float32), np.zeros(UNITS, np.float32)
+    adam, steps = _Adam([inputs, biases, outputs]), PASSES * len(asked) // BATCH
+    decay = PENALTY / design.answers.sum()
+    for step in range(steps):
+        chosen = rng.choice(asked, BATCH)
+        raw, shares = design.responses[chosen].reshape(-1, width), design.shares[chosen]
+        # Standardising the weights costs less than standardising the responses.
+        scaled = inputs / deviation
+        sums = (raw @ scaled).reshape(BATCH, -1, UNITS) + (shares @ biases - centre @ scaled)[
+            :, None
+        ]
+        units = np.maximum(sums, 0)
+        misses = _misses(fixed[chosen] + units @ outputs, design.answers[chosen])
+        slopes = (sums > 0) * misses[:, :, None] * outputs
+        by_question = slopes.sum(axis=1)
+        of_inputs = raw.T @ slopes.reshape(-1, UNITS) - np.outer(centre, by_question.sum(axis=0))
+        gradients = (
+            of_inputs / deviation + decay * inputs,
+            shares.T @ by_question + decay * biases,
+            misses.ravel() @ units.reshape(-1, UNITS) + decay * outputs,
+        )
+        adam.step(gradients, RATE * min(1, 1.5 * (1 - step / steps)))
+    scaled = inputs / deviation
+    layer = HiddenLayer(scaled.T.reshape(UNITS, len(KNOTS), -1), biases - centre @ scaled, outputs)
+    return replace(mixer, hidden=layer)
+
+
+def _misses(logits: Floats, answers: Floats) -> Floats:
+    """(questions, slots): the gradient of the mean softmax loss in each logit."""
+    odds = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -50))
+    expected = odds * (answers.sum(axis=1) / odds.sum(axis=1))[:, None]
+    misses: Floats = (expected - answers) / answers.sum()
+    return misses
+
+
+class _Adam:
+    """Changes the arrays in place."""
+
+    def __init__(self, arrays: list[Floats]) -> None:
+        self._arrays, self._steps = arrays, 0
+        self._moments = [(np.zeros_like(array), np.zeros_like(array)) for array in arrays]
+
+    def step(self, gradients: tuple[Floats, ...], rate: float) -> None:
+        self._steps += 1
+        rate *= (1 - 0.99**self._steps) ** 0.5 / (1 - 0.9**self._steps)
+        for array, slope, (mean, square) in zip(
+            self._arrays, gradients, self._moments, strict=True
+        ):
+            mean += 0.1 * (slope - mean)
+            square += 0.01 * (slope * slope - square)
+            array -= rate * mean / (np.sqrt(square) + 1e-9)
