@@ -117,8 +117,8 @@ def projection(size: int, runs: dict[str, dict[str, float]], arithmetic: float) 
 
 @cache
 def bytes_per_id() -> float:
-    model = train(datasets.generate(30_000, 1000, 1000), params={"holdout": 0}).require_ratings()
-    members = [*model.members.values(), model.als]
+    model = train(datasets.generate(30_000, 1000, 1000), params={"holdout": 0})
+    members = [*model.require_ratings().members.values(), model.ranker.learned.als]
     return float(np.mean([sum(m.tables[side][0].nbytes for m in members) for side in SIDES]))
 
 

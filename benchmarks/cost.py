@@ -6,6 +6,7 @@ import time
 import timeit
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,9 +16,12 @@ import numpy as np
 from benchmarks import datasets
 from benchmarks.report import machine, print_target, publish, table
 from foldin.engine import Recommender, archive
+from foldin.engine.data.events import Log
 from foldin.engine.data.ratings import Ratings, Vocabulary
+from foldin.engine.library.histories import kept_histories
 from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.training.train import train
+from foldin.engine.training.trained import TrainedModel
 
 # Ratings, users and items.
 LARGE = 10_000_000, 60_000, 100_000
@@ -49,7 +53,13 @@ def list_ratio(model: Recommender, n_items: int) -> float:
     """The time of a top-10, over that of one matrix-vector product and a partial sort."""
     items = np.random.default_rng(0).standard_normal((n_items, REFERENCE_FACTORS), np.float32)
     bare = median_seconds(lambda n: np.argpartition(items @ items[n], -10))
-    return median_seconds(lambda user: model.recommend(user, 10, exclude=range(100))) / bare
+    return median_seconds(lambda user: model.recommend(user, 10)) / bare
+
+
+def with_histories(model: TrainedModel, ratings: Ratings) -> Recommender:
+    """So that its lists are personal. The service reads these from SQL, and does not store them."""
+    histories = kept_histories(Log.of_ratings(ratings).shards().shards[0])
+    return Recommender(replace(model, ranker=replace(model.ranker, histories=histories)))
 
 
 def measure(path: Path) -> dict[str, float]:
@@ -62,13 +72,14 @@ def measure(path: Path) -> dict[str, float]:
     def note(share: float, stage: str) -> None:
         stages[stage] = time.perf_counter() - began
 
-    model = train(Ratings(users, items, values, *ids), progress=note)
+    ratings = Ratings(users, items, values, *ids)
+    model = train(ratings, progress=note)
     return {
         "seconds": model.report.fit_seconds,
         "without ranking": stages["fitting fa"],
         "peak": peak_bytes(),
         "fold-in": fold_in_seconds(model.require_ratings()),
-        "list": list_ratio(Recommender(model), len(ids[1])),
+        "list": list_ratio(with_histories(model, ratings), len(ids[1])),
         "size": len(archive.dump(model)),
     }
 

@@ -1,31 +1,14 @@
-"""Public logs in time order, and the questions that a replay of one asks."""
+"""Public logs, and their replays as data frames."""
 
-import zlib
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import datasets
-from foldin.engine.evaluation.metrics import LIST_LENGTH
-from foldin.engine.types import Ints
-
-TRAINED_SHARE = 0.9
-# So that the most active users do not decide the score.
-QUESTIONS_PER_USER = 3
-# Enough for a standard error under 0.01. With final events, enough for every user of ML-1M.
-MOST_QUESTIONS, MOST_FINAL_QUESTIONS = 3000, 6040
-# A log has repeats if over this share of its rows repeat a user and item.
-REPEATED_SHARE = 0.01
-# With final events, histories are rewritten to one event an hour, and all end in the hour from END.
-END, HOUR = 1_600_000_000, 3600
-
-
-def checksum(*parts: object) -> int:
-    """Shuffles things in an order that no library's version can change."""
-    return zlib.crc32("|".join(str(part) for part in parts).encode())
+from foldin.engine.data.events import RATING, Log
+from foldin.engine.evaluation import replay
 
 
 def read_events(name: str) -> pd.DataFrame:
@@ -39,63 +22,24 @@ def items_file(name: str) -> Path | None:
     return file if file.exists() else None
 
 
-def ndcg(places: Ints) -> float:
-    """From the place of each question's one right item, counted from 0."""
-    return float(np.mean((places < LIST_LENGTH) / np.log2(places + 2)))
+def replay_of(name: str, final: bool = False, repeats: bool = True) -> replay.Replay:
+    """The questions of `foldin evaluate --replay` or, with `final`, of `--last`."""
+    frame = read_events(name)
+    types = frame["type"] if "type" in frame else ["rating"] * len(frame)
+    log = Log.of_events(frame["user"], frame["item"], types, frame["timestamp"])
+    log.rows.values[:] = frame.get("rating", frame.get("value", np.nan))
+    if "rating" in frame:
+        log.rows.types[:] = RATING
+        log = replace(log, type_names=())
+    return replay.replay_of(log, last=final, repeats=repeats)
 
 
-def place_in(listed: list, wanted: object) -> int:
-    return listed.index(wanted) if wanted in listed else LIST_LENGTH
-
-
-@dataclass(frozen=True)
-class Replay:
-    """Rows before `trained` are trained on. Each question asks for the item of a later row."""
-
-    rows: pd.DataFrame
-    trained: int
-    # Whether a list may hold items from the user's own history.
-    repeats: bool
-    # Both of shape (questions,): the row asked about, and how many rows are known by then.
-    asked: Ints
-    known: Ints
-
-    @cached_property
-    def histories(self) -> list[Ints]:
-        """For each question, the known rows of its user, oldest first."""
-        by_user = self.rows.groupby("user").indices
-        own = (by_user[user] for user in self.rows["user"].iloc[self.asked])
-        return [rows[rows < known] for rows, known in zip(own, self.known, strict=True)]
-
-
-def replay_of(name: str, final: bool = False, repeats: bool = True) -> Replay:
-    """Ask about the last tenth of a log or, with `final`, about each user's final event."""
-    rows = _ending_together(read_events(name)) if final else read_events(name)
-    rows = rows.sort_values("timestamp", kind="stable", ignore_index=True)
-    times = rows["timestamp"].to_numpy()
-    trained = int(np.searchsorted(times, END if final else times[int(TRAINED_SHARE * len(rows))]))
-    asked = _sample(rows, trained, MOST_FINAL_QUESTIONS if final else MOST_QUESTIONS)
-    # What happened at the same moment as the answer is not known yet.
-    known = np.full(len(asked), trained) if final else np.searchsorted(times, times[asked])
-    pairs = rows.groupby(["user", "item"]).ngroup().to_numpy()
-    first_rows = np.unique(pairs, return_index=True)[1]
-    repeats = repeats and len(first_rows) < (1 - REPEATED_SHARE) * len(rows)
-    answerable = repeats | (first_rows[pairs[asked]] >= known)
-    return Replay(rows, trained, repeats, asked[answerable], known[answerable])
-
-
-def _ending_together(rows: pd.DataFrame) -> pd.DataFrame:
-    steps_left = rows.groupby("user").cumcount(ascending=False)
-    offsets = rows["user"].map({user: checksum(user) % HOUR for user in rows["user"].unique()})
-    times = (END - HOUR * steps_left + offsets).astype(float)
-    return rows.drop(columns="rating", errors="ignore").assign(timestamp=times, type="pick")
-
-
-def _sample(rows: pd.DataFrame, trained: int, most: int) -> Ints:
-    """Row numbers after `trained`, in order. A rating is asked about only if above the mean."""
-    later = rows.iloc[trained:]
-    if "rating" in rows:
-        later = later[later["rating"] > rows["rating"].mean()]
-    keys = list(map(checksum, later["user"], later["item"], later.index))
-    shuffled = later.iloc[np.argsort(keys, kind="stable")]
-    return np.sort(shuffled.groupby("user").head(QUESTIONS_PER_USER).index[:most])
+def frame_of(log: Log) -> pd.DataFrame:
+    """Its rows with the fields that the API takes."""
+    rows = log.rows
+    users, items = log.user_ids.ids[rows.users], log.item_ids.ids[rows.items]
+    frame = pd.DataFrame({"user": users, "item": items, "timestamp": rows.times})
+    if not log.type_names:
+        return frame.assign(rating=rows.values)
+    frame = frame.assign(type=np.array(log.type_names)[rows.types], value=rows.values)
+    return frame.dropna(axis="columns", how="all")

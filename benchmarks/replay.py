@@ -8,7 +8,10 @@ import pandas as pd
 
 from benchmarks import logs, report, stored
 from benchmarks.deployment import FOLDIN, Client, fresh_home, listening, run_foldin
-from benchmarks.peers import lists, replayed, rules
+from benchmarks.peers import lists, replayed
+from foldin.engine.evaluation.metrics import ndcg, place_in
+from foldin.engine.evaluation.replay import Replay
+from foldin.engine.evaluation.rules import RULES, rule_places
 
 # By name: the log, and how it is replayed.
 CASES = {
@@ -21,7 +24,8 @@ CASES = {
     "amazon-beauty-last": ("amazon-beauty", {"final": True}),
     "ml-1m-order-last": ("ml-1m-order", {"final": True}),
 }
-PEERS = (*rules.NAMES, *replayed.MODELS)
+HEADINGS = {rule: rule.replace("_", " ").capitalize() for rule in RULES}
+PEERS = (*HEADINGS.values(), *replayed.MODELS)
 # The case on which training is timed beside ALS.
 TIMED, MOST_TIME_RATIO = "ml-1m-order-last", 4
 # The most rows that the API takes in one request.
@@ -31,18 +35,20 @@ BATCH = 10_000
 def measure_peers(case: str) -> stored.Figures:
     name, options = CASES[case]
     replay = logs.replay_of(name, **options)
-    return {"Questions": len(replay.asked)} | rules.scores(replay) | replayed.scores(replay)
+    rules = {HEADINGS[rule]: ndcg(places) for rule, places in rule_places(replay).items()}
+    return {"Questions": len(replay.asked)} | rules | replayed.scores(replay)
 
 
 def measure_foldin(case: str) -> stored.Figures:
     name, options = CASES[case]
     replay = logs.replay_of(name, **options)
+    rows = logs.frame_of(replay.log)
     with fresh_home(auto_retrain="false") as environment:
         if catalogue := logs.items_file(name):
             run_foldin(environment, "import-items", catalogue)
         file = Path(environment["FOLDIN_HOME"]) / "trained.csv"
-        replay.rows.iloc[: replay.trained].to_csv(file, index=False)
-        run_foldin(environment, "import" if "rating" in replay.rows else "import-events", file)
+        rows.iloc[: replay.trained].to_csv(file, index=False)
+        run_foldin(environment, "import" if "rating" in rows else "import-events", file)
         began = time.perf_counter()
         run_foldin(environment, "train")
         figures = {"Training, s": time.perf_counter() - began}
@@ -52,17 +58,18 @@ def measure_foldin(case: str) -> stored.Figures:
     return figures | ({"ALS, s": als_seconds(replay)} if case == TIMED else {})
 
 
-def ask(client: Client, replay: logs.Replay) -> float:
+def ask(client: Client, replay: Replay) -> float:
     """NDCG@10. Before each question, the rows that have become known are posted."""
     options = {"n": 10, "fresh": True, "repeats": "mix" if replay.repeats else "exclude"}
-    questions = replay.rows.iloc[replay.asked]
+    rows = logs.frame_of(replay.log)
+    questions = rows.iloc[replay.asked]
     posted, places = replay.trained, []
     for user, item, known in zip(questions["user"], questions["item"], replay.known, strict=True):
-        post(client, replay.rows.iloc[posted:known])
+        post(client, rows.iloc[posted:known])
         posted = known
         reply = client.call("POST", "/recommend", {"user": user, **options})
-        places.append(logs.place_in([entry["item"] for entry in reply["items"]], item))
-    return logs.ndcg(np.array(places))
+        places.append(place_in([entry["item"] for entry in reply["items"]], item))
+    return ndcg(np.array(places))
 
 
 def post(client: Client, rows: pd.DataFrame) -> None:
@@ -71,7 +78,7 @@ def post(client: Client, rows: pd.DataFrame) -> None:
         client.call("POST", path, rows.iloc[start : start + BATCH].to_dict("records"))
 
 
-def als_seconds(replay: logs.Replay) -> float:
+def als_seconds(replay: Replay) -> float:
     """The fit alone, on every core, from a matrix that is already in memory."""
     training = replayed.Matrices(replay).training()
     lists.als(training[:100], 8, 1, 1)  # so that the time leaves out loading the library

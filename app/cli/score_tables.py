@@ -10,6 +10,7 @@ COLUMNS = {
     "coverage": ("In interval", ".1%"),
     "perplexity": ("Perplexity", ".3f"),
     "ndcg_at_10": ("NDCG@10", ".3f"),
+    "standard_error": ("±", ".3f"),
     "recall_at_10": ("Recall@10", ".3f"),
     "catalogue_coverage": ("Catalogue", ".1%"),
     "fit_seconds": ("Fit (s)", ".2f"),
@@ -28,6 +29,19 @@ def tabulate(results: Sequence[Mapping[str, Any]]) -> str:
         ]
         tables.append(_aligned([header, *rows]))
     return "\n\n".join(tables)
+
+
+def tabulate_replay(results: Sequence[Mapping[str, Any]]) -> str:
+    first = results[0]
+    rules = [
+        {"model": name.replace("_", " "), **(scores or {})}
+        for name, scores in first["rules"].items()
+    ]
+    asked = f"{first['questions']:,} questions"
+    if first["goal"]:
+        asked += f" about {', '.join(first['goal'])}"
+    repeats = "may hold" if first["repeats"] == "mix" else "leave out"
+    return f"{tabulate([*results, *rules])}\n\n{asked}. Lists {repeats} what the user has had."
 
 
 def _cell(scores: Mapping[str, Any], key: str) -> str:

@@ -1,1 +1,1 @@
-"""Other libraries and simple rules, which Foldin is measured beside."""
+"""Other libraries, which Foldin is measured beside."""

@@ -6,17 +6,10 @@ import numpy as np
 from scipy import linalg, sparse
 from threadpoolctl import threadpool_limits
 
-from foldin.engine.evaluation.metrics import LIST_LENGTH
-from foldin.engine.types import Floats, Ints
+from foldin.engine.types import Floats
 
 # From histories, as a sparse (questions, items) matrix of weights, to dense scores of that shape.
 Scorer = Callable[[sparse.csr_matrix], Floats]
-
-
-def best_columns(scores: Floats) -> Ints:
-    """The columns of the ten highest scores in each row, best first."""
-    best = np.argpartition(-scores, LIST_LENGTH)[..., :LIST_LENGTH]
-    return np.take_along_axis(best, np.argsort(-np.take_along_axis(scores, best, -1)), -1)
 
 
 def als(weights: sparse.csr_matrix, factors: int, alpha: float, penalty: float) -> object:

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from benchmarks.logs import Replay, ndcg
+from benchmarks.logs import frame_of
 from benchmarks.peers import lists
-from foldin.engine.evaluation.metrics import LIST_LENGTH
+from foldin.engine.evaluation.metrics import LIST_LENGTH, ndcg
+from foldin.engine.evaluation.replay import Replay
 from foldin.engine.types import Floats, Ints
 
 # In training, a row's weight halves over this share of the log.
@@ -35,7 +36,7 @@ class Matrices:
     """A replay as sparse matrices, with a column for each trained item, the most popular first."""
 
     def __init__(self, replay: Replay) -> None:
-        self._replay, rows = replay, replay.rows
+        self._replay, rows = replay, frame_of(replay.log)
         catalogue = rows["item"].iloc[: replay.trained].value_counts().index
         self._columns, self._width = catalogue.get_indexer(rows["item"]), len(catalogue)
         rated = "rating" in rows
@@ -44,7 +45,7 @@ class Matrices:
     def training(self, half_life: float = np.inf) -> sparse.csr_matrix:
         """Of shape (trained users, trained items)."""
         rows = np.arange(self._replay.trained)
-        users = pd.factorize(self._replay.rows["user"].iloc[rows])[0]
+        users = pd.factorize(self._replay.log.rows.users[rows])[0]
         weights = 0.5 ** (rows[::-1] / len(rows) / half_life)
         return self._matrix(users, rows, weights, users.max() + 1)
 

@@ -14,6 +14,7 @@ from benchmarks.peers.ratings import matrix, rows_in
 from foldin.engine import Recommender, fit
 from foldin.engine.data.ratings import Id, Ratings
 from foldin.engine.evaluation.metrics import RankingScores, hits_by_user, ranking_scores
+from foldin.engine.evaluation.rules import best_columns
 from foldin.engine.evaluation.splits import newcomer_split
 from foldin.engine.types import Floats
 
@@ -69,7 +70,7 @@ class Task:
         rated, found = (owners >= 0) & (items >= 0), []
         for scores in settings:
             scores[owners[rated], items[rated]] = -np.inf
-            listed = self.training.item_ids.ids[lists.best_columns(scores)].tolist()
+            listed = self.training.item_ids.ids[best_columns(scores)].tolist()
             found.append(self.score(listed).ndcg_at_10)
         return max(found)
 

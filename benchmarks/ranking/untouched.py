@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from benchmarks import logs, report, stored
-from benchmarks.peers.lists import best_columns
 from foldin.engine import fit
 from foldin.engine.evaluation.metrics import ranking_scores
+from foldin.engine.evaluation.rules import best_columns
 from foldin.engine.types import Floats
 
 CASES = ("amazon-office", "ml-1m-order")

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from foldin.engine.data.ratings import Ratings
+from foldin.engine.data.items import ItemFeatures
+from foldin.engine.data.ratings import Id, Ratings
 from foldin.engine.errors import EngineError
 from foldin.engine.evaluation import scoring
 from foldin.engine.evaluation.splits import GIVEN, NewcomerSplit, Split
+from foldin.engine.library.fitting import train_in_memory
 from foldin.engine.progress import Progress, Report
 from foldin.engine.ranking.ranker import Ranker
 from foldin.engine.training.train import train
@@ -29,6 +31,7 @@ class Comparison:
     # How many splits there are in all, so that progress can be told.
     rounds: int = 1
     progress: Report | None = None
+    catalogue: Mapping[Id, ItemFeatures] | None = None
 
     def run(
         self, splits: Iterable[Split], newcomers: Sequence[NewcomerSplit] = ()
@@ -57,8 +60,8 @@ class Comparison:
             scores[name] = scoring.rating_scores(model, split.test)
             if self.ranking:
                 # It is fitted once for all the models, and is no part of their time.
-                ranker = ranker or self._ranker(model.report.params["seed"], split.training)
-                scores[name] |= scoring.list_scores(replace(model, ranker=ranker), *split)
+                ranker = ranker or self._ranker(model.report.params["seed"], split)
+                scores[name] |= scoring.list_scores(replace(model, ranker=ranker), split.test)
             scores[name]["fit_seconds"] = model.report.fit_seconds
         return scores
 
@@ -78,10 +81,13 @@ class Comparison:
         with suppress(EngineError):
             train(few, name, self.models[name], ranking=False)
 
-    def _ranker(self, seed: int, ratings: Ratings) -> Ranker:
+    def _ranker(self, seed: int, split: Split) -> Ranker:
         """It does not depend on the rating model, so the cheapest one carries it."""
-        untimed = replace(ratings, times=None)
-        return train(untimed, "baseline", {"seed": seed}, scale=self.scale).ranker
+        # A ranker that is given times learns what comes next, which a random split does not ask.
+        ratings = split.training if split.is_forward else replace(split.training, times=None)
+        params = {"seed": seed}
+        model = train_in_memory(ratings, None, self.catalogue, "baseline", params, scale=self.scale)
+        return model.ranker
 
 
 def _averaged(splits: Sequence[scoring.Scores]) -> scoring.Scores:

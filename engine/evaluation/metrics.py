@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from foldin.engine.data.ratings import Id, Ratings
-from foldin.engine.types import Floats
+from foldin.engine.types import Floats, Ints
 
 LIST_LENGTH = 10
 
@@ -34,6 +34,28 @@ def coverage(low: Floats, high: Floats, actual: Floats) -> float:
 def perplexity(chances: Floats) -> float:
     """From the chance given to each actual value. A fair die scores its number of faces."""
     return float(np.exp(-np.mean(np.log(chances))))
+
+
+def place_in(listed: Sequence[object], wanted: object) -> int:
+    """Counted from 0. An item that is not listed gets the first place that does not count."""
+    return listed.index(wanted) if wanted in listed else LIST_LENGTH
+
+
+def ndcg(places: Ints) -> float:
+    """From the place of each question's one right item."""
+    return float(_gains(places).mean())
+
+
+def place_scores(places: Ints) -> dict[str, float]:
+    return {
+        "ndcg_at_10": ndcg(places),
+        "standard_error": float(_gains(places).std() / np.sqrt(len(places))),
+        "recall_at_10": float(np.mean(places < LIST_LENGTH)),
+    }
+
+
+def _gains(places: Ints) -> Floats:
+    return np.asarray((places < LIST_LENGTH) / np.log2(places + 2))
 
 
 def hits_by_user(test: Ratings, liked: float) -> dict[Id, set[Id]]:

@@ -2,18 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from foldin.engine.data.events import Log, LogShard
 from foldin.engine.data.ratings import Id, Ratings, Vocabulary
 from foldin.engine.evaluation import metrics
 from foldin.engine.evaluation.splits import NewcomerSplit
+from foldin.engine.library.lists import Lists
 from foldin.engine.prediction.encoder import StateEncoder
 from foldin.engine.prediction.predictor import BATCH, Predictions, Predictor
 from foldin.engine.prediction.rating_model import RatingModel
-from foldin.engine.ranking.lists import ListQuery, top_items
-from foldin.engine.ranking.ranker import Person
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import SIDES, Floats, Ints, Side, opposite
 
@@ -36,27 +35,15 @@ def newcomer_scores(
     return _scores(model.require_ratings(), predictor, split.hidden, {side: states})
 
 
-def top_lists(
-    trained: TrainedModel, known: Ratings, users: Iterable[Id], fold_in: bool = False
-) -> dict[Id, list[Id]]:
-    """Each user's top ten, without what they rated in `known`. `fold_in` treats them as new."""
-    model, ranker, users, lists = trained.require_ratings(), trained.ranker, list(users), {}
-    log = Log.of_ratings(known).rows._replace(
-        users=known.rows_in(Vocabulary(users), "user"),
-        items=known.rows_in(ranker.ids["item"], "item"),
-    )
-    shard = LogShard.build(range(len(users)), 0, log.take(log.users >= 0))
-    rated, rows = _by_owner(model, known, "user", users), model.ids["user"].rows(users)
-    for at, (user, row, own) in enumerate(zip(users, rows, rated, strict=True)):
-        predictor = model.predictor()
-        state = predictor.fold_in("user", *own) if fold_in else predictor.trained("user", row)
-        person = Person(shard.rows.take(slice(*shard.starts[at : at + 2])), state)
-        top = top_items(ranker, trained.site, person, ListQuery(metrics.LIST_LENGTH))
-        lists[user] = ranker.ids["item"].ids[top.positions].tolist()
-    return lists
+def top_lists(model: TrainedModel, users: Iterable[Id]) -> dict[Id, list[Any]]:
+    """Each user's top ten, from a model that keeps their histories."""
+    lists = Lists(model)
+    return {
+        user: [item for item, _ in lists.recommend(user, metrics.LIST_LENGTH)] for user in users
+    }
 
 
-def list_scores(model: TrainedModel, training: Ratings, test: Ratings) -> Scores:
+def list_scores(model: TrainedModel, test: Ratings) -> Scores:
     """The ranking measures, over an even sample of the users with a hit; empty if there is none."""
     # Where every rating is the same, each one is a hit.
     units = model.require_ratings().units
@@ -64,8 +51,8 @@ def list_scores(model: TrainedModel, training: Ratings, test: Ratings) -> Scores
     hits = metrics.hits_by_user(test, liked)
     if not hits:
         return {}
-    lists = top_lists(model, training, list(hits)[:: -(-len(hits) // MOST_LISTS)])
-    return metrics.ranking_scores(lists, hits, len(training.item_ids))._asdict()
+    lists = top_lists(model, list(hits)[:: -(-len(hits) // MOST_LISTS)])
+    return metrics.ranking_scores(lists, hits, len(model.ranker.ids["item"]))._asdict()
 
 
 def _scores(

@@ -19,6 +19,13 @@ class Split(NamedTuple):
     training: Ratings
     test: Ratings
 
+    @property
+    def is_forward(self) -> bool:
+        """Whether no test rating is older than a training one."""
+        if self.training.times is None or self.test.times is None:
+            return False
+        return bool(self.test.times.min() >= np.fmax.reduce(self.training.times))
+
 
 @dataclass(frozen=True)
 class NewcomerSplit:

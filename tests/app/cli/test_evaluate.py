@@ -55,6 +55,30 @@ def test_the_table_has_a_row_per_model_and_the_newcomers():
         assert [line.split()[0] for line in table.splitlines()[1:]] == ["baseline", "bcc"]
 
 
+def test_ratings_are_replayed_beside_the_rules():
+    table = evaluate("all.csv --replay --model baseline").splitlines()
+    assert [line.split()[0] for line in table[1:5]] == ["baseline", "popular", "trending", "own"]
+    assert "leave out" in table[-1]
+
+
+def test_events_are_replayed_towards_the_goal_with_their_items(folder, monkeypatch):
+    # Each user views an item and then buys its twin. Only the titles tell which that is.
+    rows = [
+        f"u{user},{side}{user},{kind},{10**9 + 600 * user + 60 * step}\n"
+        for user in range(300)
+        for step, (side, kind) in enumerate([("a", "view"), ("b", "buy")])
+    ]
+    titles = [f"{side}{user},word{user}\n" for user in range(300) for side in "ab"]
+    (folder / "events.csv").write_text("".join(["user,item,type,timestamp\n", *rows]))
+    (folder / "items.csv").write_text("".join(["item,title\n", *titles]))
+    monkeypatch.setenv("FOLDIN_GOAL", "buy")
+    scores = json.loads(evaluate("events.csv --events --items items.csv --json"))
+    assert (scores["questions"], scores["goal"], scores["repeats"]) == (30, ["buy"], "exclude")
+    assert scores["ndcg_at_10"] > 0.9 and scores["rules"]["trending"]["ndcg_at_10"] < 0.1
+    assert json.loads(evaluate("events.csv --events --json"))["ndcg_at_10"] == 0
+    assert json.loads(evaluate("events.csv --events --last --json"))["questions"] == 300
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -63,6 +87,16 @@ def test_the_table_has_a_row_per_model_and_the_newcomers():
         ("--model baseline,bcc --set rank=3", "no parameter 'rank'"),
         ("--model bcc --set restarts=0", "'restarts' of bcc"),
         ("--test absent.csv", "absent.csv"),
+        ("--replay --last", "only one of"),
+        ("--events --by-time", "do not go with"),
+        ("--last --newcomers", "do not go with"),
+        ("--replay --no-ranking", "leaves nothing"),
+        ("--type buy", "--type needs --events"),
+        ("--attribute-columns all", "needs --items"),
+        ("--last --model fa,bcc", "one --model at most"),
+        ("--items absent.csv", "In --items absent.csv"),
+        ("--replay --time-column none", "needs timestamps"),
+        ("--events --last --time-column none", "needs timestamps"),
     ],
 )
 def test_a_mistake_is_named(line, cause):

@@ -5,6 +5,12 @@ import pytest
 
 from foldin.app.services import open_services
 from foldin.engine import fit
+from foldin.engine.data.event_inputs import as_events
+from foldin.engine.data.events import Log
+from foldin.engine.data.inputs import as_ratings
+from foldin.engine.evaluation.replay import replay_of
+from foldin.engine.evaluation.replay_scoring import replayed_lists, training_data
+from foldin.engine.library.fitting import train_in_memory
 from foldin.workers.options import WorkerOptions
 from foldin.workers.worker import train_now
 from tests.support.service import Service, ok, planted_ratings
@@ -65,3 +71,25 @@ def test_a_visitor_and_a_stranger(both):
 def test_similar_items(both, item):
     client, model = both
     assert_same(client.get(f"/similar/items/{item}"), model.similar_items(item))
+
+
+@pytest.mark.parametrize("path", ["/events", "/ratings"])
+def test_a_replay_lists_what_the_service_does_as_the_rows_arrive(tmp_path, path):
+    sent = sorted(EVENTS if path == "/events" else RATINGS, key=lambda row: row["timestamp"])[:400]
+    sent[-20] = sent[-20] | {"item": "a latecomer"}
+    log = as_events(sent) if path == "/events" else Log.of_ratings(as_ratings([sent], None))
+    replay, service = replay_of(log), Service(tmp_path)
+    with service.running() as client:
+        # One at a time, so that the ids get their keys in order of arrival.
+        for one in sent[: replay.trained]:
+            ok(client.post(path, json=one))
+    service.train("fa")
+    lists = replayed_lists(train_in_memory(*training_data(replay), model="fa"), replay)
+    with service.running() as client:
+        posted = replay.trained
+        for row, known, listed in zip(replay.asked, replay.known, lists, strict=True):
+            for one in sent[posted:known]:
+                ok(client.post(path, json=one))
+            request = {"user": sent[row]["user"], "repeats": "exclude", "fresh": True}
+            posted, served = known, ok(client.post("/recommend", json=request))["items"]
+            assert [one["item"] for one in served] == listed

@@ -8,6 +8,7 @@ import pytest
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.errors import DataError
 from foldin.engine.evaluation import metrics, scoring, splits
+from foldin.engine.library.fitting import train_in_memory
 from tests.engine.planted import TRUE_SIZE, fit, planted
 
 
@@ -67,10 +68,16 @@ def test_ranking_scores_match_a_worked_example():
 
 
 def test_lists_leave_out_what_was_rated(ratings):
-    model, rated = fit(ratings, "baseline"), {pair[:2] for pair in triples(ratings)}
-    for fold_in in (False, True):
-        for user, items in scoring.top_lists(model, ratings, [5, 0, "stranger"], fold_in).items():
-            assert len(items) == 10 and not any((user, item) in rated for item in items)
+    model, rated = train_in_memory(ratings, model="baseline"), {it[:2] for it in triples(ratings)}
+    for user, items in scoring.top_lists(model, [5, 0, "stranger"]).items():
+        assert len(items) == 10 and not any((user, item) in rated for item in items)
+
+
+def test_only_a_split_by_time_is_forward(ratings):
+    timed = replace(ratings, times=np.arange(len(ratings), dtype=float))
+    assert splits.split_by_time(timed).is_forward
+    assert not next(splits.cross_validation(timed, 2)).is_forward
+    assert not splits.Split(timed, replace(ratings, times=None)).is_forward
 
 
 def test_perplexity_is_that_of_the_planted_distribution_and_rises_with_noise():
