@@ -37,9 +37,9 @@ def tabulate_replay(results: Sequence[Mapping[str, Any]]) -> str:
         {"model": name.replace("_", " "), **(scores or {})}
         for name, scores in first["rules"].items()
     ]
-    asked = f"{first['questions']:,} questions"
+    asked = f"Questions: {first['questions']:,}"
     if first["goal"]:
-        asked += f" about {', '.join(first['goal'])}"
+        asked += f", about {', '.join(first['goal'])}"
     repeats = "may hold" if first["repeats"] == "mix" else "leave out"
     return f"{tabulate([*results, *rules])}\n\n{asked}. Lists {repeats} what the user has had."
 

@@ -70,6 +70,9 @@ def _with_ids(given: Any) -> Any:
             {**(fields if isinstance(fields, Mapping) else {"title": fields}), "item": id_}
             for id_, fields in given.items()
         ]
+    # A series may hold ids or titles, and only its name tells which.
+    if hasattr(given, "to_frame") and hasattr(given, "index"):
+        given = given.to_frame()
     if hasattr(given, "columns") and hasattr(given, "reset_index"):
         names = [str(name) for name in (given.index.name, *given.columns)]
         if find_named("item", names, _NAMES) == [0]:

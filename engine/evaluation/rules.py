@@ -37,7 +37,9 @@ def rule_places(replay: Replay) -> dict[str, Ints]:
         else:
             scores = counts.copy()
             scores[:, had] = -1
-        places.append([place_in(listed, items[row]) for listed in best_columns(scores).tolist()])
+        # An item that nobody has picked yet is in the scores, but no rule could know of it.
+        answer = items[row] if counts[0, items[row]] else None
+        places.append([place_in(listed, answer) for listed in best_columns(scores).tolist()])
     by_rule = np.array(places).T
     trending = max(by_rule[1 : len(HALF_LIVES)], key=ndcg)
     return dict(zip(RULES, [by_rule[0], trending, *by_rule[len(HALF_LIVES) :]], strict=False))

@@ -37,6 +37,7 @@ def fit(
     `start` is an earlier model to continue from. `progress` is told the share done and the stage.
     The rest are the model's parameters.
     """
+    data = () if len(data) == 1 and data[0] is None else data
     if not data and events is None:
         raise DataError("give users, items, ratings and perhaps times; a frame; or events=")
     if columns and not data:

@@ -62,8 +62,10 @@ class Recommender:
         attributes: Mapping[str, Attribute] | None = None,
     ) -> Folded:
         """A new item, from its ratings by user and its fields."""
-        features = as_features(title, description, categories, attributes)
-        return Folded("item", _by_id(ratings), features=features if any(features) else None)
+        rated, features = _by_id(ratings), as_features(title, description, categories, attributes)
+        if any(isinstance(rated.get(name), str | list | dict) for name in features._fields):
+            raise DataError("give an item's fields by keyword, as in fold_in_item(title=...)")
+        return Folded("item", rated, features=features if any(features) else None)
 
     def predict(
         self,

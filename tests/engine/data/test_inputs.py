@@ -88,6 +88,7 @@ def test_only_rows_of_ratings_give_their_times_unasked():
         (as_session, {"tea": "view"}, "equally long columns"),
         (as_catalogue, pd.DataFrame({"title": ["Tea"]}), "no id column"),
         (as_catalogue, {"tea": {"size": {"g": 1}}}, "item 'tea': the attribute 'size'"),
+        (as_catalogue, pd.Series({"tea": "Green tea"}), "no id column"),
         (as_catalogue, {"tea": {"hidden": True}}, "hides no items"),
     ],
 )

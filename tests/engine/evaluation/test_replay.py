@@ -79,6 +79,11 @@ def test_each_rule_lists_what_its_name_says():
     assert list(rule_places(Replay(log, 80, False, *questions))) == ["popular", "trending"]
 
 
+def test_no_rule_lists_an_item_that_has_not_come_yet():
+    replay = replay_of(as_events([("ann", "tea", "buy", 1), ("ann", "jam", "buy", 2)]))
+    assert [own.tolist() for own in rule_places(replay).values()] == [[10], [10]]
+
+
 def test_places_are_scored():
     gains = np.array([1, 0.5, 0])
     expected = {"ndcg_at_10": 0.5, "standard_error": gains.std() / 3**0.5, "recall_at_10": 2 / 3}

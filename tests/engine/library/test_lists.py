@@ -89,8 +89,9 @@ def test_mistakes_are_named(model):
     for call, cause in [
         (lambda: model.recommend(model.fold_in_item(title="a")), "folded item"),
         (lambda: model.fold_in_user(["drama-1"]), "by keyword"),
+        (lambda: model.fold_in_item({"title": "Tea"}), "fields by keyword"),
         (lambda: fit(items=ITEMS), "or events="),
-        (lambda: fit(events=[]), "no ratings or events"),
+        (lambda: fit(None, events=[]), "no ratings or events"),
         (lambda: fit(events=np.array([[1, 7]]), items={"7": "Tea"}), "item 7 is text in one"),
     ]:
         with pytest.raises(DataError, match=cause):
