@@ -20,7 +20,8 @@ def measure_foldin(_: str) -> stored.Figures:
     folder = datasets.path("ml-latest-small")
     ratings = pd.read_csv(folder / "ratings.csv")
     films = pd.read_csv(folder / "movies.csv", header=0, names=["item", "title", "categories"])
-    model = fit(ratings, items=films[films["item"].isin(ratings["movieId"])])
+    films = films[films["item"].isin(ratings["movieId"])]
+    model = fit(ratings, columns=("userId", "movieId", "rating", "timestamp"), items=films)
 
     def listed(rated: dict[int, float]) -> set[int]:
         return {item for item, _ in model.recommend(model.fold_in_user(rated), 10)}
