@@ -35,7 +35,7 @@ def similar_items(
         states = site.ratings.states(np.append(position, positions))
         counts = site.trained_counts[positions]
         likeness = rating_likeness(ratings, "item", states) * reliability(
-            counts, site.trained_counts
+            counts, site.learned.counts["item"]
         )
         totals += HALF_SCORE * likeness
     order = np.argsort(-totals, kind="stable")[:n]
