@@ -19,6 +19,7 @@ from foldin.app.serving.timelines import Timelines
 from foldin.app.serving.version import Version
 from foldin.engine.types import Ints, Side
 from foldin.store.errors import UnavailableError
+from foldin.store.records.items import has_items
 from foldin.store.records.lookup import Found, Head, Lookup
 from foldin.store.records.statistics import summarise, summarise_ratings
 from foldin.store.sql.async_reader import open_async_reader
@@ -30,6 +31,10 @@ READER_THREADS = 16
 NO_RATINGS = (
     "There are no ratings yet, and events alone cannot predict one. Send some to POST /ratings, "
     "or run `foldin import FILE`."
+)
+NO_ITEMS = (
+    "There are no ratings, events or items yet. Send some to POST /ratings, POST /events or "
+    "POST /items, or import a file."
 )
 
 
@@ -66,7 +71,10 @@ class Serving:
     ) -> tuple[Version, Found]:
         """`begin` for lists, which need no model and no ratings."""
         found = await self.lookup.find(users, items)
-        return await self.active.get(found.head) or self._unrated, found
+        version = await self.active.get(found.head)
+        if version is None and not await asyncio.to_thread(has_items, self.database):
+            raise Problem(409, NO_ITEMS)
+        return version or self._unrated, found
 
     async def rating_version(self, version: Version, head: Head) -> Version:
         """What predicts ratings. It is `version`, unless that was trained on events alone."""

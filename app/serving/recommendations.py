@@ -5,7 +5,6 @@ from collections.abc import Collection, Container
 
 import numpy as np
 
-from foldin.app.errors import Problem
 from foldin.app.schemas.requests import RecommendRequest
 from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.context import Serving
@@ -21,10 +20,6 @@ from foldin.store.records.lookup import Found
 
 # Within these, ranking takes a millisecond or two, and a thread would only add to that.
 INLINE_ITEMS, INLINE_RESULTS, INLINE_HISTORY = 20_000, 100, 1000
-NO_ITEMS = (
-    "There are no ratings, events or items yet. Send some to POST /ratings, POST /events or "
-    "POST /items, or import a file."
-)
 
 
 async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool = False) -> Reply:
@@ -39,8 +34,6 @@ async def recommend(serving: Serving, request: RecommendRequest, *, commas: bool
 
     needed = np.append(visitor.item_keys, _keys(request.candidates or (), found))
     index = await serving.candidates(version, found.head, fresh=request.fresh, needed=needed)
-    if not len(index.keys):
-        raise Problem(409, NO_ITEMS)
 
     query = ListQuery(
         request.offset + request.n,
@@ -104,7 +97,8 @@ async def _had(
 ) -> Ints | None:
     if request.repeats == "mix":
         return None
-    positions = index.positions(await serving.timelines.event_items(visitor.entry))
+    stored = await serving.timelines.event_items(visitor.entry)
+    positions = index.positions(np.append(stored, visitor.session_keys))
     return positions[positions >= 0]
 
 

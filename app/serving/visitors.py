@@ -29,6 +29,8 @@ class Visitor:
     stored: Interactions
     unsaved_ratings: Interactions
     session: Interactions
+    # The items of the whole session. `session` has only its latest events.
+    session_keys: Ints
 
     @property
     def has_unsaved(self) -> bool:
@@ -36,7 +38,7 @@ class Visitor:
 
     @property
     def item_keys(self) -> Ints:
-        return np.concatenate([self.stored.items, self.unsaved_ratings.items, self.session.items])
+        return np.concatenate([self.stored.items, self.unsaved_ratings.items, self.session_keys])
 
     @property
     def ratings(self) -> History:
@@ -69,7 +71,7 @@ class Visitor:
         if self.entry and self.basis(version) == "trained":
             row = version.trained.ranker.ids["user"].row(self.entry.key)
         history = rows._replace(items=index.positions(rows.items))
-        return Person(history, rating_state, -1 if row is None else row)
+        return Person(history.take(history.items >= 0), rating_state, -1 if row is None else row)
 
     @property
     def _standing(self) -> Interactions:
@@ -87,15 +89,14 @@ async def load_visitor(
     events: Sequence[SessionEvent] = (),
 ) -> Visitor:
     entry, latest = found.users.get(user or ""), {new.item: new.rating for new in ratings}
-    events, feedback = events[-MOST_EVENTS:], version.trained.ranker.feedback
+    keys, feedback = _keys([event.item for event in events], found), version.trained.ranker.feedback
+    types = [feedback.type_of(event.type) for event in events[-MOST_EVENTS:]]
     return Visitor(
         entry,
         await serving.timelines.of(entry),
         Interactions.of_items(_keys(list(latest), found), RATING, values=list(latest.values())),
-        Interactions.of_items(
-            _keys([event.item for event in events], found),
-            [feedback.type_of(event.type) for event in events],
-        ),
+        Interactions.of_items(keys[-MOST_EVENTS:], types),
+        keys,
     )
 
 

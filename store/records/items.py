@@ -71,6 +71,10 @@ def put_items(database: Database, edits: Sequence[ItemEdit]) -> None:
             apply_edits(change, edits[start : start + CHUNK])
 
 
+def has_items(database: Database) -> bool:
+    return bool(database.fetch("SELECT key FROM items LIMIT 1", {}))
+
+
 def read_item(database: Database, item_id: str) -> Item | None:
     with database.read() as connection:
         return next(iter(_read(connection, items.select().where(items.c.id == item_id))), None)
