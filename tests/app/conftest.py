@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from tests.support.service import Service, planted_ratings
+from tests.support.shop import train_shop
 
 
 @pytest.fixture
@@ -34,4 +35,34 @@ def trained_service(trained_home, tmp_path):
 @pytest.fixture
 def trained(trained_service):
     with trained_service.running() as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def shop_home(tmp_path_factory):
+    return train_shop(Service(tmp_path_factory.mktemp("shop"))).settings.home
+
+
+@pytest.fixture
+def shop_service(shop_home, tmp_path):
+    """A private copy of the planted shop, trained on its events. It has no ratings."""
+    return Service(shutil.copytree(shop_home, tmp_path / "shop"))
+
+
+@pytest.fixture
+def shop(shop_service):
+    with shop_service.running() as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def rated_shop_home(tmp_path_factory):
+    service = Service(tmp_path_factory.mktemp("rated-shop"), goal="purchase")
+    return train_shop(service, ratings=True).settings.home
+
+
+@pytest.fixture
+def rated_shop(rated_shop_home, tmp_path):
+    """The same shop with ratings too, and lists that aim at purchases."""
+    with Service(shutil.copytree(rated_shop_home, tmp_path / "rated-shop")).running() as client:
         yield client

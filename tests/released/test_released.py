@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from foldin.engine import load
-from tests.support.service import TOKEN, Service, ok, predict, send
+from tests.support.service import TOKEN, Service, listed, ok, predict, send, similar
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("*.zip")), ids=lambda path: path.stem)
@@ -65,3 +65,27 @@ def test_the_database_takes_events_and_attributes_and_trains_on_them(answers, tm
         service.train("baseline")
         assert ok(client.get("/users/user-1"))["events"] == 2
         assert "foldin_events_since_training 0.0" in client.get("/metrics").text
+
+
+def test_the_first_release_keeps_its_lists_and_takes_events_until_a_training(tmp_path):
+    with zipfile.ZipFile(Path(__file__).with_name("0.1.0.zip")) as archive:
+        archive.extractall(tmp_path)
+
+    def numbers(items):
+        return [int(item.removeprefix("item-")) for item in items]
+
+    with Service(tmp_path).running() as client:
+        # What release 0.1.0 answers from this database.
+        late = ok(client.get("/recommend/late"))["items"]
+        assert numbers(entry["item"] for entry in late) == [3, 6, 7, 4, 5, 8]
+        scores = [0.1724, 0.1628, 0.0816, 0.0781, 0.0712, 0.0371]
+        assert [entry["score"] for entry in late] == pytest.approx(scores, abs=1e-3)
+        assert numbers(listed(client, "nobody", n=5)) == [2, 7, 3, 6, 5]
+        assert numbers(listed(client, "nobody", rank="rating")) == [0, 2, 5, 7, 8, 3, 4, 6]
+        assert numbers(similar(client, "item-3")) == [6, 0, 5, 2, 4, 7, 8]
+
+        send(client, "ann", ["item-3", "novelty"])
+        strangers = listed(client, "nobody", exclude="item-3,novelty", fresh=True)
+        own = listed(client, "ann", repeats="exclude")
+        assert own != strangers and sorted(own) == sorted(strangers)
+        assert listed(client, "ann", repeats="only") == ["item-3", "novelty"]

@@ -7,6 +7,7 @@ from foldin.app.settings import Settings
 from foldin.store.records.events import Event
 from foldin.store.records.items import ItemEdit, put_items
 from foldin.store.records.ratings import Rating, store_ratings
+from foldin.workers.options import WorkerOptions
 from foldin.workers.worker import train_now
 from tests.support.servers import running_api
 
@@ -33,7 +34,8 @@ class Service:
 
     def train(self, model="auto"):
         with open_services(self.settings) as services:
-            train_now(services.database, services.cache, model)
+            options = WorkerOptions(goal=self.settings.goal)
+            train_now(services.database, services.cache, model, options=options)
 
 
 def planted_ratings(fans=80):
@@ -89,3 +91,16 @@ def listed(client, user, **options):
     return [
         entry["item"] for entry in ok(client.get(f"/recommend/{user}", params=options))["items"]
     ]
+
+
+def posted(client, **body):
+    return [entry["item"] for entry in ok(client.post("/recommend", json=body))["items"]]
+
+
+def similar(client, item, **options):
+    reply = ok(client.get(f"/similar/items/{item}", params=options))
+    return [entry["item"] for entry in reply["items"]]
+
+
+def share(items, prefix):
+    return sum(item.startswith(prefix) for item in items) / len(items)

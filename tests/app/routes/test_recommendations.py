@@ -2,18 +2,10 @@ import pytest
 
 from foldin.store.records.ratings import Rating
 from tests.support.servers import wait_until
-from tests.support.service import listed, ok, planted_ratings, predict, rate
+from tests.support.service import listed, ok, planted_ratings, posted, predict, rate, share
 
 FAN = "horror-fan-0"
 LIKES_COMEDY = {"comedy-0": 5, "comedy-1": 5, "comedy-2": 5}
-
-
-def share(items, genre):
-    return sum(item.startswith(genre) for item in items) / len(items)
-
-
-def posted(client, **body):
-    return [entry["item"] for entry in ok(client.post("/recommend", json=body))["items"]]
 
 
 def unsaved(ratings):
