@@ -12,8 +12,8 @@ import { signInView } from "./sign-in.js";
 import { tryView } from "./try/view.js";
 
 const VIEWS = {
-  try: { title: "Try it", render: tryView, needsRatings: true },
-  clusters: { title: "Clusters", render: clustersView, needsRatings: true },
+  try: { title: "Try it", render: tryView, needs: ["ratings"] },
+  clusters: { title: "Clusters", render: clustersView, needs: ["ratings", "events"] },
   models: { title: "Models", render: modelsView, needsToken: true },
   data: { title: "Data", render: dataView, changesData: true },
 };
@@ -66,7 +66,7 @@ async function render(view, context) {
   if (stats.ratings && stats.version && !view.changesData) sharedStats = stats;
   const generated = first.items.some(({ item }) => item.startsWith(GENERATED_PREFIX));
   byId("generated").hidden = !generated;
-  if (view.needsRatings && !stats.ratings) return welcome(context);
+  if (view.needs?.every((kind) => !stats[kind])) return welcome(context, stats);
   return view.render({ ...context, stats, generated });
 }
 

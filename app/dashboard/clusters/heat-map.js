@@ -1,4 +1,4 @@
-// The block means: how each group of users rates each set of items.
+// The block means: how each group of users rates, or picks from, each set of items.
 
 import { fill, h } from "../lib/dom.js";
 import { nameOf, onScale, percent } from "../lib/format.js";
@@ -7,7 +7,24 @@ import { extent, indexOfMost, span, sum } from "../lib/numbers.js";
 import { card, lookUpLink, titleOf } from "../widgets/layout.js";
 import { swatch } from "../widgets/plot.js";
 
-export function heatMap(clusters, names, scale) {
+const RATINGS = {
+  lead: "Each square is the rating that a group of users (a column) tends to give a set of items (a row).",
+  ends: ["Dislikes", "Likes"],
+  verb: "gives about this to",
+  caveat: ", before allowing for generous raters and hit titles.",
+};
+const PICKS = {
+  lead: "Each square is how many times likelier than the average user a group (a column) is to pick from a set of items (a row).",
+  ends: ["Seldom", "Often"],
+  verb: "is this many times as likely as the average user to pick from",
+  caveat: ".",
+};
+// It only sets the number of decimals.
+const PICK_SCALE = [0, 5];
+
+/** `ratingScale` is null where the clusters are of picks. */
+export function heatMap(clusters, names, ratingScale) {
+  const [scale, words] = ratingScale ? [ratingScale, RATINGS] : [PICK_SCALE, PICKS];
   const blocks = names.item.flatMap((set) =>
     names.user.map((group) => ({
       set,
@@ -27,17 +44,15 @@ export function heatMap(clusters, names, scale) {
 
   function pick(chosen) {
     cells.forEach((button, index) => (button.ariaPressed = index === chosen));
-    fill(detail, describe(blocks[chosen], scale));
+    fill(detail, describe(blocks[chosen], scale, words));
   }
 
   const first = indexOfMost(blocks.map(({ mean }) => mean));
   rove(cells, { first, columns: names.user.length });
   pick(first);
-  const lead =
-    "Each square is the rating that a group of users (a column) tends to give a set of items (a row).";
   return h(
     "div.columns.wide-first",
-    card("Who likes what", lead, grid(names, cells), legend(low, high, scale)),
+    card("Who likes what", words.lead, grid(names, cells), legend(low, high, scale, words)),
     card("The square you picked", null, detail),
   );
 }
@@ -77,17 +92,17 @@ function grid({ user, item }, cells) {
   return h("div.scroller", h("table.heat", { style }, head, h("tbody", rows)));
 }
 
-const legend = (low, high, scale) =>
-  h("p.note.ramp", `Dislikes ${onScale(low, scale)}`, h("span"), `${onScale(high, scale)} Likes`);
+const legend = (low, high, scale, { ends: [less, more] }) =>
+  h("p.note.ramp", `${less} ${onScale(low, scale)}`, h("span"), `${onScale(high, scale)} ${more}`);
 
-const describe = ({ set, group, mean, std }, scale) => [
+const describe = ({ set, group, mean, std }, scale, { verb, caveat }) => [
   h("p.figure", onScale(mean, scale), h("span.note", ` give or take ${onScale(std, scale)}`)),
   h(
     "p",
     h("strong", group.label),
-    ` (${percent(group.share)} of users) gives about this to `,
+    ` (${percent(group.share)} of users) ${verb} `,
     h("strong", set.label),
-    ` (${percent(set.share)} of items), before allowing for generous raters and hit titles.`,
+    ` (${percent(set.share)} of items)${caveat}`,
   ),
   h("h3", `Typical of ${set.label}`),
   h(

@@ -9,6 +9,8 @@ import { clusterNames } from "./names.js";
 import { scatter } from "./scatter.js";
 
 const POINTS = 600;
+// Beyond this, training clusters who picks what and not the ratings.
+const EVENTS_PER_RATING = 20;
 
 export async function clustersView(context) {
   const { api, stats } = context;
@@ -20,13 +22,15 @@ export async function clustersView(context) {
   // A model was published between the two replies.
   if (clusters.version !== embedding.version) return clustersView(context);
   const names = clusterNames(clusters);
+  const ofPicks = stats.spread.length < 2 || stats.events > EVENTS_PER_RATING * stats.ratings;
   return [
     intro(
       "The tastes it found",
-      `From ratings alone, the model sorted users into ${counted(names.user.length, "group")} `,
+      ofPicks ? "From who picks what, " : "From ratings alone, ",
+      `the model sorted users into ${counted(names.user.length, "group")} `,
       `and items into ${counted(names.item.length, "set")}. Everyone is a mix of several.`,
     ),
-    heatMap(clusters, names, stats.scale),
+    heatMap(clusters, names, ofPicks ? null : stats.scale),
     h(
       "div.columns",
       scatter("user", embedding.users, names.user, stats.users),

@@ -2,7 +2,7 @@
 
 import { clusterNames } from "../clusters/names.js";
 import { fill, h } from "../lib/dom.js";
-import { counted, plain } from "../lib/format.js";
+import { activity, plain } from "../lib/format.js";
 import { latestOnly } from "../lib/timing.js";
 import { intervalBar, signature } from "../widgets/bars.js";
 import { card, field, lookUpAddress, lookUpLink, select, titleOf } from "../widgets/layout.js";
@@ -49,9 +49,10 @@ async function findUser(api, id, scale) {
   const path = encodeURIComponent(id);
   const list = await api.get(`recommend/${path}`, { n: LISTED });
   if (list.basis.user === "unknown") return h("p.muted", "No user has the id ", h("bdi", id), ".");
-  const [user, { ratings }] = await Promise.all([
+  const [user, { ratings }, { events }] = await Promise.all([
     api.get(`users/${path}`),
     api.get(`users/${path}/ratings`, { n: LISTED }),
+    api.get(`users/${path}/events`, { n: LISTED }),
   ]);
   const known =
     list.basis.user === "trained"
@@ -59,12 +60,15 @@ async function findUser(api, id, scale) {
       : "Some are newer than the model, and count already.";
   return [
     h("h3.name", "User ", h("bdi", id)),
-    h("p.muted", `${counted(user.ratings, "rating")}. ${known}`),
+    h("p.muted", `${activity(user)}. ${known}`),
     h(
       "div.columns.three",
-      itemList(user.ratings > LISTED ? "Some of their ratings" : "Their ratings", ratings, (one) =>
-        h("strong.number", plain(one.rating)),
-      ),
+      ratings.length > 0 &&
+        itemList(user.ratings > LISTED ? "Some of their ratings" : "Their ratings", ratings, (one) =>
+          h("strong.number", plain(one.rating)),
+        ),
+      events.length > 0 &&
+        itemList("Their latest events", events, (one) => h("bdi.muted", one.type)),
       itemList("Recommended", list.items, (one) => intervalBar(one, scale)),
       await mix(api, "user", user),
     ),
@@ -82,7 +86,7 @@ async function findItem(api, id) {
     api.get(`similar/items/${path}`, { n: LISTED }),
   ]);
   const facts = [
-    counted(item.ratings, "rating"),
+    activity(item),
     item.categories.join(", "),
     item.hidden && "hidden from lists",
   ];

@@ -10,20 +10,22 @@ const CATEGORIES = 6;
 const MOST_LABELS = 10;
 
 export function summary(stats) {
-  const { ratings, users, items, categories } = stats;
+  const { ratings, events, users, items, categories } = stats;
   const counts = figures(
-    [count(ratings), "Ratings"],
+    ratings > 0 && [count(ratings), "Ratings"],
+    events > 0 && [count(events), "Events"],
     [count(users), "Users"],
     [count(items), "Items"],
-    [compact(ratings / users), "Ratings per user"],
+    ratings > 0 && [compact(ratings / users), "Ratings per user"],
+    events > 0 && [compact(events / users), "Events per user"],
   );
   const rows = categories
     .slice(0, CATEGORIES)
     .map(({ category, items }) => ({ label: category, share: items, text: count(items) }));
   return h(
-    "div.columns.three",
+    ratings ? "div.columns.three" : "div.columns",
     card("Counts", null, counts),
-    card("Spread of ratings", null, histogram(stats)),
+    ratings > 0 && card("Spread of ratings", null, histogram(stats)),
     rows.length
       ? card("Largest categories", null, shareBars(rows, rows[0].share))
       : card(

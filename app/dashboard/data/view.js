@@ -18,7 +18,7 @@ export function dataView(context) {
 }
 
 function overview(context) {
-  if (!context.stats.ratings) return firstStep();
+  if (!context.stats.ratings && !context.stats.events) return firstStep();
   const lead = "Everything that is stored now, including what came after the last training.";
   return [intro("What it learns from", lead), summary(context.stats), lookUp(context)];
 }

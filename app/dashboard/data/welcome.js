@@ -6,8 +6,12 @@ import { card, intro } from "../widgets/layout.js";
 
 const FILE = "user,item,rating\nada,dune,5\nada,emma,3\nbo,dune,4";
 
-export function welcome({ api, signal, show }) {
-  poll(signal, async () => (await api.get("stats")).ratings && show());
+export function welcome({ api, signal, show }, stats) {
+  poll(signal, async () => {
+    const { ratings, events } = await api.get("stats");
+    if (ratings || (events && !stats.events)) show();
+  });
+  if (stats.events) return eventsAlone();
   const request = [
     `curl ${new URL("ratings", location.href)} \\`,
     "  -H 'Content-Type: application/json' \\",
@@ -42,3 +46,11 @@ export function welcome({ api, signal, show }) {
     ),
   ];
 }
+
+const eventsAlone = () =>
+  intro(
+    "This view needs ratings",
+    "The service has events alone. They are enough for lists: look up a user under ",
+    h("a", { href: "#/data" }, "Data"),
+    " to see theirs.",
+  );

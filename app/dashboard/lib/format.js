@@ -6,6 +6,12 @@ export const count = (number) => number.toLocaleString(LOCALE, { maximumFraction
 
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
+/** "3 ratings", "40 events" or both, from anything that has those counts. */
+export const activity = ({ ratings, events }) =>
+  [(ratings || !events) && counted(ratings, "rating"), events && counted(events, "event")]
+    .filter(Boolean)
+    .join(" and ");
+
 export const percent = (share) => `${Math.round(100 * share)}%`;
 
 /** A value with no padding: 4, 3.5, 0.125. */

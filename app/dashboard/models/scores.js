@@ -1,7 +1,7 @@
-// How well one version did on ratings that it was not shown.
+// How well one version did on ratings and history that it was not shown.
 
 import { h } from "../lib/dom.js";
-import { count, onScale, percent } from "../lib/format.js";
+import { activity, count, onScale, percent } from "../lib/format.js";
 import { bar } from "../widgets/bars.js";
 import { card, figures, table } from "../widgets/layout.js";
 import { calibration, memberColour, trainingCurve } from "./curves.js";
@@ -12,18 +12,43 @@ const MEMBERS = {
   eb: "Which items go together",
   fa: "Hidden traits of users and items",
 };
+const RANKERS = {
+  ranker: "Learned ranker",
+  popular: "Most popular",
+  trending: "Trending",
+  own_history: "The user's own items",
+};
 
 export function scores(version, scale) {
   const { held_out: held, trace } = version;
   const title = `Version ${version.version}${version.active ? ", now serving" : ", not serving"}`;
+  if (!version.ratings) {
+    const lead = `It learned from ${activity(version)}, so it lists items but predicts no ratings.`;
+    return [card(title, lead), listScores(version.lists)];
+  }
   if (!held) {
-    const lead = "It had too few ratings to set any aside for a test, so it has no scores.";
-    return h("div.columns", card(title, lead), trainingCurve(trace));
+    const lead = "It had too few ratings to set any aside, so its predictions have no scores.";
+    return [h("div.columns", card(title, lead), trainingCurve(trace)), listScores(version.lists)];
   }
   return [
     card(title, method(version), headline(version, scale)),
     h("div.columns.three", members(held, scale), calibration(held), trainingCurve(trace)),
+    listScores(version.lists),
   ];
+}
+
+function listScores(lists) {
+  const judged = lists?.mix ?? lists?.exclude;
+  if (!judged) return null;
+  const lead =
+    `How near the top of ${count(judged.questions)} lists the held-out picks came (NDCG@10), ` +
+    "beside simple rules. Higher is better, and the best makes the lists.";
+  const entries = Object.entries(judged.ndcg_at_10).map(([name, score]) => [
+    score.toFixed(3),
+    RANKERS[name],
+    name === judged.served && "Makes the lists.",
+  ]);
+  return card("Lists", lead, figures(...entries));
 }
 
 const method = ({ held_out: held, warm }) =>

@@ -50,7 +50,7 @@ export function trainingPanel({ api, stats }, refresh) {
 
 function describe(job, hasData) {
   if (!job)
-    return hasData ? "Nothing has been trained yet." : "There are no ratings to train on yet.";
+    return hasData ? "Nothing has been trained yet." : "There are no ratings or events to train on yet.";
   if (job.status === "queued")
     return "Waiting for a worker. If none is running, start one with “foldin worker”.";
   if (job.status === "running") return `Training: ${job.stage ?? "starting"}…`;

@@ -1,10 +1,10 @@
 // The kept versions, and the buttons that roll back and forward.
 
 import { h } from "../lib/dom.js";
-import { count, moment, onScale } from "../lib/format.js";
+import { activity, moment, onScale } from "../lib/format.js";
 import { card, table } from "../widgets/layout.js";
 
-const HEADINGS = ["Version", "Status", "Miss", "Model", "Ratings", "Trained"];
+const HEADINGS = ["Version", "Status", "Miss", "Model", "Learned from", "Trained"];
 
 /** `actions` has inspect(version), activate(version) and unpin(). */
 export function versionTable(listing, inspected, scale, actions) {
@@ -20,17 +20,22 @@ export function versionTable(listing, inspected, scale, actions) {
       one.version,
     ),
     status(one, listing.active, actions),
-    h("span.number", one.held_out ? onScale(one.held_out.rmse, scale, 2) : "untested"),
+    h("span.number", miss(one, scale)),
     one.model,
-    h("span.number", count(one.ratings)),
+    h("span.number", activity(one)),
     h("span.number", moment(one.created_at)),
   ]);
   return card(
     "Versions",
-    "Pick a number to see its scores. Rolling back takes effect at once, and loses no ratings.",
+    "Pick a number to see its scores. Rolling back takes effect at once, and loses no data.",
     listing.pinned && pin(listing.active, actions),
     table("Kept versions", HEADINGS, rows),
   );
+}
+
+function miss({ held_out: held, ratings }, scale) {
+  if (held) return onScale(held.rmse, scale, 2);
+  return ratings ? "untested" : "no ratings";
 }
 
 function status({ version, active, defect }, serving, { activate }) {

@@ -57,8 +57,8 @@ export async function modelsView(context) {
   return [
     intro(
       "How good is it?",
-      "Each training tests itself on ratings that it was not shown. ",
-      "New ratings count at once; retraining refines the picture for everyone.",
+      "Each training tests itself on data that it was not shown. ",
+      "New ratings and events count at once; retraining refines the picture for everyone.",
     ),
     training.element,
     body,

@@ -43,7 +43,7 @@ function reason({ because }, [low, high], rated, rank) {
   const lift = because.find(({ effect }) => effect > SLIGHT * (high - low));
   if (lift) return [`Your ${plain(lift.rating)} for `, titleOf(lift)];
   if (rank === "rating") return "Most people rate it highly";
-  return rated ? "Often picked along with what you rated" : "Popular and well liked";
+  return rated ? "Often picked along with what you rated" : "Popular now";
 }
 
 function account(item, scale, control) {

@@ -1,7 +1,7 @@
 // Finds titles to rate.
 
 import { h, refill } from "../lib/dom.js";
-import { counted } from "../lib/format.js";
+import { activity } from "../lib/format.js";
 import { debounced, latestOnly } from "../lib/timing.js";
 import { card, titleOf } from "../widgets/layout.js";
 
@@ -54,5 +54,5 @@ const caption = (item) =>
   h(
     "span.caption",
     h("span.title", titleOf(item)),
-    h("span.note", item.categories.slice(0, 3).join(", ") || counted(item.ratings, "rating")),
+    h("span.note", item.categories.slice(0, 3).join(", ") || activity(item)),
   );

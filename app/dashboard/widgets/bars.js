@@ -35,7 +35,9 @@ export function signature(clusters, memberships, least = LEAST_SHARE) {
 export const intervalText = ({ interval }, scale) =>
   interval.map((end) => onScale(end, scale)).join(" to ");
 
+/** Null for a listed item of a service that has no ratings. */
 export function intervalBar(estimate, scale) {
+  if (!estimate.interval || !scale) return null;
   const [low, high] = estimate.interval.map((end) => span(along(end, scale)));
   const style = { "--low": low, "--high": high, "--at": span(along(estimate.prediction, scale)) };
   return h(

@@ -18,13 +18,15 @@ export const select = (options, attributes = {}) =>
     Object.entries(options).map(([value, label]) => h("option", { value }, label)),
   );
 
-/** Figures side by side, each as [value, label, remark]. */
+/** Figures side by side, each as [value, label, remark], or false to leave it out. */
 export const figures = (...entries) =>
   h(
     "dl.figures",
-    entries.map(([value, label, remark]) =>
-      h("div", h("dt", label), h("dd.figure", value), remark && h("dd.note", remark)),
-    ),
+    entries
+      .filter(Boolean)
+      .map(([value, label, remark]) =>
+        h("div", h("dt", label), h("dd.figure", value), remark && h("dd.note", remark)),
+      ),
   );
 
 /** A wide table scrolls by itself, also by keyboard, and leaves the page's width alone. */

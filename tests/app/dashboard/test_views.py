@@ -47,7 +47,7 @@ def test_rating_changes_the_list_and_the_memberships_and_stores_nothing(visit, s
     tab.open("try")
     expect(tab.page.get_by_text("Generated sample.")).to_be_visible()
     picks = tab.page.locator(".picks > li")
-    expect(picks.first).to_contain_text("Popular and well liked")
+    expect(picks.first).to_contain_text("Popular now")
     for item in liked:
         tab.page.get_by_label("Search titles").fill(item["title"].lower())
         expect(tab.page.locator(".results > li")).to_have_count(1)
@@ -72,7 +72,7 @@ def test_rating_changes_the_list_and_the_memberships_and_stores_nothing(visit, s
     )
 
     tab.button("Start over").click()
-    expect(picks.first).to_contain_text("Popular and well liked")
+    expect(picks.first).to_contain_text("Popular now")
     assert ok(tab.client.get("/stats")) == before
     assert {r.url for r in tab.requests if r.method != "GET"} == {f"{tab.address}/recommend"}
 
