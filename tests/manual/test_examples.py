@@ -45,7 +45,7 @@ def test_the_readme_serves_a_new_user_and_the_api_examples_run(deployment):
     assert stored == {"stored": 3}
     assert predicted["basis"] == {"user": "folded", "item": "trained"}
     assert listed["items"][0]["categories"] == ["Science fiction"]
-    assert len(others) == 4
+    assert len(others) == 5
 
 
 def test_the_quick_start_and_the_examples_that_build_on_its_file(deployment):
