@@ -20,6 +20,7 @@ from tests.operations.ledger import exported
 from tests.support.deployment import ENDLESS, is_fitting, wait_for_job
 from tests.support.needs import program
 from tests.support.service import ok
+from tests.support.shop import stock_shop
 
 
 def run_suggestions(demo):
@@ -63,6 +64,17 @@ def test_the_demo_serves_a_sample_twice_and_then_a_file_in_its_place(deployment,
     assert ok(own.client.get("/stats"))["users"] == 2
     _, predicted, _ = run_suggestions(own)
     assert (predicted["user"], predicted["basis"]["user"]) == ("newcomer-2", "folded")
+
+
+def test_the_demo_trains_on_a_database_of_events_and_serves_it(deployment):
+    with deployment.services() as services:
+        stock_shop(services.database, fans=10)
+    demo = deployment.serve(command="demo")
+    assert "data of its own" in demo.log.read_text()
+    stored, recommended = run_suggestions(demo)
+    assert stored == {"stored": 2}
+    assert (recommended["version"], recommended["basis"]) == (1, {"user": "folded"})
+    assert [entry["prediction"] for entry in recommended["items"]] == [None] * 5
 
 
 @pytest.mark.parametrize(

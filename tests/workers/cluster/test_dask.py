@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.dask_processes import DaskProcesses
+from foldin.app.services import open_services
 from foldin.engine import ParameterError
 from foldin.engine.data.shards import Stacked
 from foldin.engine.training.train import train
@@ -24,7 +25,8 @@ from tests.engine.made import every_pair
 from tests.engine.planted import planted_picks
 from tests.support.deployment import ENDLESS, Deployment, is_fitting, wait_for_job
 from tests.support.servers import free_port
-from tests.support.service import ok, planted_events, planted_ratings, predict
+from tests.support.service import Service, ok, planted_events, planted_ratings, predict
+from tests.support.shop import stock_shop
 
 
 @pytest.fixture(scope="module")
@@ -177,3 +179,18 @@ def test_a_job_trains_on_events_there_as_it_does_here(dask, database, ratings):
         job = train_now(database, None, "baseline", options=WorkerOptions(dask_scheduler=address))
         blocks.append(load_model(database, None, job.version).pick_clusters.blocks()[0])
     np.testing.assert_allclose(*blocks, atol=0.02)
+
+
+def test_events_give_the_same_lists_there_as_here(dask, database_url, tmp_path):
+    service, scores = Service(tmp_path, database_url=database_url), []
+    with open_services(service.settings) as services:
+        stock_shop(services.database, fans=30)
+        for address in (None, dask.address):
+            options = WorkerOptions(goal=("purchase",), dask_scheduler=address)
+            job = train_now(services.database, None, "baseline", options=options)
+            with service.running() as client:
+                reply = ok(client.get("/recommend/tea-fan-0?n=1000"))
+            assert reply["version"] == job.version
+            scores.append({entry["item"]: entry["score"] for entry in reply["items"]})
+    here, there = scores
+    assert there == pytest.approx(here, rel=0.05, abs=1e-4)
