@@ -49,7 +49,8 @@ def neighbours(
 
 def reliability(counts: Ints, all_counts: Ints) -> Floats:
     """Between 0 and 1, by how many counterparts each neighbour has."""
-    return counts / (counts + min(SHRINKAGE, max(all_counts.mean(), 1e-9)))
+    mean = float(all_counts.mean()) if all_counts.any() else 1.0
+    return counts / (counts + min(SHRINKAGE, mean))
 
 
 def rating_likeness(model: RatingModel, side: Side, states: Floats) -> Floats:
