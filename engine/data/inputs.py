@@ -1,6 +1,7 @@
 """Ratings from the containers in which Python programs hold them."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, cast
 
 import numpy as np
@@ -15,7 +16,10 @@ from foldin.engine.errors import DataError
 def as_ratings(data: Sequence[Any], columns: Sequence[Any] | None) -> Ratings:
     """`data` is three or four columns, or one data frame, list of rows, or matrix."""
     if len(data) == 1 and hasattr(data[0], "columns"):
-        data = [_column(data[0], name) for name in columns or _guess(list(data[0].columns))]
+        frame = data[0]
+        data = [_column(frame, name) for name in columns or _guess(list(frame.columns))]
+        if not columns and len(frame.columns) > len(data):
+            data += _usable_times(frame)
     elif len(data) == 1 and _is_rows(data[0]):
         table = as_table(data[0], "ratings", ("user", "item", "rating", "time"))
         times = [list(table)[at] for at in find_named("time", list(map(str, table)))[:1]]
@@ -35,6 +39,14 @@ def _is_rows(given: Any) -> bool:
     if isinstance(first, tuple):
         return any(isinstance(cell, str) for cell in first[:2])
     return isinstance(first, Mapping)
+
+
+def _usable_times(frame: Any) -> list[Any]:
+    """The frame's column of times, if it has one by a usual name and every entry is a time."""
+    for at in find_named("time", list(map(str, frame.columns)))[:1]:
+        with suppress(DataError):
+            return [as_seconds(unwrapped(frame[frame.columns[at]]))]
+    return []
 
 
 def _guess(names: list[Any]) -> list[Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from foldin.engine.ranking.histories import Histories, Pairs
 from foldin.engine.ranking.signals import FEATURES, SIGNALS
 from foldin.engine.ranking.signals.interface import Values
+from foldin.engine.ranking.signals.trending import are_untouched
 from foldin.engine.ranking.site import Site
 from foldin.engine.types import Floats, Mask
 
@@ -54,6 +55,8 @@ class Evidence:
                 )
             elif values is not None:
                 row[:] = values(pairs)
+        if (untouched := are_untouched(self.site, self.histories, pairs)).any():
+            features[[not FEATURES[name].untouched for name in names]] *= ~untouched
         return features
 
 

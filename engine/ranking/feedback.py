@@ -23,7 +23,7 @@ ALWAYS = -1e16
 @dataclass(frozen=True)
 class Feedback:
     type_names: tuple[str, ...] = ()
-    # The types that lists aim at. None means every event, and liked ratings.
+    # The types that lists aim at. Empty means every event, and liked ratings.
     goal: tuple[int, ...] = ()
     # The ratings that get the GRADES, and the one above which a rating is liked.
     knots: tuple[float, ...] = (3 * ALWAYS, 2 * ALWAYS, ALWAYS)
@@ -52,6 +52,15 @@ class Feedback:
         grades, rated = np.ones(rows.size, np.float32), rows.types == RATING
         grades[rated] = np.interp(rows.values[rated], self.knots, GRADES)
         return grades
+
+    def strengths(self, rows: Interactions) -> Floats:
+        """(rows,): 1 for an event, and for a rating from 0 at the bottom of the scale to 1."""
+        strengths, rated = np.ones(rows.size, np.float32), rows.types == RATING
+        low, _, middle = self.knots
+        # The power makes a 5 count three times as much as a 3.
+        if middle > ALWAYS:
+            strengths[rated] = np.interp(rows.values[rated], (low, 2 * middle - low), (0, 1)) ** 1.5
+        return strengths
 
     def is_goal(self, rows: Interactions) -> Mask:
         if self.goal:

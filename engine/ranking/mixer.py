@@ -26,7 +26,7 @@ KNOTS = np.array([1, 8], np.float32)
 # (short or long history) × (away or active).
 CONTEXTS = 4
 # A history of this many rows counts as half short and half long.
-MIDDLING_LENGTH = 10
+MIDDLING_LENGTH = 6
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def context_shares(evidence: Evidence) -> Floats:
     """(histories, CONTEXTS). Each row sums to 1."""
     histories = evidence.histories
     lengths = np.diff(histories.starts)
-    long, active = lengths / (lengths + MIDDLING_LENGTH), np.zeros(histories.count)
+    long, active = lengths**2 / (lengths**2 + MIDDLING_LENGTH**2), np.zeros(histories.count)
     if histories.ordered:
         latest = np.append(histories.rows.times, np.nan)[histories.starts[1:] - 1]
         away = np.where(lengths > 0, (histories.now - latest).clip(0), np.nan)

@@ -15,6 +15,8 @@ from foldin.engine.ranking.terms import Terms
 from foldin.engine.ranking.trends import Trends
 from foldin.engine.types import Floats, Ints, Side
 
+NO_REGRESSION: tuple[Ints, Floats] = np.zeros(0, np.int64), np.zeros((0, 0), np.float32)
+
 
 @dataclass(frozen=True)
 class Representations:
@@ -31,6 +33,10 @@ class Representations:
     follows: sparse.csr_array
     successors: sparse.csr_array
     near: sparse.csr_array
+    # (some,) ascending items, and the (some, some) weights by which they predict each other.
+    # Only a log without usable times has them.
+    regressed_items: Ints
+    regression: Floats
     # (items,): the share of each item's users who came back to it.
     return_rates: Floats
     trends: Trends
@@ -47,9 +53,8 @@ class Representations:
         terms, content = Terms.fit([ItemFeatures()] * n_items)
         none = 0 * sparse.eye_array(n_items, dtype=np.float32, format="csr")
         no_terms, rates = np.zeros((0, rank), np.float32), np.zeros(n_items, np.float32)
-        return cls(
-            counts, als, terms, content, no_terms, none, none, none, rates, Trends.empty(n_items)
-        )
+        tables = content, no_terms, none, none, none, *NO_REGRESSION
+        return cls(counts, als, terms, *tables, rates, Trends.empty(n_items))
 
     @property
     def factors(self) -> Floats:

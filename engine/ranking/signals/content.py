@@ -16,7 +16,8 @@ FEATURES = (
     Feature("content_long", scale=0.5, default=0.3),
     Feature("content_any", scale=0.5, default=0.4, proposes=20),
     # For an item that training never saw, content is most of what there is to go by.
-    Feature("content_for_new", scale=0.5, default=1.0, proposes=20),
+    Feature("content_for_new", scale=0.5, default=1.0, least=1.0, untouched=True, proposes=20),
+    Feature("recent_content_for_new", scale=0.5, default=0.1, untouched=True),
 )
 
 
@@ -33,6 +34,8 @@ def evidence(site: Site, histories: Histories) -> Mapping[str, Values]:
     scores = histories.named(parts, site.content.scores(profiles, site.n_items))
     if (new := site.trained_counts == 0).any():
         scores["content_for_new"] = scores["content_any"] * new
+        if histories.ordered:
+            scores["recent_content_for_new"] = scores["content_short"] * new
     return scores
 
 

@@ -56,9 +56,11 @@ def neighbour_scores(
 
 
 def _evenly(histories: Histories, values: Floats) -> Weights:
-    rows = np.flatnonzero((histories.steps_ago < MOST_ROWS) & (values != 0))
-    lengths = np.diff(histories.starts).clip(max=MOST_ROWS)
-    return Weights(rows, values[rows] / lengths[histories.rows.users[rows]])
+    """The latest rows, or without times an even spread of them."""
+    lengths, steps = np.diff(histories.starts)[histories.rows.users], histories.steps_ago
+    kept = steps < MOST_ROWS if histories.ordered else steps * MOST_ROWS % lengths < MOST_ROWS
+    rows = np.flatnonzero(kept & (values != 0))
+    return Weights(rows, values[rows] / lengths[rows].clip(max=MOST_ROWS))
 
 
 SIGNAL = Signal(FEATURES, evidence)

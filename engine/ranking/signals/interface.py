@@ -18,6 +18,10 @@ class Feature(NamedTuple):
     default: float
     # Which way the weight may point. A bound keeps lists sensible where features overlap.
     sign: Literal[1, 0, -1] = 1
+    # The least that a positive weight may be.
+    least: float = 0.0
+    # Whether it speaks of an item that nobody has touched. The other features are zero there.
+    untouched: bool = False
     # How many of its best items become candidates.
     proposes: int = 0
     # Its weight in /similar/items, where the history is the one item.

@@ -14,7 +14,9 @@ FEATURES = (
     # The chance of a pick, as ALS estimates it.
     Feature("taste", scale=0.2, default=0.6, proposes=60),
     # The same for the items that training never saw, whose factors are estimates of another kind.
-    Feature("taste_for_new", scale=0.05, default=0.6, proposes=20),
+    Feature("taste_for_new", scale=0.2, default=1.0, least=1.0, untouched=True, proposes=20),
+    # The cosine of the two vectors, which is as strong after one pick as after a hundred.
+    Feature("taste_direction", scale=1.0, default=0.3, proposes=20),
     # With ratings: towards the items like those rated above the user's own mean.
     Feature("taste_by_rating", scale=0.2, default=0.2),
 )
@@ -33,6 +35,8 @@ def evidence(site: Site, histories: Histories) -> dict[str, Values]:
     scores = site.factors.scores(np.concatenate(queries), site.n_items)
     taste, *by_rating = scores.reshape(len(queries), histories.count, -1)
     values: dict[str, Values] = dict(zip(["taste_by_rating"], by_rating, strict=False))
+    lengths = np.linalg.norm(queries[0], axis=1, keepdims=True) + np.float32(1e-12)
+    values["taste_direction"] = taste / lengths / site.padded_lengths
     if (new := site.trained_counts == 0).any():
         values["taste_for_new"] = taste * new
         taste *= ~new

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from foldin.engine.ranking.histories import Histories
+from foldin.engine.ranking.histories import Histories, Pairs
 from foldin.engine.ranking.signals.interface import Feature, Signal, Values
 from foldin.engine.ranking.site import Site
+from foldin.engine.ranking.trends import POPULAR
+from foldin.engine.types import Mask
 
 # One for each of `trends.COUNTS`, in their order.
 COUNT_FEATURES = (
@@ -16,7 +18,9 @@ COUNT_FEATURES = (
     Feature("goal_trending", scale=4, default=0.1, proposes=15),
     Feature("goal_popular", scale=8, default=0.1),
 )
-NEW = Feature("new", scale=1, default=-0.3, sign=0)
+# Of an item that training never saw; and of one that nobody has touched since, either.
+NEW = Feature("new", scale=1, default=-0.5, sign=0, untouched=True)
+UNTOUCHED = Feature("untouched", scale=1, default=-0.3, sign=-1, untouched=True)
 
 
 def evidence(site: Site, histories: Histories) -> dict[str, Values]:
@@ -24,7 +28,14 @@ def evidence(site: Site, histories: Histories) -> dict[str, Values]:
         feature.name: histories.trends[:, index] for index, feature in enumerate(COUNT_FEATURES)
     }
     values[NEW.name] = lambda pairs: (site.trained_counts[pairs.items] == 0).astype(np.float32)
+    values[UNTOUCHED.name] = lambda pairs: are_untouched(site, histories, pairs).astype(np.float32)
     return values
 
 
-SIGNAL = Signal((*COUNT_FEATURES, NEW), evidence)
+def are_untouched(site: Site, histories: Histories, pairs: Pairs) -> Mask:
+    unpicked = histories.trends[pairs.owners, POPULAR, pairs.items] == 0
+    untouched: Mask = unpicked & (site.trained_counts[pairs.items] == 0)
+    return untouched & ~histories.seen.take(pairs.flat)
+
+
+SIGNAL = Signal((*COUNT_FEATURES, NEW, UNTOUCHED), evidence)

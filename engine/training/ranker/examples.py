@@ -12,6 +12,7 @@ from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.ranking.evidence import Evidence
 from foldin.engine.ranking.histories import Histories, Pairs
 from foldin.engine.ranking.mixer import context_shares
+from foldin.engine.ranking.ranker import MOST_EVENTS
 from foldin.engine.ranking.signals import FEATURES
 from foldin.engine.ranking.site import Site
 from foldin.engine.training.ranker.holdout import Questions
@@ -38,6 +39,8 @@ class Examples(NamedTuple):
     # (questions,)
     users: Ints
     weights: Floats
+    # False for a copy of a question with its history cut short.
+    real: Mask
 
     def take(self, chosen: Mask) -> Examples:
         columns = [column[chosen] for column in self[2:]]
@@ -104,6 +107,7 @@ def examples(batch: Batch, questions: Questions, ordered: bool) -> Examples:
         context_shares(evidence),
         users,
         questions.weights[part],
+        starts <= np.maximum(questions.firsts[part], stops - MOST_EVENTS),
     )
 
 

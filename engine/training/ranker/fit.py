@@ -89,7 +89,7 @@ def _ask(
 
     def ask(batch: Batch) -> tuple[Examples, Examples, int]:
         whole = examples(batch, questions, inputs.survey.ordered)
-        kept = whole.take(mixing.is_judged(whole.users, share, inputs.seed))
+        kept = whole.take(whole.real & mixing.is_judged(whole.users, share, inputs.seed))
         return mixing.sampled(whole, inputs.seed + batch.part.start), kept, batch.part.start
 
     for sample, kept, done in mapped(ask, batches(site, questions)):

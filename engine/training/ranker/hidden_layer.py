@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from foldin.engine.ranking.mixer import CONTEXTS, KNOTS, HiddenLayer, Mixer
+from foldin.engine.ranking.signals import FEATURES
 from foldin.engine.training.ranker.softmax import Design
 from foldin.engine.types import Floats
 
@@ -22,6 +23,8 @@ def fit_hidden_layer(design: Design, mixer: Mixer, seed: int) -> Mixer:
     some = asked[:: -(-len(asked) // 1000)]
     sample = design.responses[some][design.offsets[some] >= 0]
     centre, deviation = sample.mean(axis=0), (sample.std(axis=0) + LEAST_DEVIATION)[:, None]
+    # Held-out history seldom has an untouched item, so their order is left to the linear part.
+    deviation[np.tile([FEATURES[name].untouched for name in mixer.features], len(KNOTS))] = np.inf
     fixed = design.logits(mixer.weights.reshape(CONTEXTS, -1)) + design.offsets
     inputs = rng.standard_normal((width, UNITS), np.float32) / np.float32(np.sqrt(width))
     biases, outputs = np.zeros((CONTEXTS, UNITS), np.float32), np.zeros(UNITS, np.float32)

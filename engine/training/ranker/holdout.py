@@ -20,8 +20,11 @@ WANTED_VISITS, LEAST_SHARE, LARGEST_SHARE = 10_000, 0.08, 0.25
 # The held-out rows come to one process, so their number is bounded.
 MOST_ROWS = 300_000
 # Lists are asked for after a pick or two, also on a site whose stored histories are all long.
-# So histories are cut to these lengths until this share of the questions has a short one.
-SHORT_LENGTHS, SHORT_SHARE = (1, 3, 10), 0.15
+# So some questions are asked again with their histories cut to these lengths, until the short ones
+# make up this share of the most that may be asked.
+SHORT_LENGTHS, SHORT_SHARE = (1, 2, 4), 0.15
+# A copy has the same answers as its original, and says that much less.
+COPY_WEIGHT = 0.25
 
 
 @dataclass(frozen=True)
@@ -72,9 +75,9 @@ def hold_out(
     early, late = log.transform(_early, *rule), _gathered(log.reduce(_late, *rule)).in_time_order()
     moments = late.times if survey.ordered else np.zeros(late.size)
     asked = _choose(late, moments, feedback.is_goal(late), most, seed)
-    chosen = np.zeros(len(log.user_ids), bool)
-    chosen[late.users[asked]] = True
-    before = _gathered(early.reduce(_latest_of, Stacked(chosen)))
+    is_asked = np.zeros(len(log.user_ids), bool)
+    is_asked[late.users[asked]] = True
+    before = _gathered(early.reduce(_latest_of, Stacked(is_asked)))
     # Sorting by user keeps each one's rows in time order, and those of one moment together.
     everything = Interactions.joined([before, late])
     order = np.argsort(everything.users, kind="stable")
@@ -84,11 +87,14 @@ def hold_out(
     stops, ends = runs[run], np.append(runs, rows.size)[run + 1]
     users = rows.users[stops]
     firsts = rows.users.searchsorted(users)
-    starts = np.maximum(firsts, stops - _lengths(stops - firsts, seed))
     arrived = late.times.searchsorted(late.times[asked]) * survey.ordered
     # Every user's lists matter alike, but more questions do say more.
     weights = np.bincount(users, minlength=1)[users] ** -0.5
-    return early, Questions(late, arrived, rows, firsts, starts, stops, ends, weights)
+    chosen, lengths = _with_short_copies(stops - firsts, most, seed)
+    starts = np.maximum(firsts[chosen], stops[chosen] - lengths)
+    bounds = firsts[chosen], starts, stops[chosen], ends[chosen]
+    weights = weights[chosen] * np.where(lengths < MOST_EVENTS, COPY_WEIGHT, 1)
+    return early, Questions(late, arrived[chosen], rows, *bounds, weights)
 
 
 def _choose(late: Interactions, moments: Floats, goal: Mask, most: int, seed: int) -> Ints:
@@ -103,12 +109,21 @@ def _choose(late: Interactions, moments: Floats, goal: Mask, most: int, seed: in
     return np.sort(rows[order][np.argsort(turns + lots[order])[:most]])
 
 
-def _lengths(available: Ints, seed: int) -> Ints:
-    """How many of its latest rows each history shows."""
-    rng, long = np.random.default_rng(seed), available > SHORT_LENGTHS[-1]
-    lacking = SHORT_SHARE * len(long) - np.count_nonzero(~long & (available > 0))
-    cut = long & (rng.random(len(long)) * max(long.sum(), 1) < lacking)
-    return np.where(cut, rng.choice(SHORT_LENGTHS, len(long)), MOST_EVENTS)
+def _with_short_copies(available: Ints, most: int, seed: int) -> tuple[Ints, Ints]:
+    """The questions to ask, ascending and some more than once, and how many rows each shows."""
+    rng, size = np.random.default_rng(seed), len(available)
+    originals, lengths = (
+        np.tile(np.arange(size), len(SHORT_LENGTHS)),
+        np.repeat(SHORT_LENGTHS, size),
+    )
+    lacking = SHORT_SHARE * most - np.count_nonzero(
+        (available > 0) & (available <= lengths.max(initial=0))
+    )
+    possible = np.flatnonzero(available[originals] > 2 * lengths)
+    copies = rng.permutation(possible)[: max(int(lacking), 0)]
+    chosen = np.append(np.arange(size), originals[copies])
+    order = np.argsort(chosen, kind="stable")
+    return chosen[order], np.append(np.full(size, MOST_EVENTS), lengths[copies])[order]
 
 
 def _is_late(shard: LogShard, cut: float, share: float, user_share: float, seed: int) -> Mask:

@@ -22,6 +22,8 @@ SLOTS, MOST_ANSWERS = 64, 24
 # Fewer questions than this say too little to report, or to set the ranker aside for.
 FEWEST_JUDGED = 50
 LIST_LENGTH = 10
+# With more answers than this to a question, it pays to favour those near the top.
+SEVERAL = 2
 # The layer has about a thousand weights.
 FEWEST_FOR_HIDDEN_LAYER = 2000
 # Where hardly anybody repeats, this weight on `had_before` sends a user's own items to the end.
@@ -86,6 +88,11 @@ def learn_mixers(
         design = _design(fitted, table, mode)
         fitting = replace(design, answers=design.answers * unjudged[:, None])
         linear = fit_mixer(fitting, prior)
+        if np.count_nonzero(design.answers) > SEVERAL * np.count_nonzero(
+            design.answers.any(axis=1)
+        ):
+            design, fitting = design.focused(linear), fitting.focused(linear)
+            linear = fit_mixer(fitting, prior, linear)
         mixer = _with_hidden_layer(
             linear, fitting, replace(design, answers=design.answers - fitting.answers), seed
         )

@@ -1,21 +1,23 @@
 """Fits what the signals need to a log, by map and reduce over its shards."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from foldin.engine.data.events import RATING, LogShard
+from foldin.engine.data.events import RATING, Interactions, LogShard
 from foldin.engine.data.shards import Least, Rows, Shard, Shards, Stacked
 from foldin.engine.models.als.model import ImplicitAls
 from foldin.engine.models.als.solver import fit_als
 from foldin.engine.progress import Progress
 from foldin.engine.ranking.feedback import Feedback
-from foldin.engine.ranking.representations import Representations
+from foldin.engine.ranking.representations import NO_REGRESSION, Representations
 from foldin.engine.ranking.signals.event_types import MOST_DISTINGUISHED
 from foldin.engine.ranking.terms import Terms
 from foldin.engine.ranking.trends import Trends
 from foldin.engine.training.ranker.cooccurrence import fit_cooccurrence
+from foldin.engine.training.ranker.item_regression import fit_item_regression
 from foldin.engine.training.ranker.survey import SAMPLE_SIZE, Survey, row_hashes
 from foldin.engine.training.ranker.term_factors import fit_term_factors
 from foldin.engine.types import Floats, Ints, Mask, Side
@@ -42,7 +44,7 @@ def fit_representations(
 ) -> Representations:
     """`start` is a fit to most of the same log."""
     feedback, ordered = inputs.feedback, inputs.survey.ordered
-    graded = log.transform(_graded_pairs, feedback)
+    graded = log.transform(_pairs, feedback.grades)
     users, items = graded.reduce(_count_pairs)
     counts: dict[Side, Ints] = {
         "user": users.array.astype(np.int32),
@@ -59,11 +61,16 @@ def fit_representations(
     term_factors = fit_term_factors(known[touched], factors[touched], inputs.seed)
     factors[~touched] = known[~touched] @ term_factors
     together = fit_cooccurrence(log.transform(_first_picks, feedback), items, ordered)
+    # Beside the signals that read order, the regression adds time and nothing else.
+    regressed = NO_REGRESSION
+    if not ordered:
+        strengths = log.transform(_pairs, feedback.strengths)
+        regressed = fit_item_regression(strengths, items, als.model.penalty)
     (returns,) = log.reduce(_count_returns)
     usual = returns.sum() / max(items.sum(), 1)
     rates = (returns + RETURN_SHRINKAGE * usual) / (items + RETURN_SHRINKAGE)
     return Representations(
-        *(counts, als, inputs.terms, inputs.content, term_factors, *together),
+        *(counts, als, inputs.terms, inputs.content, term_factors, *together, *regressed),
         return_rates=rates.astype(np.float32),
         trends=_fit_trends(log.transform(_latest_picks, feedback), inputs),
         span=inputs.survey.span,
@@ -133,13 +140,13 @@ def _mask(rows: Ints, size: int) -> Mask:
     return mask
 
 
-def _graded_pairs(shard: LogShard, feedback: Feedback) -> Shard:
-    """Each (user, item) once. A rating's grade overrules the pair's events."""
+def _pairs(shard: LogShard, values: Callable[[Interactions], Floats]) -> Shard:
+    """Each (user, item) once. A rating's value overrules the pair's events."""
     rows, keys = shard.rows, _pair_keys(shard)
     order = _firsts(2 * keys + (rows.types != RATING))
     kept = order[np.diff(keys[order], prepend=-1) > 0]
     starts = rows.users[kept].searchsorted(shard.first_user + np.arange(shard.n_users + 1))
-    entries = Rows(starts, rows.items[kept].astype(np.int32), feedback.grades(rows)[kept])
+    entries = Rows(starts, rows.items[kept].astype(np.int32), values(rows)[kept])
     return Shard(shard.first_user, shard.n_items, entries)
 
 

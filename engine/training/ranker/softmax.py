@@ -18,7 +18,9 @@ from foldin.engine.ranking.signals import FEATURES
 from foldin.engine.types import Floats
 
 # The prior's precisions: for a weight's mean over the contexts, and for each context about it.
-ABOUT_DEFAULT, ABOUT_MEAN = 10.0, 50.0
+ABOUT_DEFAULT, ABOUT_MEAN = 10.0, 30.0
+# About the chance of the tenth item of a list.
+CONTENDING_CHANCE = 0.01
 MOST_STEPS = 15
 # A step that gains less than this much log-likelihood per question is the last.
 TOLERANCE = 3e-4
@@ -60,6 +62,14 @@ class Design:
         loss = (self.answers * (top + np.log(totals) - logits)).sum(dtype=np.float64)
         return float(loss), chances / totals
 
+    def focused(self, mixer: Mixer) -> Design:
+        """With each question's weight moved towards its answers that could make a top ten."""
+        chances, totals = self.loss(self.mixed(mixer))[1], self.answers.sum(axis=1, keepdims=True)
+        answers = self.answers * chances / (chances + CONTENDING_CHANCE)
+        return replace(
+            self, answers=answers * totals / (answers.sum(axis=1, keepdims=True) + 1e-35)
+        )
+
     def gradient(self, chances: Floats) -> Floats:
         misses = chances * self.answers.sum(axis=1, keepdims=True) - self.answers
         return np.ravel(self.shares.T @ (misses[:, None] @ self.responses)[:, 0])
@@ -88,6 +98,8 @@ def fit_mixer(design: Design, prior: Mixer, start: Mixer | None = None) -> Mixer
         return prior
     centre, weights = prior.weights.ravel(), (start or prior).weights.ravel().astype(np.float64)
     signs = np.tile([FEATURES[name].sign for name in prior.features], CONTEXTS * len(KNOTS))
+    floors = np.tile([FEATURES[name].least for name in prior.features], CONTEXTS * len(KNOTS))
+    floors = floors / len(KNOTS)
     mean = np.full((CONTEXTS, CONTEXTS), 1 / CONTEXTS)
     between = ABOUT_DEFAULT * mean / CONTEXTS + ABOUT_MEAN * (np.eye(CONTEXTS) - mean)
     precision = np.kron(between, np.eye(len(centre) // CONTEXTS))
@@ -100,7 +112,8 @@ def fit_mixer(design: Design, prior: Mixer, start: Mixer | None = None) -> Mixer
     for _ in range(MOST_STEPS):
         slope = design.gradient(chances) + precision @ (weights - centre)
         curvature = design.curvature(chances) + precision
-        step = bounded_minimum(curvature, curvature @ weights - slope, signs) - weights
+        above = weights - floors
+        step = bounded_minimum(curvature, curvature @ above - slope, signs) - above
         for length in (1, 0.5, 0.2, 0.05, 0.01, 0):
             if (tried := objective(weights + length * step))[0] <= value:
                 break

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from foldin.engine.ranking.site import CLOCK_SLACK_SECONDS
 from foldin.engine.types import Floats, Ints
 
 SAMPLE_SIZE = 200_000
-# Ratings closer together than this were stamped by a program that loaded them, not by a person.
-HUMAN_SECONDS = 0.5
+# Rows closer together than this were stamped as a program loaded them. People rate slowly, but a
+# page may send events in quick succession.
+RATING_SECONDS, EVENT_SECONDS = 0.5, 1e-4
 # Times are usable if they move on at this share of the steps within histories. Large baskets,
 # whose rows share a time, still do at one step in twenty.
 LEAST_MOVING_SHARE = 0.01
@@ -53,6 +54,8 @@ def survey(log: Shards) -> tuple[Shards, Survey]:
         log, sample = log.transform(_undated_after, latest), sample[sample <= latest]
     mostly_dated = len(sample) > min(size, SAMPLE_SIZE) / 2
     ordered = mostly_dated and sample[0] < sample[-1] and moving >= LEAST_MOVING_SHARE * steps
+    if not ordered and type_counts[RATING]:
+        log = log.transform(_shuffled)
     gap = float(np.median(gaps.array)) if len(gaps.array) else 1.0
     return log, Survey(
         size, type_counts, sample, bool(ordered), gap, size - (steps - moving) * bool(ordered)
@@ -74,9 +77,15 @@ def _count_types(shard: LogShard) -> tuple[Ints]:
 def _sample(shard: LogShard, share: float) -> tuple[Stacked, Stacked, int, int]:
     rows, chosen = shard.rows, row_hashes(shard, seed=-1) < share
     within = (rows.users[1:] == rows.users[:-1]) & ~np.isnan(gaps := np.diff(rows.times))
-    moving = within & (gaps > np.where(rows.types[1:] == RATING, HUMAN_SECONDS, 0))
+    moving = within & (gaps > np.where(rows.types[1:] == RATING, RATING_SECONDS, EVENT_SECONDS))
     times = rows.times[chosen & ~np.isnan(rows.times)]
     return Stacked(times), Stacked(gaps[moving & chosen[1:]]), int(within.sum()), int(moving.sum())
+
+
+def _shuffled(shard: LogShard) -> LogShard:
+    """Ratings with no times come in the order of their items, which must not pass for history."""
+    order = np.lexsort((row_hashes(shard, seed=-2), shard.rows.users))
+    return replace(shard, rows=shard.rows.take(order))
 
 
 def _undated_after(shard: LogShard, latest: float) -> LogShard:
