@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from foldin.engine.data.events import Interactions
 from foldin.engine.types import Floats, Ints, Mask
@@ -31,10 +32,13 @@ COUNTS = (
     Count(0.05, 250, goal_only=True),
     Count(np.inf, np.inf, goal_only=True),
 )
-TRENDING, POPULAR = (0, 1, 2), 3
+POPULAR, GOAL_POPULAR = 3, 5
 GOAL_ONLY = np.array([count.goal_only for count in COUNTS])
 # A user counts once for an item within each run of this many live rows. The runs bound memory.
 RUN = 2**17
+# The present moves on when this many picks in a row agree on it, so one stray date cannot move it.
+# A pick from over a week before the present is a backfill.
+AGREEING, BACKFILL_SECONDS = 10, 7 * 86_400
 # A count below this is rounding, and would be slow to compute with.
 NEGLIGIBLE = 1e-3
 
@@ -54,6 +58,9 @@ class Trends:
     clock: int = 0
     rows_read: int = 0
     counted: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    # The present, and the times of the latest picks, which may be about to move it.
+    present: float = -np.inf
+    latest_times: Floats = field(default_factory=lambda: np.full(AGREEING, -np.inf))
 
     @classmethod
     def empty(cls, n_items: int = 0, n_picks: int = 0) -> Trends:
@@ -80,8 +87,12 @@ class Trends:
         The result is the same however a stream of rows is cut into calls.
         """
         first, counted = self._first_of_their_run(rows, goal)
-        times = rows.times[first]
-        ages = np.where(np.isnan(times), np.inf, np.interp(times, self.past_times, self.past_ages))
+        times = np.nan_to_num(rows.times[first], nan=-np.inf)
+        stream = np.append(self.latest_times, times)
+        agreed = sliding_window_view(stream, AGREEING).min(axis=1)
+        presents = np.maximum.accumulate(np.maximum(agreed, self.present))
+        ages = np.interp(times, self.past_times, self.past_ages)
+        ages[np.isinf(times) | (times < presents[1:] - BACKFILL_SECONDS)] = np.inf
         # A few trained rows with wrong, late dates must not make every live one a backfill.
         live = ages <= self.half_lives[0]
         clocks = self.clock + np.cumsum(live)
@@ -95,7 +106,7 @@ class Trends:
         counts[counts < NEGLIGIBLE**4] = 0
         now, read = float(np.fmax.reduce(rows.times, initial=self.now)), self.rows_read + rows.size
         later = replace(self, counts=counts, now=now, clock=clock, rows_read=read, counted=counted)
-        return later, picks
+        return replace(later, present=float(presents[-1]), latest_times=stream[-AGREEING:]), picks
 
     def during(self, picks: Picks, arrived: Ints) -> Floats:
         """(moments, COUNTS, items): `current` as it was once `arrived[m]` of the rows were in.

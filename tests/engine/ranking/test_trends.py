@@ -1,0 +1,75 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from foldin.engine.data.events import Interactions
+from foldin.engine.ranking import trends
+from foldin.engine.ranking.trends import GOAL_POPULAR, POPULAR, Trends
+
+N_ITEMS, DAY = 6, 86_400.0
+
+
+def picks(users, items, times):
+    return Interactions.of_items(np.array(items), 0, times)._replace(users=np.array(users))
+
+
+def after(start, rows):
+    return start.after(rows, np.ones(rows.size, bool))[0]
+
+
+def stream(seed, size=60):
+    rng = np.random.default_rng(seed)
+    times = DAY * (np.arange(size) + rng.choice([0, 0, 0, -50, np.nan], size))
+    return picks(rng.integers(15, size=size), rng.integers(N_ITEMS, size=size), times)
+
+
+def test_counts_equal_a_pick_by_pick_decay():
+    rng, start = np.random.default_rng(0), Trends.empty(N_ITEMS)
+    rows = picks(rng.integers(20, size=80), rng.integers(N_ITEMS, size=80), np.arange(80.0))
+    goal, expected, counted = rng.random(80) < 0.3, np.zeros_like(start.counts), set()
+    for key in zip(rows.users, rows.items, goal, strict=True):
+        if key not in counted:
+            counted.add(key)
+            expected *= 0.5 ** (1 / start.half_lives[:, None])
+            expected[:, key[1]] += [key[2] or not count.goal_only for count in trends.COUNTS]
+    found = start.after(rows, goal)[0].counts
+    assert found == pytest.approx(expected)
+    assert 0 < found[GOAL_POPULAR].sum() < found[POPULAR].sum() == len(counted)
+
+
+@settings(max_examples=30, derandomize=True, deadline=None)
+@given(st.integers(0, 99), st.lists(st.integers(0, 60), max_size=4))
+def test_how_a_stream_is_cut_changes_nothing(seed, cuts):
+    rows, pieces = stream(seed), Trends.empty(N_ITEMS)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(trends, "RUN", 25)
+        for part in np.split(np.arange(rows.size), sorted(cuts)):
+            pieces = after(pieces, rows.take(part))
+        assert pieces.counts == pytest.approx(after(Trends.empty(N_ITEMS), rows).counts, abs=1e-9)
+
+
+def test_validation_sees_the_counts_that_serving_would():
+    start, rows, arrived = after(Trends.empty(N_ITEMS), stream(1)), stream(2), [0, 7, 7, 30, 55]
+    rows = rows._replace(times=rows.times + 60 * DAY, users=rows.users + 15)
+    during = start.during(start.after(rows, np.ones(rows.size, bool))[1], np.array(arrived))
+    for counts, stop in zip(during, arrived, strict=True):
+        assert counts == pytest.approx(after(start, rows.take(slice(stop))).current(), abs=5e-3)
+
+
+@pytest.mark.parametrize("trained", [False, True])
+def test_a_backfill_is_popular_but_no_trend(trained):
+    start = Trends.empty(N_ITEMS)
+    if trained:
+        start = replace(start, past_times=np.array([0, 400 * DAY]), past_ages=np.array([9e3, 0]))
+    else:
+        start = after(start, picks(range(20), [0] * 20, 400 * DAY))
+    counts = after(start, picks(range(100), [1] * 100, 30 * DAY)).current()
+    assert counts[POPULAR, 1] == 100 and counts[0, 1] == 0
+
+
+def test_one_late_date_does_not_make_the_rest_a_backfill():
+    rows = picks(range(21), [0] + [1] * 20, [900 * DAY] + [DAY] * 20)
+    assert after(Trends.empty(N_ITEMS), rows).current()[0].argmax() == 1
