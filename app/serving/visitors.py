@@ -1,7 +1,6 @@
 """Whom a list is for: a stored user, a visitor with unsaved ratings or events, or a stranger."""
 
 import asyncio
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,12 +13,10 @@ from foldin.app.serving.states import fold_in
 from foldin.app.serving.version import Basis, Version
 from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.ranking.ranker import MOST_EVENTS, Person
+from foldin.engine.ranking.sessions import with_unsaved
 from foldin.engine.types import Floats, Ints
 from foldin.store.records.history import History
 from foldin.store.records.lookup import Entry, Found
-
-# What a request brings is dated this far apart, just after all that is stored.
-STEP_SECONDS = 0.001
 
 
 @dataclass(frozen=True)
@@ -61,17 +58,12 @@ class Visitor:
     def person(self, index: CandidateIndex, rating_state: Floats | None) -> Person:
         rows, version = self.stored, index.version
         if self.has_unsaved:
-            known = index.site.credible(rows).times
-            latest = np.fmax.reduce(known, initial=index.site.trends.now)
-            now = (latest if np.isfinite(latest) else time.time()) + STEP_SECONDS
-            rated = self.unsaved_ratings._replace(times=np.full(self.unsaved_ratings.size, now))
-            times = now + STEP_SECONDS * np.arange(1, self.session.size + 1)
-            rows = Interactions.joined([self._standing, rated, self.session._replace(times=times)])
+            rows = with_unsaved(index.site, self._standing, self.unsaved_ratings, self.session)
         row = None
         if self.entry and self.basis(version) == "trained":
             row = version.trained.ranker.ids["user"].row(self.entry.key)
         history = rows._replace(items=index.positions(rows.items))
-        return Person(history.take(history.items >= 0), rating_state, -1 if row is None else row)
+        return Person(history, rating_state, -1 if row is None else row)
 
     @property
     def _standing(self) -> Interactions:

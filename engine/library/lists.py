@@ -1,6 +1,5 @@
 """A model's lists, with the people and the catalogue laid out as the service lays them out."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,18 +11,15 @@ from foldin.engine.data.ratings import Id
 from foldin.engine.library.histories import latest
 from foldin.engine.library.subjects import Folded, Subject, rating_values, states_of
 from foldin.engine.ranking.feedback import OTHER_TYPE
-from foldin.engine.ranking.formula import Formula
-from foldin.engine.ranking.histories import Pairs
 from foldin.engine.ranking.lists import ListQuery, Ranked, Repeats, top_items
 from foldin.engine.ranking.neighbours import SHORTLIST, highest, neighbours
-from foldin.engine.ranking.ranker import Person, Ranker
+from foldin.engine.ranking.ranker import Person
+from foldin.engine.ranking.sessions import next_moment, with_unsaved
 from foldin.engine.ranking.similar_items import similar_items
 from foldin.engine.ranking.site import Site
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import Floats, Ints, Side
 
-# A session's events are dated this far apart, just after all that was trained on.
-STEP_SECONDS = 0.001
 Scored = list[tuple[Subject, float]]
 
 
@@ -50,8 +46,7 @@ class Lists:
         had = person.history.items[person.history.items >= 0]
         query = ListQuery(n, repeats=repeats, wanted=wanted[:-1], had=had)
         person = person._replace(history=latest(person.history))
-        rank = _top_by_formula if ranker.is_formula else top_items
-        return self._named(rank(ranker, site, person, query), new)
+        return self._named(top_items(ranker, site, person, query), new)
 
     def similar_items(self, item: Subject, n: int) -> Scored:
         ranker, ratings = self.trained.ranker, self.trained.ratings
@@ -87,14 +82,13 @@ class Lists:
         if not isinstance(user, Folded):
             (row,) = ranker.ids["user"].rows([user])
             return Person(ranker.history_of(row), state, row)
-        now, values, type_of = self._now(), rating_values(user, "user"), ranker.feedback.type_of
-        rated = Interactions.of_items(self._rows(list(user.ratings)), RATING, now, values)
+        values, type_of = rating_values(user, "user"), ranker.feedback.type_of
+        rated = Interactions.of_items(self._rows(list(user.ratings)), RATING, values=values)
         session = Interactions.of_items(
             self._rows([item for item, _ in user.events]),
             [type_of(name) if name else self._usual_type for _, name in user.events],
-            now + STEP_SECONDS * np.arange(1, len(user.events) + 1),
         )
-        return Person(Interactions.joined([rated, session]), state)
+        return Person(with_unsaved(self.trained.site, Interactions.empty(), rated, session), state)
 
     def _site_with(self, new: Sequence[Folded]) -> Site:
         """The catalogue with these items after the trained ones."""
@@ -109,7 +103,9 @@ class Lists:
         return site
 
     def _with_ratings(self, site: Site, position: int, item: Folded, values: Floats) -> Site:
-        rows = Interactions.of_items(np.full(len(values), position), RATING, self._now(), values)
+        rows = Interactions.of_items(
+            np.full(len(values), position), RATING, next_moment(site), values
+        )
         raters = self.trained.ranker.ids["user"].rows(item.ratings)
         site = site.with_activity(rows._replace(users=np.arange(rows.size)), raters)[0]
         if site.ratings is None:
@@ -120,10 +116,6 @@ class Lists:
     def _rating_states(self, side: Side, subjects: Sequence[Subject]) -> Floats:
         ratings = self.trained.require_ratings()
         return states_of(ratings.predictor(), ratings.ids, side, subjects)
-
-    def _now(self) -> float:
-        now = self.trained.site.trends.now
-        return (now if np.isfinite(now) else time.time()) + STEP_SECONDS
 
     @cached_property
     def _usual_type(self) -> int:
@@ -140,18 +132,3 @@ class Lists:
         ids = self.trained.ranker.ids["item"].ids
         items = [ids.item(at) if at < len(ids) else new[at - len(ids)] for at in ranked.positions]
         return list(zip(items, ranked.scores.tolist(), strict=True))
-
-
-def _top_by_formula(ranker: Ranker, site: Site, person: Person, query: ListQuery) -> Ranked:
-    """The list of a format 1 model as its own release made it: exact to any depth."""
-    eligible = top_items(ranker, site, person, query._replace(n=site.n_items)).positions
-    # It weighs popularity by the number of all ratings, so unknown items get positions too.
-    items = person.history.items.copy()
-    added = int(np.count_nonzero(items < 0))
-    items[items < 0] = site.n_items + np.arange(added)
-    person = person._replace(history=person.history._replace(items=items))
-    evidence, formula = ranker.evidence(site.widened(site.n_items + added), person), Formula()
-    positions = np.sort(eligible)
-    logits = formula.logits(evidence, Pairs(np.zeros_like(positions), positions, positions))
-    order = np.argsort(-logits, kind="stable")[: query.n]
-    return Ranked(positions[order], formula.scores(logits[order]))

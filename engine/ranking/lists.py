@@ -52,11 +52,9 @@ def top_items(ranker: Ranker, site: Site, person: Person, query: ListQuery) -> R
     wanted = eligible if query.wanted is None else eligible & query.wanted
     if query.rank == "rating" and (ranked := _by_rating(site, person, wanted, query.n)):
         return ranked
-    may_repeat = query.repeats != "exclude" and (person.history.types != RATING).any()
-    mixer, evidence = (
-        ranker.mixers["mix" if may_repeat else "exclude"],
-        ranker.evidence(site, person),
-    )
+    evidence = ranker.evidence(site, person)
+    may_repeat = query.repeats != "exclude" and (evidence.histories.rows.types != RATING).any()
+    mixer = ranker.mixers["mix" if may_repeat else "exclude"]
     positions, logits = np.zeros(0, np.int64), np.zeros(0)
     for tier, own in _tiers(mixer, evidence, eligible, wanted):
         positions, logits = np.append(positions, tier), np.append(logits, own)
@@ -81,6 +79,9 @@ def _tiers(
 ) -> Iterator[tuple[Ints, Floats]]:
     """The wanted items' positions and logits, best first. Ties go to the lower position."""
     left, breadth, pool = wanted.copy(), mixer.breadth, eligible
+    # A format 1 model promised the exact order, as far as that is affordable.
+    if isinstance(mixer, Formula):
+        pool = left
     while left.any():
         chosen = evidence.candidates(pool[None], breadth)
         if pool is left and (np.count_nonzero(left) <= FEW_ITEMS or not chosen.any()):

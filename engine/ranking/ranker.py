@@ -116,7 +116,13 @@ class Ranker:
             *(rows, grades, site.n_items, self.ordered, now, site.current_trends[None]),
             rating_states=None if state is None else state[None],
         )
-        if self.is_formula and person.trained_row >= 0:
-            states = self.learned.als.tables["user"][[person.trained_row]]
-            histories = replace(histories, als_states=states)
-        return histories
+        return self._for_formula(site, histories, person) if self.is_formula else histories
+
+    def _for_formula(self, site: Site, histories: Histories, person: Person) -> Histories:
+        """With the ALS state that a format 1 model gave, which counts unknown items too."""
+        als = self.learned.als
+        if person.trained_row >= 0:
+            return replace(histories, als_states=als.tables["user"][[person.trained_row]])
+        count = histories.n_distinct + np.count_nonzero(person.history.items < 0)
+        states = als.model.states("user", user_states(site, histories)[:, :-2], count)
+        return replace(histories, als_states=states)

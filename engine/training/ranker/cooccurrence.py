@@ -9,6 +9,7 @@ from scipy import sparse
 
 from foldin.engine.data.events import LogShard
 from foldin.engine.data.shards import Shards
+from foldin.engine.numerics.threads import mapped
 from foldin.engine.types import Floats, Ints
 
 # Items this many steps apart still count, with a weight of 1 / steps.
@@ -51,9 +52,11 @@ def fit_cooccurrence(firsts: Shards, counts: Ints, ordered: bool) -> Cooccurrenc
 def _count(shard: LogShard, start: int, stop: int) -> tuple[sparse.csr_array, ...]:
     """(stop - start, items): how often each item came after these, before them, and next."""
     items = shard.rows.items.astype(np.int32)
-    rows = np.flatnonzero((items >= start) & (items < stop))
-    rows = rows[np.argsort(items[rows], kind="stable")]
-    starts = np.append(0, np.cumsum(np.bincount(items[rows] - start, minlength=stop - start)))
+    found = np.flatnonzero((items >= start) & (items < stop))
+    # A counting sort of the rows by item.
+    places = items[found] - start, found
+    by_item = sparse.csr_array((np.ones(len(found), bool), places), (stop - start, len(items)))
+    rows, starts = by_item.indices, by_item.indptr
     windows = sliding_window_view(np.pad(items, WINDOW), WINDOW)
     owners, steps = shard.rows.users[rows] - shard.first_user, np.arange(1, WINDOW + 1)
     sides = (
@@ -61,13 +64,19 @@ def _count(shard: LogShard, start: int, stop: int) -> tuple[sparse.csr_array, ..
         (windows[rows], steps[::-1], rows - shard.starts[owners]),
         (windows[rows + WINDOW + 1, :1], steps[:1], shard.starts[owners + 1] - 1 - rows),
     )
-    identity, counted = sparse.eye_array(shard.n_items, dtype=np.float32, format="csr"), []
-    for others, distances, room in sides:
+    identity = sparse.eye_array(shard.n_items, dtype=np.float32, format="csr")
+
+    def counted(side: tuple[Ints, Ints, Ints]) -> sparse.csr_array:
+        others, distances, room = side
         weights = (distances <= room[:, None]) / distances.astype(np.float32)
         entries = weights.ravel(), others.ravel(), (starts * len(distances)).astype(np.int32)
         # The product sums a row's repeated columns in linear time. `sum_duplicates` would sort.
-        counted.append(sparse.csr_array(entries, (stop - start, shard.n_items)) @ identity)
-    return tuple(counted)
+        summed: sparse.csr_array = (
+            sparse.csr_array(entries, (stop - start, shard.n_items)) @ identity
+        )
+        return summed
+
+    return tuple(mapped(counted, sides))
 
 
 def _best(

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.ranking.evidence import Evidence
@@ -89,18 +90,20 @@ def examples(batch: Batch, questions: Questions, ordered: bool) -> Examples:
     answers[goal.users, goal.items] = allowed[goal.users, goal.items]
     pairs = Pairs.where(evidence.candidates(allowed))
     names = tuple(name for name in FEATURES if name in evidence.values)
-    slots = np.arange(len(pairs.flat)) - pairs.owners.searchsorted(pairs.owners)
-    width = int(slots.max(initial=0)) + 1
+    counts = np.bincount(pairs.owners, minlength=histories.count)
+    slots = np.arange(counts.max(initial=0) or 1)
+    filled = slots < counts[:, None]
+    # (questions, slots): the pair in each slot. An empty slot takes the zero after the last pair.
+    places = np.where(filled, (np.cumsum(counts) - counts)[:, None] + slots, len(pairs.flat))
 
-    def in_slots(values: np.ndarray) -> np.ndarray:
-        table = np.zeros((*values.shape[:-1], histories.count * width), values.dtype)
-        table[..., pairs.owners * width + slots] = values
-        return table.reshape(*values.shape[:-1], histories.count, width)
+    def in_slots(values: NDArray[Any]) -> NDArray[Any]:
+        zero = np.zeros((*values.shape[:-1], 1), values.dtype)
+        return np.concatenate([values, zero], axis=-1).take(places, axis=-1)
 
     return Examples(
         names,
         in_slots(evidence.features(names, pairs)),
-        in_slots(np.ones(len(slots), np.float32)),
+        filled.astype(np.float32),
         in_slots(answers.take(pairs.flat)),
         in_slots(histories.seen.take(pairs.flat)),
         np.stack([answers.sum(axis=1), (answers & ~histories.seen).sum(axis=1)], axis=1),

@@ -1,6 +1,7 @@
 """Trains a ranker: fit to the early history, learn the mix on the latest, and refit to all."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from foldin.engine.numerics.threads import mapped
 from foldin.engine.progress import Progress
 from foldin.engine.ranking.feedback import Feedback
 from foldin.engine.ranking.ranker import Ranker
-from foldin.engine.ranking.representations import Representations
 from foldin.engine.ranking.site import Site
 from foldin.engine.ranking.terms import Terms
 from foldin.engine.training.ranker import mixing
@@ -21,9 +21,8 @@ from foldin.engine.training.ranker.early_ratings import fit_early_ratings
 from foldin.engine.training.ranker.examples import Batch, Examples, batches, examples
 from foldin.engine.training.ranker.holdout import Questions, hold_out
 from foldin.engine.training.ranker.representations import Inputs, fit_representations
-from foldin.engine.training.ranker.survey import survey
+from foldin.engine.training.ranker.survey import Survey, survey
 from foldin.engine.training.report import ListReport
-from foldin.engine.types import Ints
 
 # A question costs time in proportion to the catalogue, so a large one gets fewer.
 MOST_QUESTIONS, FEWEST_QUESTIONS, QUESTION_CELLS = 10_000, 3000, 200_000_000
@@ -31,8 +30,8 @@ MOST_QUESTIONS, FEWEST_QUESTIONS, QUESTION_CELLS = 10_000, 3000, 200_000_000
 JUDGED = 1500
 # With fewer rows than this there is nothing to hold out.
 FEWEST_ROWS = 100
-# Below this share of (user, item) pairs that recur, a site counts as one where nobody repeats.
-LEAST_RETURN_RATE = 0.005
+# With a smaller share of events on an item that the user has had, a site has no repeats to learn.
+LEAST_REPEATS = 0.005
 
 
 def fit_ranker(
@@ -65,13 +64,13 @@ def fit_ranker(
             stage = progress.part(0.3, 0.4, "replaying the latest history")
             fitted, judged = _ask(Site.of(early_fit, feedback, ratings), questions, inputs, stage)
         del early
-    learned = fit_representations(
-        log, inputs, progress.part(0.7, 0.15, "fitting the lists"), early_fit
-    )
-    progress.part(0.85, 0, "weighing the signals")(0)
-    mixers, scores = mixing.learn_mixers(
-        fitted, judged, _has_repeats(learned, known.type_counts), seed
-    )
+    repeats = _has_repeats(known)
+    # Neither keeps every core busy, so they run side by side.
+    with ThreadPoolExecutor(1) as pool:
+        mixed = pool.submit(mixing.learn_mixers, fitted, judged, repeats, seed)
+        stage = progress.part(0.7, 0.3, "fitting the lists")
+        learned = fit_representations(log, inputs, stage, early_fit)
+        mixers, scores = mixed.result()
     ranker = Ranker(
         {"user": log.user_ids, "item": log.item_ids}, feedback, learned, known.ordered, mixers
     )
@@ -99,8 +98,7 @@ def _ask(
     return fitted, judged
 
 
-def _has_repeats(learned: Representations, type_counts: Ints) -> bool:
-    counts = learned.counts["item"]
-    if type_counts.sum() < FEWEST_ROWS:
-        return bool(type_counts[:RATING].any())
-    return bool(learned.return_rates @ counts >= LEAST_RETURN_RATE * counts.sum())
+def _has_repeats(known: Survey) -> bool:
+    if known.size < FEWEST_ROWS:
+        return bool(known.type_counts[:RATING].any())
+    return known.repeats >= LEAST_REPEATS * known.size

@@ -34,6 +34,8 @@ class Survey:
     usual_gap: float
     # How many distinct (user, time) there are; without usable times, how many rows.
     visits: int
+    # How many events are on an item that their user has another event on, beyond the first.
+    repeats: int
 
     @property
     def span(self) -> float:
@@ -45,7 +47,7 @@ class Survey:
 
 def survey(log: Shards) -> tuple[Shards, Survey]:
     """The log with no time for the rows that are dated in the future, and what is known of it."""
-    (type_counts,) = log.reduce(_count_types)
+    type_counts, repeats = log.reduce(_count_types)
     size = int(type_counts.sum())
     times, gaps, steps, moving = log.reduce(_sample, SAMPLE_SIZE / max(size, 1))
     sample, latest = np.sort(times.array), time.time() + CLOCK_SLACK_SECONDS
@@ -57,9 +59,8 @@ def survey(log: Shards) -> tuple[Shards, Survey]:
     if not ordered and type_counts[RATING]:
         log = log.transform(_shuffled)
     gap = float(np.median(gaps.array)) if len(gaps.array) else 1.0
-    return log, Survey(
-        size, type_counts, sample, bool(ordered), gap, size - (steps - moving) * bool(ordered)
-    )
+    visits = size - (steps - moving) * bool(ordered)
+    return log, Survey(size, type_counts, sample, bool(ordered), gap, visits, repeats)
 
 
 def row_hashes(shard: LogShard, seed: int) -> Floats:
@@ -70,8 +71,11 @@ def row_hashes(shard: LogShard, seed: int) -> Floats:
     )
 
 
-def _count_types(shard: LogShard) -> tuple[Ints]:
-    return (np.bincount(shard.rows.types % np.int8(MOST_TYPES + 1), minlength=MOST_TYPES + 1),)
+def _count_types(shard: LogShard) -> tuple[Ints, int]:
+    rows = shard.rows
+    pairs = np.sort((rows.users.astype(np.int64) << 32 | rows.items)[rows.types != RATING])
+    counts = np.bincount(rows.types % np.int8(MOST_TYPES + 1), minlength=MOST_TYPES + 1)
+    return counts, int(np.count_nonzero(pairs[1:] == pairs[:-1]))
 
 
 def _sample(shard: LogShard, share: float) -> tuple[Stacked, Stacked, int, int]:

@@ -1,5 +1,6 @@
 """New items, and similar items."""
 
+import pytest
 from foldin.app.services import open_services
 from foldin.store.records.events import store_events
 from foldin.workers.worker import train_now
@@ -24,11 +25,11 @@ def test_a_new_item_is_listed_by_its_text_at_once_and_an_edit_moves_it(shop_serv
             assert place(department) < min(60, place(unlike) / 2)
 
 
-def test_a_new_item_rises_with_its_first_events_for_people_like_its_buyers(service):
-    # Under the default weights: how much a new item's buyers count is otherwise learned.
+@pytest.mark.parametrize(("holdout", "lead"), [(0, 2), (0.1, 1.25)], ids=["defaults", "learned"])
+def test_a_new_item_rises_with_its_first_events_for_people_like_its_buyers(service, holdout, lead):
     with open_services(service.settings) as services:
         store_events(services.database, shop_events(fans=40))
-        train_now(services.database, None, params={"holdout": 0})
+        train_now(services.database, None, params={"holdout": holdout})
     with service.running() as api:
         ok(api.put("/items/for-yarn", json={}))
         before = listed(api, "yarn-fan-30", n=1000).index("for-yarn")
@@ -38,7 +39,7 @@ def test_a_new_item_rises_with_its_first_events_for_people_like_its_buyers(servi
         assert listed(api, "yarn-fan-30", n=1000, fresh=True).index("for-yarn") < before / 2
         for own, other in (("yarn", "fish"), ("fish", "yarn")):
             user = f"{own}-fan-30"
-            assert odds(api, user, f"for-{own}") > 2 * odds(api, user, f"for-{other}")
+            assert odds(api, user, f"for-{own}") > lead * odds(api, user, f"for-{other}")
 
 
 def test_similar_items_go_together_in_histories(shop):
