@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -25,9 +26,11 @@ from foldin.engine.training.ranker.survey import Survey, survey
 from foldin.engine.training.report import ListReport
 
 # A question costs time in proportion to the catalogue, so a large one gets fewer.
-MOST_QUESTIONS, FEWEST_QUESTIONS, QUESTION_CELLS = 10_000, 3000, 200_000_000
+MOST_QUESTIONS, FEWEST_QUESTIONS, QUESTION_CELLS = 12_000, 3000, 200_000_000
+# Half are asked first. The rest are not needed if so many had an answer among their candidates.
+ENOUGH_ANSWERED = 4000
 # About this many questions judge the ranker, and at most half of them all.
-JUDGED = 1500
+JUDGED = 2400
 # With fewer rows than this there is nothing to hold out.
 FEWEST_ROWS = 100
 # With a smaller share of events on an item that the user has had, a site has no repeats to learn.
@@ -84,17 +87,20 @@ def _ask(
     site: Site, questions: Questions, inputs: Inputs, progress: Progress
 ) -> tuple[list[Examples], list[Examples]]:
     """Every question with a sample of its candidates, and the judged ones with all of theirs."""
-    share, fitted, judged = min(JUDGED / len(questions), 0.5), [], []
+    share, fitted, judged = min(JUDGED / len(questions), 0.5), list[Examples](), list[Examples]()
 
-    def ask(batch: Batch) -> tuple[Examples, Examples, int]:
-        whole = examples(batch, questions, inputs.survey.ordered)
+    def ask(half: Questions, batch: Batch) -> tuple[Examples, Examples]:
+        whole = examples(batch, half, inputs.survey.ordered)
         kept = whole.take(whole.real & mixing.is_judged(whole.users, share, inputs.seed))
-        return mixing.sampled(whole, inputs.seed + batch.part.start), kept, batch.part.start
+        return mixing.sampled(whole, inputs.seed + batch.part.start), kept
 
-    for sample, kept, done in mapped(ask, batches(site, questions)):
-        fitted.append(sample)
-        judged.append(kept)
-        progress(done / len(questions))
+    for half in map(questions.every_other, (0, 1)):
+        if sum(np.count_nonzero(it.answers.any(axis=1)) for it in fitted) >= ENOUGH_ANSWERED:
+            break
+        for sample, kept in mapped(partial(ask, half), batches(site, half)):
+            fitted.append(sample)
+            judged.append(kept)
+            progress(sum(len(it.users) for it in fitted) / len(questions))
     return fitted, judged
 
 

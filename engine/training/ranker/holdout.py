@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,6 +53,10 @@ class Questions:
     @property
     def users(self) -> Ints:
         return self.rows.users[self.stops]
+
+    def every_other(self, start: int) -> Questions:
+        per_question = ("arrived", "firsts", "starts", "stops", "ends", "weights")
+        return replace(self, **{name: getattr(self, name)[start::2] for name in per_question})
 
     def between(self, starts: Ints, stops: Ints) -> Interactions:
         """Runs of `rows` end to end, with `users` numbering the runs."""

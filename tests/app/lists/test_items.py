@@ -1,6 +1,7 @@
 """New items, and similar items."""
 
 import pytest
+
 from foldin.app.services import open_services
 from foldin.store.records.events import store_events
 from foldin.workers.worker import train_now
