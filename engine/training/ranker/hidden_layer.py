@@ -9,8 +9,8 @@ from foldin.engine.ranking.signals import FEATURES
 from foldin.engine.training.ranker.softmax import Design
 from foldin.engine.types import Floats
 
-# Twice the units or the passes did no better on held-out history.
-UNITS, PASSES, BATCH, RATE = 16, 8, 64, 0.01
+# Twice the units and steps took four times as long, and ranked about 1% better.
+UNITS, STEPS, BATCH, RATE = 16, 500, 64, 0.01
 # The precision of a Gaussian prior on every weight, for standardised responses.
 PENALTY = 4.0
 # Added to a response's deviation, so that a feature which is nearly always zero stays small.
@@ -28,9 +28,8 @@ def fit_hidden_layer(design: Design, mixer: Mixer, seed: int) -> Mixer:
     fixed = design.logits(mixer.weights.reshape(CONTEXTS, -1)) + design.offsets
     inputs = rng.standard_normal((width, UNITS), np.float32) / np.float32(np.sqrt(width))
     biases, outputs = np.zeros((CONTEXTS, UNITS), np.float32), np.zeros(UNITS, np.float32)
-    adam, steps = _Adam([inputs, biases, outputs]), PASSES * len(asked) // BATCH
-    decay = PENALTY / design.answers.sum()
-    for step in range(steps):
+    adam, decay = _Adam([inputs, biases, outputs]), PENALTY / design.answers.sum()
+    for step in range(STEPS):
         chosen = rng.choice(asked, BATCH)
         raw, shares = design.responses[chosen].reshape(-1, width), design.shares[chosen]
         # Standardising the weights costs less than standardising the responses.
@@ -48,7 +47,7 @@ def fit_hidden_layer(design: Design, mixer: Mixer, seed: int) -> Mixer:
             shares.T @ by_question + decay * biases,
             misses.ravel() @ units.reshape(-1, UNITS) + decay * outputs,
         )
-        adam.step(gradients, RATE * min(1, 1.5 * (1 - step / steps)))
+        adam.step(gradients, RATE * min(1, 1.5 * (1 - step / STEPS)))
     scaled = inputs / deviation
     layer = HiddenLayer(scaled.T.reshape(UNITS, len(KNOTS), -1), biases - centre @ scaled, outputs)
     return replace(mixer, hidden=layer)

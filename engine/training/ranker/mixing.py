@@ -25,7 +25,7 @@ LIST_LENGTH = 10
 # With more answers than this to a question, it pays to favour those near the top.
 SEVERAL = 2
 # The layer has about a thousand weights.
-FEWEST_FOR_HIDDEN_LAYER = 2000
+FEWEST_FOR_HIDDEN_LAYER = 1000
 # Where hardly anybody repeats, this weight on `had_before` sends a user's own items to the end.
 DEMOTION = -20.0
 
