@@ -52,7 +52,7 @@ function listScores(lists) {
 }
 
 const method = ({ held_out: held, warm }) =>
-  `Tested on ${count(held.ratings)} held-out ratings, which a trial fit never saw. ` +
+  `Tested on ${count(held.ratings)} held-out ratings, which the validation fit never saw. ` +
   "The same ratings chose the weights and the intervals' width, so these scores are a little optimistic." +
   (warm
     ? " This version is a quick update, and carries the scores of the last full training."
