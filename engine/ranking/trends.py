@@ -23,7 +23,8 @@ class Count(NamedTuple):
     goal_only: bool = False
 
 
-# Each half-life is ten times the last, so any site's pace lies near one of them.
+# Each half-life is ten times the last, so any site's pace lies near one of them. The last two
+# count only the picks that reach the goal.
 COUNTS = (
     Count(0.0005, 10),
     Count(0.005, 50),

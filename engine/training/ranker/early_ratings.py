@@ -19,8 +19,8 @@ from foldin.engine.training.fit_loop import run
 from foldin.engine.training.ranker.survey import Survey
 from foldin.engine.types import SIDES
 
-# Factor analysis stands in for whichever model is served. It is close to its best by then.
-SWEEPS = 10
+# A small factor analysis stands in for whichever model is served. Only one weight depends on it.
+SWEEPS, RANK, PATTERNS = 8, 12, 32
 # With a smaller share of ratings in the log, their weight is left at its default.
 LEAST_SHARE = 0.05
 
@@ -36,7 +36,11 @@ def fit_early_ratings(
     if not counts["user"].any():
         return None
     data = Dataset(shards, scale, counts, {side: counts[side] == 0 for side in SIDES})
-    fit, _ = run(FAMILIES["fa"].solve(data, FaParams(seed=seed), None), SWEEPS, progress)
+    fit, _ = run(
+        FAMILIES["fa"].solve(data, FaParams(seed=seed, rank=RANK, patterns=PATTERNS), None),
+        SWEEPS,
+        progress,
+    )
     member = Member.of(fit.model, fit.states)
     predictor = Predictor("fa", [member], Blend.evenly("fa"), data.newcomers, scale)
     return RatedItems.of(

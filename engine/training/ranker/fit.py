@@ -11,6 +11,8 @@ from foldin.engine.data.items import ItemFeatures
 from foldin.engine.data.ratings import Id
 from foldin.engine.data.scale import Scale
 from foldin.engine.data.shards import Shards
+from foldin.engine.models.als.model import ImplicitAls
+from foldin.engine.models.interface import Member
 from foldin.engine.numerics.threads import mapped
 from foldin.engine.progress import Progress
 from foldin.engine.ranking.feedback import Feedback
@@ -56,23 +58,15 @@ def fit_ranker(
     feedback = Feedback.of(scale, type_names, [name for name in goal if name in reached])
     described = [(catalogue or {}).get(id_, ItemFeatures()) for id_ in log.item_ids.ids.tolist()]
     inputs = Inputs(known, feedback, *Terms.fit(described), seed)
-    early_fit, fitted, judged = None, list[Examples](), list[Examples]()
+    start, fitted, judged = None, list[Examples](), list[Examples]()
     if validate and known.size >= FEWEST_ROWS:
-        most = int(np.clip(QUESTION_CELLS // len(described), FEWEST_QUESTIONS, MOST_QUESTIONS))
-        early, questions = hold_out(log, known, feedback, most, seed)
-        if len(questions):
-            stage = progress.part(0, 0.3, "fitting the lists to the early history")
-            early_fit = fit_representations(early, inputs, stage)
-            ratings = fit_early_ratings(early, known, scale, seed, stage.part(1, 0))
-            stage = progress.part(0.3, 0.4, "replaying the latest history")
-            fitted, judged = _ask(Site.of(early_fit, feedback, ratings), questions, inputs, stage)
-        del early
+        start, fitted, judged = _validate(log, scale, inputs, progress.part(0, 0.7))
     repeats = _has_repeats(known)
     # Neither keeps every core busy, so they run side by side.
     with ThreadPoolExecutor(1) as pool:
         mixed = pool.submit(mixing.learn_mixers, fitted, judged, repeats, seed)
         stage = progress.part(0.7, 0.3, "fitting the lists")
-        learned = fit_representations(log, inputs, stage, early_fit)
+        learned = fit_representations(log, inputs, stage, start)
         mixers, scores = mixed.result()
     ranker = Ranker(
         {"user": log.user_ids, "item": log.item_ids}, feedback, learned, known.ordered, mixers
@@ -81,6 +75,22 @@ def fit_ranker(
     return ranker, ListReport(
         split="time" if known.ordered else "random", goal=goal_names, **scores
     )
+
+
+def _validate(
+    log: Shards, scale: Scale | None, inputs: Inputs, progress: Progress
+) -> tuple[Member[ImplicitAls] | None, list[Examples], list[Examples]]:
+    """The ALS of the early history, for the final fit to start from, and the two sets of `_ask`."""
+    most = int(np.clip(QUESTION_CELLS // len(log.item_ids), FEWEST_QUESTIONS, MOST_QUESTIONS))
+    early, questions = hold_out(log, inputs.survey, inputs.feedback, most, inputs.seed)
+    if not len(questions):
+        return None, [], []
+    stage = progress.part(0, 0.5, "fitting the lists to the early history")
+    ratings = fit_early_ratings(early, inputs.survey, scale, inputs.seed, stage.part(0, 0.3))
+    learned = fit_representations(early, inputs, stage.part(0.3, 0.7))
+    del early
+    stage = progress.part(0.5, 0.5, "replaying the latest history")
+    return learned.als, *_ask(Site.of(learned, inputs.feedback, ratings), questions, inputs, stage)
 
 
 def _ask(

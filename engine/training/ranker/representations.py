@@ -10,6 +10,7 @@ from foldin.engine.data.events import RATING, Interactions, LogShard
 from foldin.engine.data.shards import Least, Rows, Shard, Shards, Stacked
 from foldin.engine.models.als.model import ImplicitAls
 from foldin.engine.models.als.solver import fit_als
+from foldin.engine.models.interface import Member
 from foldin.engine.progress import Progress
 from foldin.engine.ranking.feedback import Feedback
 from foldin.engine.ranking.representations import NO_REGRESSION, Representations
@@ -26,6 +27,8 @@ from foldin.engine.types import Floats, Ints, Mask, Side
 RETURN_SHRINKAGE = 5
 # The table that dates a backfill has this many times, closest together among the latest.
 PAST_TIMES = 256
+# Picks are weighted this many at a time, since each has a weight for every half-life.
+CHUNK = 500_000
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Inputs:
 
 
 def fit_representations(
-    log: Shards, inputs: Inputs, progress: Progress, start: Representations | None = None
+    log: Shards, inputs: Inputs, progress: Progress, start: Member[ImplicitAls] | None = None
 ) -> Representations:
     """`start` is a fit to most of the same log."""
     feedback, ordered = inputs.feedback, inputs.survey.ordered
@@ -52,9 +55,7 @@ def fit_representations(
     }
     als = ImplicitAls.blank(counts)
     if items.any():
-        als = fit_als(
-            graded, counts, inputs.seed, progress.part(0, 0.7), start.als if start else None
-        )
+        als = fit_als(graded, counts, inputs.seed, progress.part(0, 0.7), start)
     del graded
     factors, touched = als.tables["item"][:-1, : als.model.rank], items > 0
     known = inputs.content[:, : len(inputs.terms.hashes)]
@@ -66,6 +67,7 @@ def fit_representations(
     if not ordered:
         strengths = log.transform(_pairs, feedback.strengths)
         regressed = fit_item_regression(strengths, items, als.model.penalty)
+        del strengths
     (returns,) = log.reduce(_count_returns)
     usual = returns.sum() / max(items.sum(), 1)
     rates = (returns + RETURN_SHRINKAGE * usual) / (items + RETURN_SHRINKAGE)
@@ -115,14 +117,17 @@ def _sample_times(shard: LogShard, share: float) -> tuple[Stacked, Least]:
 def _decayed(
     shard: LogShard, trends: Trends, inputs: Inputs, sample: Floats, share: float
 ) -> tuple[Floats]:
-    rows = shard.rows
-    moments, places = np.unique(rows.times, return_inverse=True)
-    # The picks of one moment all get the age of its middle.
-    earlier = (sample.searchsorted(moments) + sample.searchsorted(moments, side="right")) / 2
-    undated = np.isnan(moments) | (not inputs.survey.ordered)
-    ages = np.where(undated, np.inf, (len(sample) - earlier - 0.5).clip(0) / share)[places]
-    weights = trends.weights(ages, inputs.feedback.is_goal(rows))
-    return (np.array([np.bincount(rows.items, own, shard.n_items) for own in weights]),)
+    counts = np.zeros_like(trends.counts)
+    for start in range(0, shard.rows.size, CHUNK):
+        rows = shard.rows.take(slice(start, start + CHUNK))
+        moments, places = np.unique(rows.times, return_inverse=True)
+        # The picks of one moment all get the age of its middle.
+        earlier = (sample.searchsorted(moments) + sample.searchsorted(moments, side="right")) / 2
+        undated = np.isnan(moments) | (not inputs.survey.ordered)
+        ages = np.where(undated, np.inf, (len(sample) - earlier - 0.5).clip(0) / share)[places]
+        weights = trends.weights(ages, inputs.feedback.is_goal(rows))
+        counts += [np.bincount(rows.items, own, shard.n_items) for own in weights]
+    return (counts,)
 
 
 def _pair_keys(shard: LogShard) -> Ints:
@@ -131,7 +136,10 @@ def _pair_keys(shard: LogShard) -> Ints:
 
 def _firsts(keys: Ints) -> Ints:
     """The first row with each key, in the order of the keys."""
-    return np.unique(keys, return_index=True)[1]
+    # `np.unique` would hold several more copies of the keys.
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    return order[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
 
 
 def _mask(rows: Ints, size: int) -> Mask:
