@@ -71,10 +71,7 @@ def _count(shard: LogShard, start: int, stop: int) -> tuple[sparse.csr_array, ..
         weights = (distances <= room[:, None]) / distances.astype(np.float32)
         entries = weights.ravel(), others.ravel(), (starts * len(distances)).astype(np.int32)
         # The product sums a row's repeated columns in linear time. `sum_duplicates` would sort.
-        summed: sparse.csr_array = (
-            sparse.csr_array(entries, (stop - start, shard.n_items)) @ identity
-        )
-        return summed
+        return sparse.csr_array(sparse.csr_array(entries, (stop - start, shard.n_items)) @ identity)
 
     return tuple(mapped(counted, sides))
 

@@ -139,7 +139,8 @@ def _firsts(keys: Ints) -> Ints:
     # `np.unique` would hold several more copies of the keys.
     order = np.argsort(keys, kind="stable")
     keys = keys[order]
-    return order[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+    firsts: Ints = order[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+    return firsts
 
 
 def _mask(rows: Ints, size: int) -> Mask:
