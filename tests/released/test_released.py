@@ -1,7 +1,7 @@
 """What each release stored must still open, and answer as it did.
 
-An archive holds a SQLite database and a file of each model, all made from generated ratings, and
-the answers that they gave then. Add one when a format changes; never rewrite one.
+An archive holds a SQLite database and some model files, all made from generated data, and the
+answers that they gave then. Add one when a format changes; never rewrite one.
 """
 
 import json
@@ -53,6 +53,22 @@ def test_the_database_opens_whole(answers, tmp_path):
         found, expected = service_answers(client), answers["service"]
     assert found.pop("predictions") == pytest.approx(expected.pop("predictions"), abs=1e-3)
     assert found == expected
+
+
+def event_answers(client):
+    admin = {"Authorization": f"Bearer {TOKEN}"}
+    exports = [
+        client.get(f"/admin/export?kind={kind}", headers=admin) for kind in ("events", "items")
+    ]
+    lists = [listed(client, user, n=3) for user in ("user-2", "shopper", "nobody")]
+    return [*(export.text for export in exports), *lists, similar(client, "novelty")[:2]]
+
+
+def test_the_second_release_keeps_its_events_items_and_lists(tmp_path):
+    with zipfile.ZipFile(Path(__file__).with_name("0.2.0.zip")) as archive:
+        archive.extractall(tmp_path)
+    with Service(tmp_path).running() as client:
+        assert event_answers(client) == json.loads((tmp_path / "events.json").read_text())
 
 
 def test_the_database_takes_events_and_attributes_and_trains_on_them(answers, tmp_path):
