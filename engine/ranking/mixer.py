@@ -108,7 +108,8 @@ def responses(features: Floats, scales: Floats) -> Floats:
 def context_shares(evidence: Evidence) -> Floats:
     """(histories, CONTEXTS). Each row sums to 1."""
     histories = evidence.histories
-    lengths = np.diff(histories.starts)
+    # Dislikes alone say little of what a user wants, so they do not make a history long.
+    lengths = np.bincount(histories.rows.users[histories.grades > 0], minlength=histories.count)
     long, active = lengths**2 / (lengths**2 + MIDDLING_LENGTH**2), np.zeros(histories.count)
     if histories.ordered:
         latest = np.append(histories.rows.times, np.nan)[histories.starts[1:] - 1]

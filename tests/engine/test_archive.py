@@ -1,4 +1,4 @@
-"""Stored models. tests/released opens one of format 1."""
+"""Stored models. tests/released opens those of each released format."""
 
 import hashlib
 
@@ -45,10 +45,11 @@ def test_a_damaged_model_is_refused(model):
 
 
 @pytest.mark.parametrize(
-    ("name", "older"), [("FORMAT", archive.FORMAT - 1), ("PARTS", {}), ("FAMILIES", {})]
+    ("name", "older"),
+    [("FORMAT", 1), ("PARTS", {}), ("models.FAMILIES", {}), ("ranker.FEATURES", {})],
 )
 def test_a_model_from_a_newer_release_is_refused(model, monkeypatch, name, older):
     data = archive.dump(model)
-    monkeypatch.setattr(archive, name, older)
+    monkeypatch.setattr(f"foldin.engine.archive.{name}", older)
     with pytest.raises(ModelFileError, match="newer Foldin"):
         archive.parse(data)

@@ -18,7 +18,7 @@ class Feature(NamedTuple):
     default: float
     # Which way the weight may point. A bound keeps lists sensible where features overlap.
     sign: Literal[1, 0, -1] = 1
-    # The least that a positive weight may be.
+    # The least size of the weight, in the direction of its sign.
     least: float = 0.0
     # Whether it speaks of an item that nobody has touched. The other features are zero there.
     untouched: bool = False

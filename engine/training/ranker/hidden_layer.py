@@ -23,8 +23,10 @@ def fit_hidden_layer(design: Design, mixer: Mixer, seed: int) -> Mixer:
     some = asked[:: -(-len(asked) // 1000)]
     sample = design.responses[some][design.offsets[some] >= 0]
     centre, deviation = sample.mean(axis=0), (sample.std(axis=0) + LEAST_DEVIATION)[:, None]
-    # Held-out history seldom has an untouched item, so their order is left to the linear part.
-    deviation[np.tile([FEATURES[name].untouched for name in mixer.features], len(KNOTS))] = np.inf
+    # The layer has no signs, so it does not see the features whose direction is a promise: those
+    # that count against an item, and those that order the untouched ones.
+    promised = [FEATURES[name].untouched or FEATURES[name].sign < 0 for name in mixer.features]
+    deviation[np.tile(promised, len(KNOTS))] = np.inf
     fixed = design.logits(mixer.weights.reshape(CONTEXTS, -1)) + design.offsets
     inputs = rng.standard_normal((width, UNITS), np.float32) / np.float32(np.sqrt(width))
     biases, outputs = np.zeros((CONTEXTS, UNITS), np.float32), np.zeros(UNITS, np.float32)

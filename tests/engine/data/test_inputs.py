@@ -65,12 +65,14 @@ def test_items_in_any_container(given):
     assert as_catalogue(given) == {"tea": TEA}
 
 
-def test_only_rows_of_ratings_give_their_times_unasked():
+def test_ratings_give_their_times_unasked_if_those_can_be_read():
     rows = [{"user": "ann", "item": 7, "rating": 4, "timestamp": datetime.fromtimestamp(60, UTC)}]
     for given in rows, [("ann", 7, 4, 60)]:
         ratings = as_ratings([given], None)
         assert (ratings.item_ids.ids[0], ratings.values[0], ratings.times[0]) == (7, 4, 60)
-    assert as_ratings([pd.DataFrame(rows)], None).times is None
+    frame = pd.DataFrame(rows)
+    assert as_ratings([frame], None).times.tolist() == [60]
+    assert as_ratings([frame.assign(timestamp="soon")], None).times is None
 
 
 @pytest.mark.parametrize(
