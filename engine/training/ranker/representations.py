@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from foldin.engine.data.dataset import count_ratings
 from foldin.engine.data.events import RATING, Interactions, LogShard
 from foldin.engine.data.shards import Least, Rows, Shard, Shards, Stacked
 from foldin.engine.models.als.model import ImplicitAls
@@ -21,7 +22,7 @@ from foldin.engine.training.ranker.cooccurrence import fit_cooccurrence
 from foldin.engine.training.ranker.item_regression import fit_item_regression
 from foldin.engine.training.ranker.survey import SAMPLE_SIZE, Survey, row_hashes
 from foldin.engine.training.ranker.term_factors import fit_term_factors
-from foldin.engine.types import Floats, Ints, Mask, Side
+from foldin.engine.types import Floats, Ints, Mask
 
 # An item's return rate counts for half, beside the site's, once it has this many users.
 RETURN_SHRINKAGE = 5
@@ -48,11 +49,8 @@ def fit_representations(
     """`start` is a fit to most of the same log."""
     feedback, ordered = inputs.feedback, inputs.survey.ordered
     graded = log.transform(_pairs, feedback.grades)
-    users, items = graded.reduce(_count_pairs)
-    counts: dict[Side, Ints] = {
-        "user": users.array.astype(np.int32),
-        "item": items.astype(np.int32),
-    }
+    counts = count_ratings(graded)
+    items = counts["item"]
     als = ImplicitAls.blank(counts)
     if items.any():
         als = fit_als(graded, counts, inputs.seed, progress.part(0, 0.7), start)
@@ -157,10 +155,6 @@ def _pairs(shard: LogShard, values: Callable[[Interactions], Floats]) -> Shard:
     starts = rows.users[kept].searchsorted(shard.first_user + np.arange(shard.n_users + 1))
     entries = Rows(starts, rows.items[kept].astype(np.int32), values(rows)[kept])
     return Shard(shard.first_user, shard.n_items, entries)
-
-
-def _count_pairs(shard: Shard) -> tuple[Stacked, Ints]:
-    return Stacked(np.diff(shard.by_user.starts)), np.bincount(shard.items, minlength=shard.n_items)
 
 
 def _first_picks(shard: LogShard, feedback: Feedback) -> LogShard:
