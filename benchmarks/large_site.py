@@ -18,9 +18,9 @@ from benchmarks.deployment import FOLDIN, Client, Data, Running, listening, run_
 from benchmarks.load import CONNECTIONS, WRITE_EVERY, Load
 from benchmarks.serving import ROUNDS, UVICORN
 from foldin.app.settings import Settings
-from foldin.engine.ranking import tiers
-from foldin.engine.ranking.lists import ListQuery, top_items
-from foldin.engine.ranking.ranker import Person
+from foldin.engine.ranking.lists import tiers
+from foldin.engine.ranking.lists.listing import ListQuery, top_items
+from foldin.engine.ranking.scoring.ranker import Person
 from foldin.store.records.timeline import read_timeline
 from foldin.store.registry.versions import active_version, list_versions, load_model
 from foldin.store.sql.database import Database

@@ -17,8 +17,8 @@ from benchmarks import report
 from benchmarks.deployment import FOLDIN, Client, fresh_home, listening, run_foldin
 from foldin.app.settings import Settings
 from foldin.engine.data.events import Interactions
-from foldin.engine.ranking import by_rating
-from foldin.engine.ranking.ranker import Person
+from foldin.engine.ranking.lists import by_rating
+from foldin.engine.ranking.scoring.ranker import Person
 from foldin.store.registry.versions import load_model
 from foldin.store.sql.database import Database
 

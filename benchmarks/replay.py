@@ -9,9 +9,9 @@ import pandas as pd
 from benchmarks import logs, report, stored
 from benchmarks.deployment import FOLDIN, Client, fresh_home, listening, run_foldin
 from benchmarks.peers import lists, replayed
+from foldin.engine.evaluation.baselines import RULES, rule_places
 from foldin.engine.evaluation.metrics import ndcg, place_in
 from foldin.engine.evaluation.replay import Replay
-from foldin.engine.evaluation.rules import RULES, rule_places
 
 # By name: the log, and how it is replayed.
 CASES = {

@@ -46,7 +46,7 @@ class Options(EventOptions, ItemOptions):
 
 
 def ratings_in(file: Path, options: Options, scale: tuple[float, float] | None) -> "Ratings":
-    from foldin.store.transfer.files.ratings import read_ratings
+    from foldin.store.transfer.files.kinds.ratings import read_ratings
 
     own = RatingOptions(**options.model_dump(exclude=_OF_EVENTS | _OF_ITEMS, exclude_none=True))
     with progress_bar() as progress:
@@ -58,7 +58,7 @@ def ratings_in(file: Path, options: Options, scale: tuple[float, float] | None) 
 
 
 def events_in(file: Path, options: Options) -> "Log":
-    from foldin.store.transfer.files.events import read_events
+    from foldin.store.transfer.files.kinds.events import read_events
 
     own = EventOptions(**options.model_dump(exclude=_OF_ITEMS))
     with progress_bar() as progress:
@@ -70,7 +70,7 @@ def events_in(file: Path, options: Options) -> "Log":
 
 
 def items_in(file: Path, options: Options) -> dict["Id", "ItemFeatures"]:
-    from foldin.store.transfer.files.items import read_items
+    from foldin.store.transfer.files.kinds.items import read_items
 
     own = ItemOptions(**options.model_dump(include=_OF_ITEMS | {"skip_bad"}))
     try:

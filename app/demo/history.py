@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foldin.app.demo.catalogue import ARRIVALS, GENRES, SEQUEL_OF, TREATS, sample_items
+from foldin.app.demo.films import ARRIVALS, GENRES, SEQUEL_OF, TREATS, sample_items
 from foldin.engine.types import Floats, Ints
 from foldin.store.records.events import Event
 from foldin.store.records.ratings import Rating

@@ -5,7 +5,7 @@ import time
 
 import sqlalchemy as sa
 
-from foldin.app.demo.catalogue import SNACK_PREFIX, sample_items
+from foldin.app.demo.films import SNACK_PREFIX, sample_items
 from foldin.app.demo.history import USER_PREFIX, sample_history
 from foldin.store.records.deletion import delete_item
 from foldin.store.records.events import store_events

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 import sqlalchemy as sa
 
-from foldin.app.demo.catalogue import FILM_PREFIX
+from foldin.app.demo.films import FILM_PREFIX
 from foldin.app.demo.history import USER_PREFIX
 from foldin.app.demo.loading import holds_shop
 from foldin.app.settings import Settings

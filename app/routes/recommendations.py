@@ -8,7 +8,7 @@ from foldin.app.schemas.fields import Count, Fresh, Offset, PathId, Several, che
 from foldin.app.schemas.requests import RecommendRequest
 from foldin.app.schemas.rules import BoostText, CapsText, FilterText, parse_steering
 from foldin.app.serving.recommendations import recommend
-from foldin.engine.ranking.lists import Rank, Repeats
+from foldin.engine.ranking.lists.listing import Rank, Repeats
 
 router = lean_router("Recommendations")
 

@@ -17,9 +17,9 @@ from foldin.app.serving.steering import ListOptions, ignored_parameters, steer
 from foldin.app.serving.version import Version
 from foldin.app.serving.visitors import load_visitor
 from foldin.engine.prediction.rating_model import RatingModel
-from foldin.engine.ranking.neighbours import SHORTLIST, neighbours
-from foldin.engine.ranking.rules import Best, Ranked, deepening
-from foldin.engine.ranking.similar_items import similar_items as rank_similar
+from foldin.engine.ranking.lists.similar_items import similar_items as rank_similar
+from foldin.engine.ranking.lists.similar_users import SHORTLIST, neighbours
+from foldin.engine.ranking.steering.rules import Best, Ranked, deepening
 from foldin.engine.types import Floats, Side
 from foldin.store.records.lookup import Entries, Entry
 from foldin.store.records.users import read_user_ids

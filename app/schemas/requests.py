@@ -31,7 +31,7 @@ from foldin.app.schemas.fields import (
     Title,
 )
 from foldin.app.schemas.rules import Boosts, Caps, Filter
-from foldin.engine.ranking.lists import Rank, Repeats
+from foldin.engine.ranking.lists.listing import Rank, Repeats
 from foldin.store.records.values import MAX_ATTRIBUTES, MAX_CATEGORIES
 
 Ids = Annotated[list[Id], Field(max_length=MAX_BATCH)]

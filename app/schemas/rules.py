@@ -21,7 +21,7 @@ from typing_extensions import TypedDict
 from foldin.app.errors import Problem
 from foldin.app.http.problems import invalid
 from foldin.app.schemas.fields import Id
-from foldin.engine.ranking.attributes import CATEGORIES, Value
+from foldin.engine.ranking.steering.attributes import CATEGORIES, Value
 from foldin.store.records import values
 
 MAX_VALUES, MAX_BOOSTS, MAX_CAPS = 1000, 20, 8

@@ -12,8 +12,8 @@ import sqlalchemy as sa
 from foldin.app.serving.version import Version
 from foldin.engine.data.events import Interactions
 from foldin.engine.data.items import ItemFeatures
-from foldin.engine.ranking.catalogue import Catalogue, Records
-from foldin.engine.ranking.site import Site
+from foldin.engine.ranking.state.site import Site
+from foldin.engine.ranking.steering.catalogue import Catalogue, Records
 from foldin.engine.types import Floats, Ints, Mask
 from foldin.store.records.item_changes import ItemChanges, read_item_changes, read_item_details
 from foldin.store.records.lookup import Entry

@@ -17,7 +17,7 @@ from foldin.app.serving.states import States
 from foldin.app.serving.timelines import Timelines
 from foldin.app.serving.version import Version
 from foldin.engine.memory import release_memory
-from foldin.engine.ranking.lists import Listing, find_heads
+from foldin.engine.ranking.lists.listing import Listing, find_heads
 from foldin.engine.types import Ints, Side
 from foldin.store.errors import UnavailableError
 from foldin.store.records.items import has_items

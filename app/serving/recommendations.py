@@ -21,9 +21,9 @@ from foldin.app.serving.steering import (
 )
 from foldin.app.serving.version import Version
 from foldin.app.serving.visitors import Visitor, load_visitor
-from foldin.engine.ranking.catalogue import Label
-from foldin.engine.ranking.lists import Listing, ListQuery
-from foldin.engine.ranking.rules import Ranked
+from foldin.engine.ranking.lists.listing import Listing, ListQuery
+from foldin.engine.ranking.steering.catalogue import Label
+from foldin.engine.ranking.steering.rules import Ranked
 from foldin.engine.types import Floats, Ints
 from foldin.store.records.lookup import Entries
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from foldin.app.schemas.rules import Steering
 from foldin.app.serving.candidate_index import CandidateIndex
-from foldin.engine.ranking.attributes import CATEGORIES, Kind, encoded
-from foldin.engine.ranking.filters import BOUNDS, Filter, passing, with_any, with_kind
-from foldin.engine.ranking.rules import Boost, Rules
+from foldin.engine.ranking.steering.attributes import CATEGORIES, Kind, encoded
+from foldin.engine.ranking.steering.filters import BOUNDS, Filter, passing, with_any, with_kind
+from foldin.engine.ranking.steering.rules import Boost, Rules
 from foldin.engine.types import Ints, Mask
 from foldin.store.records.lookup import Entries
 

@@ -13,8 +13,8 @@ from foldin.app.serving.context import Serving
 from foldin.app.serving.states import fold_in
 from foldin.app.serving.version import Basis, Version
 from foldin.engine.data.events import LATEST_EVENTS, RATING, Interactions
-from foldin.engine.ranking.ranker import Person
-from foldin.engine.ranking.sessions import with_unsaved
+from foldin.engine.ranking.scoring.ranker import Person
+from foldin.engine.ranking.state.sessions import with_unsaved
 from foldin.engine.types import Floats, Ints
 from foldin.store.records.history import History
 from foldin.store.records.lookup import Entry, Found

@@ -13,8 +13,8 @@ from benchmarks.peers import lists
 from benchmarks.peers.ratings import matrix, rows_in
 from foldin.engine import Recommender, fit
 from foldin.engine.data.ratings import Id, Ratings
+from foldin.engine.evaluation.baselines import best_columns
 from foldin.engine.evaluation.metrics import RankingScores, hits_by_user, ranking_scores
-from foldin.engine.evaluation.rules import best_columns
 from foldin.engine.evaluation.splits import newcomer_split
 from foldin.engine.types import Floats
 

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from benchmarks import logs, report, stored
 from foldin.engine import fit
+from foldin.engine.evaluation.baselines import best_columns
 from foldin.engine.evaluation.metrics import ranking_scores
-from foldin.engine.evaluation.rules import best_columns
 from foldin.engine.types import Floats
 
 CASES = ("amazon-office", "ml-1m-order")

@@ -5,7 +5,7 @@ from typing import Any
 from foldin.engine.archive.keys import Stored, by_key, folder, from_arrays, in_folder
 from foldin.engine.data.field_terms import FieldTerms
 from foldin.engine.data.ratings import Vocabulary
-from foldin.engine.prediction.catalogue import FieldShifts
+from foldin.engine.prediction.field_shifts import FieldShifts
 from foldin.engine.prediction.habits import Habits
 from foldin.engine.prediction.mood import Mood
 from foldin.engine.prediction.ordinal import Ordinal

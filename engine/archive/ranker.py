@@ -23,16 +23,16 @@ from foldin.engine.data.events import Interactions
 from foldin.engine.errors import ModelFileError
 from foldin.engine.models.als.model import AlsFit, ImplicitAls
 from foldin.engine.prediction.rating_model import RatingModel
-from foldin.engine.ranking.feedback import Feedback
-from foldin.engine.ranking.formula import Formula
-from foldin.engine.ranking.item_content import champion_lists
-from foldin.engine.ranking.mixer import HiddenLayer, Mixer
-from foldin.engine.ranking.quantised import Quantised
-from foldin.engine.ranking.ranker import MODES, Ranker
-from foldin.engine.ranking.representations import Representations
-from foldin.engine.ranking.signals import FEATURES
-from foldin.engine.ranking.terms import Terms
-from foldin.engine.ranking.trends import Trends
+from foldin.engine.ranking.arrays.quantised import Quantised
+from foldin.engine.ranking.scoring.formula import Formula
+from foldin.engine.ranking.scoring.mixer import HiddenLayer, Mixer
+from foldin.engine.ranking.scoring.ranker import MODES, Ranker
+from foldin.engine.ranking.scoring.signals import FEATURES
+from foldin.engine.ranking.state.feedback import Feedback
+from foldin.engine.ranking.state.item_content import champion_lists
+from foldin.engine.ranking.state.representations import Representations
+from foldin.engine.ranking.state.terms import Terms
+from foldin.engine.ranking.state.trends import Trends
 
 SPARSE_TABLES = ("content", "champions", "follows", "successors", "near")
 

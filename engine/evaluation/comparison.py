@@ -16,7 +16,7 @@ from foldin.engine.evaluation.forward import forward_scores
 from foldin.engine.evaluation.splits import GIVEN, NewcomerSplit, Split
 from foldin.engine.library.fitting import train_in_memory
 from foldin.engine.progress import Progress, Report
-from foldin.engine.ranking.ranker import Ranker
+from foldin.engine.ranking.scoring.ranker import Ranker
 from foldin.engine.training.train import train
 from foldin.engine.training.trained import TrainedModel
 

@@ -10,13 +10,13 @@ from foldin.engine.data.events import RATING, Log
 from foldin.engine.data.items import ItemFeatures
 from foldin.engine.data.ratings import Id, Ratings, Vocabulary
 from foldin.engine.evaluation import metrics
+from foldin.engine.evaluation.baselines import RULES, rule_places
 from foldin.engine.evaluation.replay import Replay, RowsBy
-from foldin.engine.evaluation.rules import RULES, rule_places
 from foldin.engine.library.fitting import train_in_memory
 from foldin.engine.library.histories import latest
 from foldin.engine.progress import Progress
-from foldin.engine.ranking.lists import ListQuery, Repeats, top_items
-from foldin.engine.ranking.ranker import Person
+from foldin.engine.ranking.lists.listing import ListQuery, Repeats, top_items
+from foldin.engine.ranking.scoring.ranker import Person
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import SIDES, Floats, Ints, Side, opposite
 

@@ -10,14 +10,14 @@ from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.data.ratings import Id
 from foldin.engine.library.histories import latest
 from foldin.engine.library.subjects import Folded, Subject, rating_states, rating_values
-from foldin.engine.ranking.feedback import OTHER_TYPE
-from foldin.engine.ranking.lists import ListQuery, Repeats, top_items
-from foldin.engine.ranking.neighbours import SHORTLIST, highest, neighbours
-from foldin.engine.ranking.ranker import Person
-from foldin.engine.ranking.rules import Ranked
-from foldin.engine.ranking.sessions import next_moment, with_unsaved
-from foldin.engine.ranking.similar_items import similar_items
-from foldin.engine.ranking.site import Site
+from foldin.engine.ranking.lists.listing import ListQuery, Repeats, top_items
+from foldin.engine.ranking.lists.similar_items import similar_items
+from foldin.engine.ranking.lists.similar_users import SHORTLIST, highest, neighbours
+from foldin.engine.ranking.scoring.ranker import Person
+from foldin.engine.ranking.state.feedback import OTHER_TYPE
+from foldin.engine.ranking.state.sessions import next_moment, with_unsaved
+from foldin.engine.ranking.state.site import Site
+from foldin.engine.ranking.steering.rules import Ranked
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import Floats, Ints, Side
 

@@ -21,7 +21,7 @@ from foldin.engine.library.lists import Lists
 from foldin.engine.library.subjects import Folded, Subject, cluster_state, rating_states
 from foldin.engine.prediction.clusters import embed
 from foldin.engine.prediction.predictor import BATCH
-from foldin.engine.ranking.lists import Repeats
+from foldin.engine.ranking.lists.listing import Repeats
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import SIDES, Floats, Side
 

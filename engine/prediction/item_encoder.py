@@ -8,8 +8,8 @@ from foldin.engine.data.items import ItemFeatures
 from foldin.engine.data.scale import Scale
 from foldin.engine.models.fa.model import Factors
 from foldin.engine.models.interface import Member, Model
-from foldin.engine.prediction.catalogue import FieldShifts
 from foldin.engine.prediction.encoder import StateEncoder
+from foldin.engine.prediction.field_shifts import FieldShifts
 from foldin.engine.types import Floats, Ints, Mask, Side
 
 

@@ -14,7 +14,7 @@ from foldin.engine.data.items import ItemFeatures
 from foldin.engine.data.scale import Scale
 from foldin.engine.models.interface import Member, Model
 from foldin.engine.prediction.blend import NORMAL_90, Blend
-from foldin.engine.prediction.catalogue import FieldShifts
+from foldin.engine.prediction.field_shifts import FieldShifts
 from foldin.engine.prediction.habits import Habits
 from foldin.engine.prediction.item_encoder import ItemEncoder
 from foldin.engine.prediction.mood import Residuals, latest

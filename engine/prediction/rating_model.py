@@ -13,7 +13,7 @@ from foldin.engine.errors import ParameterError
 from foldin.engine.models.baseline.model import Biases
 from foldin.engine.models.interface import Member, Model
 from foldin.engine.prediction.blend import Blend
-from foldin.engine.prediction.catalogue import FieldShifts
+from foldin.engine.prediction.field_shifts import FieldShifts
 from foldin.engine.prediction.habits import Habits
 from foldin.engine.prediction.predictor import Predictor
 from foldin.engine.types import SIDES, Ints, Mask, Side

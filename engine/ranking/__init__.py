@@ -1,1 +1,1 @@
-"""Top-N lists and neighbours."""
+"""Makes lists. Each folder is a stage, and docs/architecture.md has their order."""

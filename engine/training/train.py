@@ -17,11 +17,11 @@ from foldin.engine.errors import DataError
 from foldin.engine.memory import trim_heap
 from foldin.engine.models.registry import parse_params
 from foldin.engine.progress import Progress, Report
-from foldin.engine.ranking.feedback import Feedback
-from foldin.engine.ranking.ranker import Ranker
+from foldin.engine.ranking.scoring.ranker import Ranker
+from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.training.pick_fit import clusters_need_picks, fit_pick_clusters, picks_of
 from foldin.engine.training.ranker.fit import fit_ranker
-from foldin.engine.training.rating_fit import fit_ratings, prepare
+from foldin.engine.training.ratings.fit import fit_ratings, prepare
 from foldin.engine.training.report import TrainingReport
 from foldin.engine.training.trained import TrainedModel
 

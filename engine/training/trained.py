@@ -12,9 +12,9 @@ from foldin.engine.models.interface import Foldable, Member
 from foldin.engine.prediction.clustering import Clustering, PickClustering
 from foldin.engine.prediction.predictor import Predictor
 from foldin.engine.prediction.rating_model import RatingModel
-from foldin.engine.ranking.feedback import Feedback
-from foldin.engine.ranking.ranker import Ranker
-from foldin.engine.ranking.site import Site
+from foldin.engine.ranking.scoring.ranker import Ranker
+from foldin.engine.ranking.state.feedback import Feedback
+from foldin.engine.ranking.state.site import Site
 from foldin.engine.training.report import TrainingReport
 
 # The quality gate refuses a held-out error above this many times the baseline's. It is there to

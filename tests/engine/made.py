@@ -7,8 +7,8 @@ from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.data.items import ItemFeatures
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.data.shards import LocalShards
-from foldin.engine.ranking.lists import ListQuery, top_items
-from foldin.engine.ranking.ranker import Person
+from foldin.engine.ranking.lists.listing import ListQuery, top_items
+from foldin.engine.ranking.scoring.ranker import Person
 
 TASTES = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
 

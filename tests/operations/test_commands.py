@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from foldin.app.demo.catalogue import sample_items
+from foldin.app.demo.films import sample_items
 from foldin.app.demo.history import sample_history
 from foldin.app.demo.loading import add_sample, holds_sample
 from foldin.store.jobs import queue as jobs

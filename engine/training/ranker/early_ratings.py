@@ -15,7 +15,7 @@ from foldin.engine.models.registry import FAMILIES, LARGE
 from foldin.engine.prediction.blend import Blend
 from foldin.engine.prediction.predictor import Predictor
 from foldin.engine.progress import Progress
-from foldin.engine.ranking.rated_items import RatedItems
+from foldin.engine.ranking.state.rated_items import RatedItems
 from foldin.engine.training.fit_loop import run
 from foldin.engine.training.ranker.survey import Survey
 from foldin.engine.types import SIDES

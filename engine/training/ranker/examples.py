@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from foldin.engine.data.events import LATEST_EVENTS, RATING, Interactions
-from foldin.engine.ranking.evidence import Evidence
-from foldin.engine.ranking.histories import Histories, Pairs
-from foldin.engine.ranking.mixer import context_shares
-from foldin.engine.ranking.site import Site
-from foldin.engine.ranking.trend_counts import TrendCounts
+from foldin.engine.ranking.scoring.evidence import Evidence
+from foldin.engine.ranking.scoring.mixer import context_shares
+from foldin.engine.ranking.state.histories import Histories, Pairs
+from foldin.engine.ranking.state.site import Site
+from foldin.engine.ranking.state.trend_counts import TrendCounts
 from foldin.engine.training.ranker.holdout import Questions
 from foldin.engine.types import Floats, Ints, Mask
 

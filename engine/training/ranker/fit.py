@@ -13,10 +13,10 @@ from foldin.engine.memory import trim_heap
 from foldin.engine.models.als.solver import Start
 from foldin.engine.numerics.threads import mapped
 from foldin.engine.progress import Progress
-from foldin.engine.ranking.feedback import Feedback
-from foldin.engine.ranking.ranker import Ranker
-from foldin.engine.ranking.site import Site
-from foldin.engine.ranking.terms import Terms
+from foldin.engine.ranking.scoring.ranker import Ranker
+from foldin.engine.ranking.state.feedback import Feedback
+from foldin.engine.ranking.state.site import Site
+from foldin.engine.ranking.state.terms import Terms
 from foldin.engine.training.ranker import mixing
 from foldin.engine.training.ranker.early_ratings import fit_early_ratings
 from foldin.engine.training.ranker.examples import Batch, Examples, batches, examples

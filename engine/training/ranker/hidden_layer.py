@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from foldin.engine.ranking.mixer import CONTEXTS, KNOTS, HiddenLayer, Mixer
-from foldin.engine.ranking.signals import FEATURES
+from foldin.engine.ranking.scoring.mixer import CONTEXTS, KNOTS, HiddenLayer, Mixer
+from foldin.engine.ranking.scoring.signals import FEATURES
 from foldin.engine.training.ranker.softmax import Design
 from foldin.engine.types import Floats
 

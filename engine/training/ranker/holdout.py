@@ -9,7 +9,7 @@ import numpy as np
 from foldin.engine.data.events import LATEST_EVENTS, Interactions, LogShard
 from foldin.engine.data.sampling import uniform
 from foldin.engine.data.shards import Shards, Stacked
-from foldin.engine.ranking.feedback import Feedback
+from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.training.ranker.survey import Survey, row_hashes
 from foldin.engine.types import Floats, Ints, Mask
 

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from foldin.engine.data.shards import Shard, Shards
-from foldin.engine.ranking.representations import NO_REGRESSION
+from foldin.engine.ranking.state.representations import NO_REGRESSION
 from foldin.engine.types import Floats, Ints
 
 # Time is cubic in the items and memory is square, so only the most picked take part.

@@ -8,9 +8,9 @@ from itertools import chain
 
 import numpy as np
 
-from foldin.engine.ranking.mixer import CONTEXTS, Mixer, responses
-from foldin.engine.ranking.ranker import MODES, Mode
-from foldin.engine.ranking.signals import SIGNALS
+from foldin.engine.ranking.scoring.mixer import CONTEXTS, Mixer, responses
+from foldin.engine.ranking.scoring.ranker import MODES, Mode
+from foldin.engine.ranking.scoring.signals import SIGNALS
 from foldin.engine.training.ranker.examples import Examples
 from foldin.engine.training.report import ListScores
 from foldin.engine.types import Floats, Mask

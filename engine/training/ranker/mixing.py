@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from foldin.engine.data.sampling import uniform
-from foldin.engine.ranking.mixer import KNOTS, Mixer, responses
-from foldin.engine.ranking.ranker import MODES, Mode
-from foldin.engine.ranking.signals import FEATURES
+from foldin.engine.ranking.scoring.mixer import KNOTS, Mixer, responses
+from foldin.engine.ranking.scoring.ranker import MODES, Mode
+from foldin.engine.ranking.scoring.signals import FEATURES
 from foldin.engine.training.ranker.examples import Examples
 from foldin.engine.training.ranker.hidden_layer import fit_hidden_layer
 from foldin.engine.training.ranker.judging import judge, open_slots, slot_logits

@@ -13,16 +13,16 @@ from foldin.engine.memory import trim_heap
 from foldin.engine.models.als.model import AlsFit
 from foldin.engine.models.als.solver import Start, fit_als
 from foldin.engine.progress import Progress
-from foldin.engine.ranking.credibility import credit
-from foldin.engine.ranking.feedback import Feedback
-from foldin.engine.ranking.item_content import champion_lists
-from foldin.engine.ranking.quantised import Quantised
-from foldin.engine.ranking.representations import NO_REGRESSION, Representations
-from foldin.engine.ranking.signals.event_types import MOST_DISTINGUISHED
-from foldin.engine.ranking.sparse_rows import run_starts
-from foldin.engine.ranking.terms import Terms
-from foldin.engine.ranking.trend_counts import cleaned
-from foldin.engine.ranking.trends import Trends
+from foldin.engine.ranking.arrays.quantised import Quantised
+from foldin.engine.ranking.arrays.sparse_rows import run_starts
+from foldin.engine.ranking.scoring.signals.event_types import MOST_DISTINGUISHED
+from foldin.engine.ranking.state.credibility import credit
+from foldin.engine.ranking.state.feedback import Feedback
+from foldin.engine.ranking.state.item_content import champion_lists
+from foldin.engine.ranking.state.representations import NO_REGRESSION, Representations
+from foldin.engine.ranking.state.terms import Terms
+from foldin.engine.ranking.state.trend_counts import cleaned
+from foldin.engine.ranking.state.trends import Trends
 from foldin.engine.training.ranker.cooccurrence import fit_cooccurrence
 from foldin.engine.training.ranker.item_regression import fit_item_regression
 from foldin.engine.training.ranker.survey import SAMPLE_SIZE, Survey, row_hashes

@@ -13,8 +13,8 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 from scipy.special import logsumexp
 
-from foldin.engine.ranking.mixer import CONTEXTS, KNOTS, Mixer
-from foldin.engine.ranking.signals import FEATURES
+from foldin.engine.ranking.scoring.mixer import CONTEXTS, KNOTS, Mixer
+from foldin.engine.ranking.scoring.signals import FEATURES
 from foldin.engine.types import Floats
 
 # The prior's precisions: for a weight's mean over the contexts, and for each context about it.

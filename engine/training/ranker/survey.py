@@ -10,7 +10,7 @@ import numpy as np
 from foldin.engine.data.events import MOST_TYPES, RATING, LogShard
 from foldin.engine.data.sampling import uniform
 from foldin.engine.data.shards import Shards, Stacked
-from foldin.engine.ranking.site import CLOCK_SLACK_SECONDS
+from foldin.engine.ranking.state.site import CLOCK_SLACK_SECONDS
 from foldin.engine.types import Floats, Ints
 
 SAMPLE_SIZE, SORTED_ROWS = 200_000, 20_000

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import orjson
 
-from foldin.store.transfer.files import formulas
+from foldin.store.transfer.files.formats import formulas
 from foldin.store.transfer.files.options import ITEM_FIELDS, ExportFormat, Kind
-from foldin.store.transfer.files.times import format_times
+from foldin.store.transfer.files.values.times import format_times
 
 FIELDS: dict[Kind, tuple[str, ...]] = {
     "ratings": ("user", "item", "rating", "timestamp"),

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from foldin.engine.types import Ints
-from foldin.store.transfer.files.spool import Records
+from foldin.store.transfer.files.kinds.spool import Records
 
 
 def pack(records: Records, names: Mapping[str, pa.Array], **more: Ints) -> bytes:

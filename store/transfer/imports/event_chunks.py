@@ -9,7 +9,7 @@ import pyarrow as pa
 from foldin.store.records.events import Coded, EventColumns, add_events, reserve_arrivals
 from foldin.store.sql.database import Database
 from foldin.store.sql.revisions import Change
-from foldin.store.transfer.files.events import EventsFile
+from foldin.store.transfer.files.kinds.events import EventsFile
 from foldin.store.transfer.imports import arrow_chunks, locality
 
 # Other writers wait while a chunk is stored.

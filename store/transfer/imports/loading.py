@@ -12,10 +12,11 @@ from foldin.store.errors import TooManyTypesError, UnavailableError
 from foldin.store.records.values import Scale
 from foldin.store.sql.database import Database
 from foldin.store.transfer.files.errors import FileError
-from foldin.store.transfer.files.events import open_events
-from foldin.store.transfer.files.items import open_items
+from foldin.store.transfer.files.formats.unpacking import Source
+from foldin.store.transfer.files.kinds.events import open_events
+from foldin.store.transfer.files.kinds.items import open_items
+from foldin.store.transfer.files.kinds.ratings import open_ratings
 from foldin.store.transfer.files.options import EventOptions, ItemOptions, Kind, RatingOptions
-from foldin.store.transfer.files.ratings import open_ratings
 from foldin.store.transfer.files.report import (
     EventsReport,
     ItemsReport,
@@ -23,7 +24,6 @@ from foldin.store.transfer.files.report import (
     RatingsReport,
     no_progress,
 )
-from foldin.store.transfer.files.unpacking import Source
 from foldin.store.transfer.imports import event_chunks, item_chunks, journal, rating_chunks
 from foldin.store.transfer.matching import mismatch_warnings
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sized
 import numpy as np
 
 from foldin.store.sql.revisions import MOST_RECORDED
-from foldin.store.transfer.files.spool import Records, in_line_order
+from foldin.store.transfer.files.kinds.spool import Records, in_line_order
 
 # A file larger than this is cut by item as well as by user, and a chunk then touches only a part
 # of the index on items.

@@ -13,8 +13,8 @@ from foldin.engine.data.events import RATING, Interactions
 from foldin.store.records.ratings import replaces
 from foldin.store.sql.revisions import Change
 from foldin.store.sql.schema import items, ratings, users
-from foldin.store.transfer.files.ratings import RatingsFile
-from foldin.store.transfer.files.spool import Records, in_line_order
+from foldin.store.transfer.files.kinds.ratings import RatingsFile
+from foldin.store.transfer.files.kinds.spool import Records, in_line_order
 from foldin.store.transfer.imports import arrow_chunks, bulk, locality
 
 # Other writers wait while a chunk is stored.

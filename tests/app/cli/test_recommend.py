@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from foldin.app.cli import build_cli
 from foldin.app.errors import UsageError
 from foldin.app.serving import mailing
-from foldin.engine.ranking import tiers
+from foldin.engine.ranking.lists import tiers
 from foldin.store.records import all_timelines
 from tests.support.service import ok, rate, send
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from foldin.engine.ranking import tiers
+from foldin.engine.ranking.lists import tiers
 from tests.support.service import listed, ok, posted
 from tests.support.shop import shop_items
 

@@ -4,7 +4,7 @@ import pytest
 from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.data.histogram import Histogram
 from foldin.engine.data.scale_inference import infer_scale, spread_bars
-from foldin.engine.ranking.feedback import Feedback
+from foldin.engine.ranking.state.feedback import Feedback
 
 STARS = {1: 4900, 2: 9100, 3: 21_700, 4: 27_300, 5: 17_000}
 HALVES = {half / 2: 500 * min(half, 8) for half in range(1, 11)}

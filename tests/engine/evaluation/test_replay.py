@@ -9,9 +9,9 @@ from foldin.engine.data.event_inputs import as_events
 from foldin.engine.data.events import Log
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.errors import DataError
+from foldin.engine.evaluation.baselines import rule_places
 from foldin.engine.evaluation.metrics import place_scores
 from foldin.engine.evaluation.replay import Replay, replay_of
-from foldin.engine.evaluation.rules import rule_places
 
 
 def random_log(size=600):

@@ -3,7 +3,7 @@ import pytest
 
 from foldin.engine.models.fa import solver
 from foldin.engine.models.params import FaParams
-from foldin.engine.training import holdout
+from foldin.engine.training.ratings import holdout
 from tests.engine.made import camps, dataset
 
 PARAMS = FaParams(rank=3, patterns=4)

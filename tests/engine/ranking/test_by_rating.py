@@ -8,9 +8,9 @@ from foldin.engine.data.items import ItemFeatures
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.library.fitting import train_in_memory
 from foldin.engine.models import interface
-from foldin.engine.ranking import by_rating
-from foldin.engine.ranking.by_rating import best_rated
-from foldin.engine.ranking.ranker import Person
+from foldin.engine.ranking.lists import by_rating
+from foldin.engine.ranking.lists.by_rating import best_rated
+from foldin.engine.ranking.scoring.ranker import Person
 from foldin.engine.training.train import train
 from tests.engine.made import camps
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from foldin.engine.data.ratings import Ratings
-from foldin.engine.ranking.similar_items import similar_items
+from foldin.engine.ranking.lists.similar_items import similar_items
 from foldin.engine.training.train import train
 from tests.engine.made import camps, listed
 

@@ -6,11 +6,13 @@ import pytest
 from foldin.engine.data.events import Log
 from foldin.engine.data.items import ItemFeatures
 from foldin.engine.progress import Progress
-from foldin.engine.ranking import item_content, item_factors, queries, tiers
-from foldin.engine.ranking.histories import KEEPS, LEAST_WEIGHT, Pairs
-from foldin.engine.ranking.lists import Listing, ListQuery, top_items, top_of_each
-from foldin.engine.ranking.ranker import Person
-from foldin.engine.ranking.signals import FEATURES
+from foldin.engine.ranking.candidates import queries
+from foldin.engine.ranking.lists import tiers
+from foldin.engine.ranking.lists.listing import Listing, ListQuery, top_items, top_of_each
+from foldin.engine.ranking.scoring.ranker import Person
+from foldin.engine.ranking.scoring.signals import FEATURES
+from foldin.engine.ranking.state import item_content, item_factors
+from foldin.engine.ranking.state.histories import KEEPS, LEAST_WEIGHT, Pairs
 from foldin.engine.training.ranker import cooccurrence, fit
 
 N_ITEMS, N_TOPICS = 2400, 30

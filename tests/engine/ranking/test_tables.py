@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from foldin.engine.ranking.quantised import Quantised, cosines
-from foldin.engine.ranking.sparse_rows import SparseRows
-from foldin.engine.ranking.tables import DenseTable, SparseTable
+from foldin.engine.ranking.arrays.quantised import Quantised, cosines
+from foldin.engine.ranking.arrays.sparse_rows import SparseRows
+from foldin.engine.ranking.arrays.tables import DenseTable, SparseTable
 
 TRAINED, N_ITEMS, WIDTH = 200, 204, 9
 

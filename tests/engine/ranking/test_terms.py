@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from foldin.engine.data.items import ItemFeatures
-from foldin.engine.ranking.terms import Terms
+from foldin.engine.ranking.state.terms import Terms
 
 TITLES = ["green tea", "black tea", "green apple", "apple pie", "Green TEA pot"]
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from foldin.engine.data.events import Interactions
-from foldin.engine.ranking import trend_counts, trends
-from foldin.engine.ranking.trends import GOAL_POPULAR, POPULAR, Trends
+from foldin.engine.ranking.state import trend_counts, trends
+from foldin.engine.ranking.state.trends import GOAL_POPULAR, POPULAR, Trends
 
 N_ITEMS, DAY = 6, 86_400.0
 

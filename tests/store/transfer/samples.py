@@ -8,9 +8,9 @@ import openpyxl
 import pytest
 
 from foldin.store.transfer.files.errors import FileError
-from foldin.store.transfer.files.events import read_events
+from foldin.store.transfer.files.kinds.events import read_events
+from foldin.store.transfer.files.kinds.ratings import read_ratings
 from foldin.store.transfer.files.options import EventOptions, ItemOptions, RatingOptions
-from foldin.store.transfer.files.ratings import read_ratings
 from foldin.store.transfer.imports.loading import import_items
 
 HEADER = ["user", "item", "rating", "timestamp"]

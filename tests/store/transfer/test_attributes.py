@@ -4,7 +4,7 @@ import pytest
 from foldin.engine.data.items import ItemFeatures
 from foldin.store.records.values import MAX_DESCRIPTION_LENGTH
 from foldin.store.transfer.files.errors import FileError
-from foldin.store.transfer.files.items import read_items
+from foldin.store.transfer.files.kinds.items import read_items
 from foldin.store.transfer.files.options import ItemOptions
 from tests.store.transfer.samples import stream, workbook
 

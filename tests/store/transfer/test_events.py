@@ -5,8 +5,8 @@ from statistics import fmean
 import pandas as pd
 import pytest
 
-from foldin.store.transfer.files import spool
 from foldin.store.transfer.files.errors import FileError
+from foldin.store.transfer.files.kinds import spool
 from tests.store.transfer.samples import event_report, events, refusal, text, workbook, zipped
 
 HEADER = ["user", "item", "type", "timestamp", "value"]

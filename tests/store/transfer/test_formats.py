@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from foldin.store.transfer.files import delimited, json_records, limits
+from foldin.store.transfer.files import limits
+from foldin.store.transfer.files.formats import delimited, json_records
 from tests.store.transfer.samples import (
     HEADER,
     ROWS,

@@ -8,8 +8,8 @@ from foldin.engine.data.events import RATING, Interactions
 from foldin.store.records.activity import read_activity
 from foldin.store.records.events import Event, store_events
 from foldin.store.sql import schema
-from foldin.store.transfer.files import spool
 from foldin.store.transfer.files.errors import FileError
+from foldin.store.transfer.files.kinds import spool
 from foldin.store.transfer.files.options import EventOptions
 from foldin.store.transfer.imports import event_chunks, journal, locality, rating_chunks
 from foldin.store.transfer.imports.loading import import_events, import_ratings

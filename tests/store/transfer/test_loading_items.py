@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from foldin.store.records.items import ItemEdit, put_items, read_item
 from foldin.store.transfer.files.errors import FileError
-from foldin.store.transfer.files.items import read_items
+from foldin.store.transfer.files.kinds.items import read_items
 from foldin.store.transfer.files.options import ItemOptions
 from foldin.store.transfer.files.writing import write_rows
 from foldin.store.transfer.imports import item_chunks, journal

@@ -1,7 +1,7 @@
 import pytest
 
-from foldin.store.transfer.files.events import read_events
-from foldin.store.transfer.files.ratings import read_ratings
+from foldin.store.transfer.files.kinds.events import read_events
+from foldin.store.transfer.files.kinds.ratings import read_ratings
 from foldin.store.transfer.imports.loading import import_items
 from tests.support.needs import dataset
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from foldin.engine.ranking.mixer import CONTEXTS, KNOTS, HiddenLayer, Mixer
-from foldin.engine.ranking.ranker import MODES
-from foldin.engine.ranking.signals import FEATURES, SIGNALS
+from foldin.engine.ranking.scoring.mixer import CONTEXTS, KNOTS, HiddenLayer, Mixer
+from foldin.engine.ranking.scoring.ranker import MODES
+from foldin.engine.ranking.scoring.signals import FEATURES, SIGNALS
 from foldin.engine.training.ranker.examples import Examples
 from foldin.engine.training.ranker.judging import judge, slot_logits
 from foldin.engine.training.report import ListScores

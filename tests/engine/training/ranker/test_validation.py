@@ -5,10 +5,10 @@ import pytest
 
 from foldin.engine.data.events import Log
 from foldin.engine.progress import Progress
-from foldin.engine.ranking.feedback import Feedback
-from foldin.engine.ranking.lists import ListQuery, top_items
-from foldin.engine.ranking.mixer import Mixer
-from foldin.engine.ranking.ranker import Person
+from foldin.engine.ranking.lists.listing import ListQuery, top_items
+from foldin.engine.ranking.scoring.mixer import Mixer
+from foldin.engine.ranking.scoring.ranker import Person
+from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.training.ranker import fit, mixing
 from foldin.engine.training.ranker import survey as surveying
 from foldin.engine.training.ranker.holdout import hold_out

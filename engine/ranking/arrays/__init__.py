@@ -1,0 +1,1 @@
+"""Tables and rankings as arrays, with no knowledge of items or users."""

@@ -1,0 +1,1 @@
+"""Puts items in order, for each kind of list."""

@@ -1,0 +1,60 @@
+"""The rankings that are the same for everybody: what is trending, and what is newest."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from foldin.engine.ranking.state.site import Site
+from foldin.engine.ranking.state.trend_counts import LEADERS
+from foldin.engine.ranking.state.trends import POPULAR
+from foldin.engine.ranking.steering.rules import Ranked, Ranking, best_places, deepening
+from foldin.engine.types import Floats, Ints, Mask
+
+# How many items the first run has. Both rankings are exact, so it only affects the cost.
+FIRST_DEPTH = 128
+# A share is taken of at least so many picks, so that a single pick on a small site is no trend.
+LEAST_PICKS = 100
+# Small enough only to order the items that nobody has picked lately.
+POPULARITY_WEIGHT = 1e-15
+
+
+def trending(site: Site) -> Ranking:
+    """A score is the item's share of the latest picks: the mean over the trends' three speeds."""
+    # A count that halves every h picks sums to h / ln 2 over all items.
+    totals = site.trends.half_lives[:POPULAR] / np.log(2) + LEAST_PICKS
+    weights = np.append(1 / (POPULAR * totals), POPULARITY_WEIGHT).astype(np.float32)
+
+    def best(wanted: Mask, n: int) -> Ranked:
+        positions = np.flatnonzero(wanted)
+        scores = weights @ site.current_trends[: len(weights)].take(positions, axis=1)
+        return _highest(positions, scores, n)
+
+    def ranking(wanted: Mask) -> Iterator[Ranked]:
+        # An item that leads no count scores at most the sum of each count's last leader. So the
+        # leaders above that come first, without a look at the rest of the catalogue.
+        leaders, counts = site.trends.current.leaders
+        counts = counts[0, : len(weights)]
+        scores, last = weights @ counts, np.sort(counts)[:, -LEADERS:][:, :1]
+        sure = (scores > (weights @ last).sum()) & wanted[leaders]
+        yield _highest(leaders[sure], scores[sure], len(leaders))
+        left = wanted.copy()
+        left[leaders[sure]] = False
+        yield from deepening(best, FIRST_DEPTH)(left)
+
+    return ranking
+
+
+def newest(order: Ints) -> Ranking:
+    """`order` has all positions, the newest first. The k-th of them scores 1 / k."""
+
+    def first(wanted: Mask, n: int) -> Ranked:
+        places = np.flatnonzero(wanted.take(order))[:n]
+        return Ranked(order[places], 1 / (places + 1))
+
+    return deepening(first, FIRST_DEPTH)
+
+
+def _highest(positions: Ints, scores: Floats, n: int) -> Ranked:
+    """Ties go to the earlier of the positions."""
+    order = best_places(scores, n)
+    return Ranked(positions[order], scores[order].astype(np.float64))

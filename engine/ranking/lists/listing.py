@@ -1,0 +1,142 @@
+"""One person's list, to any depth."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from foldin.engine.data.events import RATING
+from foldin.engine.ranking.lists import impersonal
+from foldin.engine.ranking.lists.by_rating import best_rated, ranks_by_rating
+from foldin.engine.ranking.lists.tiers import Tier, first_tiers, tiers
+from foldin.engine.ranking.scoring.evidence import Evidence
+from foldin.engine.ranking.scoring.formula import Formula
+from foldin.engine.ranking.scoring.mixer import Mixer
+from foldin.engine.ranking.scoring.ranker import Person, Ranker
+from foldin.engine.ranking.state.site import Site
+from foldin.engine.ranking.steering.rules import Ranked, Ranking, Rules, deepening
+from foldin.engine.types import Ints, Mask
+
+Rank = Literal["relevance", "rating", "trending", "newest"]
+Repeats = Literal["mix", "exclude", "only"]
+# How many items the first run by rating has under rules: the first few pages.
+RATED_DEPTH = 64
+
+
+class ListQuery(NamedTuple):
+    # How many items are wanted, from the top.
+    n: int
+    rank: Rank = "relevance"
+    repeats: Repeats = "mix"
+    # (items,): the items that exist and are not hidden; and of those, the ones that pass filters.
+    visible: Mask | None = None
+    wanted: Mask | None = None
+    # Positions that the user has had events on, where the history is too long to show them all.
+    had: Ints | None = None
+    rules: Rules = Rules()
+    # For `newest`: all positions, the latest to be added first.
+    by_age: Ints | None = None
+
+
+def top_items(ranker: Ranker, site: Site, person: Person, query: ListQuery) -> Ranked:
+    return Listing(ranker, site, person, query).top()
+
+
+def top_of_each(listings: Sequence["Listing"]) -> list[Ranked]:
+    find_heads(listings)
+    return [listing.top() for listing in listings]
+
+
+def find_heads(listings: Sequence["Listing"]) -> None:
+    """Gives each list its first tier. Finding many together is several times quicker."""
+    groups = defaultdict[tuple[int, int], list[Listing]](list)
+    for it in listings:
+        if it.rank == "relevance" and isinstance(it.mixer, Mixer):
+            groups[id(it.site), id(it.mixer)].append(it)
+    for own in groups.values():
+        first = own[0]
+        evidence = first.ranker.evidence(first.site, *(it.person for it in own))
+        masks = [it.eligible for it in own], [it.wanted for it in own]
+        for it, head in zip(own, first_tiers(first.mixer, evidence, *masks), strict=True):
+            it.head = head
+
+
+@dataclass
+class Listing:
+    """A list in the making. It keeps its evidence, from which its reasons are read."""
+
+    ranker: Ranker
+    site: Site
+    person: Person
+    query: ListQuery
+    # Its first tier, where `find_heads` has found that.
+    head: Tier | None = None
+
+    @property
+    def rank(self) -> Rank:
+        """The one asked for, unless there is no rating to rank by."""
+        unrated = self.query.rank == "rating" and not ranks_by_rating(self.site, self.person)
+        return "relevance" if unrated else self.query.rank
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return self.ranker.evidence(self.site, self.person)
+
+    @cached_property
+    def mixer(self) -> Mixer | Formula:
+        history = self.person.history
+        has_events = history.items[history.types != RATING].max(initial=-1) >= 0
+        may_repeat = has_events and self.query.repeats != "exclude"
+        return self.ranker.mixers["mix" if may_repeat else "exclude"]
+
+    @cached_property
+    def wanted(self) -> Mask:
+        return self.eligible if self.query.wanted is None else self.eligible & self.query.wanted
+
+    def top(self) -> Ranked:
+        return self.query.rules.top(self._ranking(), self.wanted, self.query.n)
+
+    def _ranking(self) -> Ranking:
+        site, person = self.site, self.person
+
+        def by_relevance(wanted: Mask) -> Iterator[Ranked]:
+            found = tiers(self.mixer, lambda: self.evidence, self.eligible, wanted, self.head)
+            for positions, logits in found:
+                yield Ranked(positions, self.mixer.scores(logits))
+
+        def by_rating(wanted: Mask, n: int) -> Ranked:
+            return Ranked(*best_rated(site, person, wanted, n))
+
+        match self.rank:
+            case "relevance":
+                return by_relevance
+            case "rating":
+                # A run costs much the same at any depth, so without rules one does it all.
+                has_rules = self.query.rules.boosts or self.query.rules.caps
+                return deepening(by_rating, RATED_DEPTH if has_rules else max(self.query.n, 1))
+            case "trending":
+                return impersonal.trending(site)
+            case "newest":
+                assert self.query.by_age is not None
+                return impersonal.newest(self.query.by_age)
+
+    @cached_property
+    def eligible(self) -> Mask:
+        query, history = self.query, self.person.history
+        visible = np.ones(self.site.n_items, bool) if query.visible is None else query.visible
+        known = history.items >= 0
+        had = history.items[known]
+        if query.had is not None:
+            had = np.append(had, query.had)
+        if query.repeats == "only":
+            eligible = np.zeros_like(visible)
+            eligible[had] = visible[had]
+        else:
+            eligible = visible.copy()
+        if query.repeats == "exclude":
+            eligible[had] = False
+        eligible[history.items[known & (history.types == RATING)]] = False
+        return eligible

@@ -1,0 +1,66 @@
+"""The items most like one item, by the evidence for a visitor who has seen only that one."""
+
+import numpy as np
+
+from foldin.engine.data.events import Interactions
+from foldin.engine.prediction.rating_model import RatingModel
+from foldin.engine.ranking.lists.similar_users import SHORTLIST, rating_likeness, reliability
+from foldin.engine.ranking.lists.tiers import wider_tiers
+from foldin.engine.ranking.scoring.evidence import Evidence
+from foldin.engine.ranking.scoring.mixer import Mixer
+from foldin.engine.ranking.scoring.signals import FEATURES
+from foldin.engine.ranking.state.feedback import OTHER_TYPE
+from foldin.engine.ranking.state.histories import Histories
+from foldin.engine.ranking.state.site import Site
+from foldin.engine.ranking.steering.rules import Ranked
+from foldin.engine.types import Floats, Ints, Mask
+
+# The sum of the responses at which the score is a half. Being rated alike is worth as much.
+HALF_SCORE = 3.0
+LIKENESS = Mixer.of({name: it.similarity for name, it in FEATURES.items() if it.similarity}, 0)
+# Few features propose, and the shortlist is long, so the search starts wide.
+FIRST_BREADTH = 12
+
+
+def similar_items(
+    site: Site, ratings: RatingModel | None, position: int, n: int, visible: Mask | None = None
+) -> Ranked:
+    """Scores lie between -1 and 1. An item of which nothing at all is known has no neighbours."""
+    allowed = np.ones(site.n_items, bool) if visible is None else visible.copy()
+    allowed[position] = False
+    positions, totals = _closest(site, position, allowed, max(SHORTLIST, n))
+    rated = site.ratings is not None and site.ratings.rated_mask(site.n_items)[position]
+    if not (totals.any() or rated or _is_like_any(site, position)):
+        return Ranked(np.zeros(0, np.intp), np.zeros(0))
+    if rated and ratings and site.ratings:
+        states = site.ratings.states(np.append(position, positions))
+        counts = site.trained_counts[positions]
+        likeness = rating_likeness(ratings, "item", states) * reliability(
+            counts, site.learned.counts["item"]
+        )
+        totals += HALF_SCORE * likeness
+    order = np.argsort(-totals, kind="stable")[:n]
+    return Ranked(positions[order], totals[order] / (np.abs(totals[order]) + HALF_SCORE))
+
+
+def _is_like_any(site: Site, position: int) -> bool:
+    """Whatever a filter has left, so that a filter never empties a list that it could fill."""
+    others = np.ones(site.n_items, bool)
+    others[position] = False
+    return bool(_closest(site, position, others, 1)[1].any())
+
+
+def _closest(site: Site, position: int, allowed: Mask, n: int) -> tuple[Ints, Floats]:
+    """The `n` best ascending positions, and their sums of the features that speak of likeness."""
+    rows = Interactions.of_items(np.array([position]), OTHER_TYPE)
+    histories = Histories(
+        site, rows, np.ones(1, np.float32), True, np.zeros(1), site.trends.current
+    )
+    evidence = Evidence(histories, LIKENESS.features, by_age=False)
+    found, totals = np.zeros(0, np.int64), np.zeros(0)
+    for tier, own in wider_tiers(LIKENESS, evidence, allowed, FIRST_BREADTH):
+        found, totals = np.append(found, tier), np.append(totals, own)
+        if len(found) >= n:
+            break
+    order = np.argsort(found[:n])
+    return found[order], totals[order]

@@ -1,0 +1,1 @@
+"""Says why an item is in a list."""

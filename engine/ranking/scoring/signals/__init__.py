@@ -1,0 +1,14 @@
+"""The signals that the ranker mixes. Each module of this folder with a `SIGNAL` is one."""
+
+from importlib import import_module
+from pkgutil import iter_modules
+
+from foldin.engine.ranking.scoring.signals.interface import Feature, Signal
+
+_MODULES = {it.name: import_module(f"{__name__}.{it.name}") for it in iter_modules(__path__)}
+SIGNALS: dict[str, Signal] = {
+    name: module.SIGNAL for name, module in _MODULES.items() if hasattr(module, "SIGNAL")
+}
+FEATURES: dict[str, Feature] = {
+    feature.name: feature for signal in SIGNALS.values() for feature in signal.features
+}

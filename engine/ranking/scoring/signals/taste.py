@@ -1,0 +1,69 @@
+"""Long-term taste: what people with a history like this one pick. It is ALS, folded in."""
+
+import numpy as np
+
+from foldin.engine.data.scale import Scale
+from foldin.engine.ranking.candidates.queries import ByFactors, Query
+from foldin.engine.ranking.scoring.signals.interface import Feature, Signal
+from foldin.engine.ranking.state.histories import Histories
+from foldin.engine.ranking.state.site import Site
+from foldin.engine.types import Floats
+
+FEATURES = (
+    # The chance of a pick, as ALS estimates it.
+    Feature("taste", scale=0.2, default=0.6, new=False, proposes=60),
+    # The same for the items that training never saw, whose factors are estimates of another kind.
+    Feature(
+        "taste_for_new",
+        scale=0.2,
+        default=1.0,
+        least=1.0,
+        trained=False,
+        untouched=True,
+        proposes=20,
+    ),
+    # The cosine of the two vectors, which is as strong after one pick as after a hundred.
+    Feature("taste_direction", scale=1.0, default=0.3, proposes=20),
+    # With ratings: towards the items like those rated above the user's own mean.
+    Feature("taste_by_rating", scale=0.2, default=0.2),
+)
+
+
+def queries(site: Site, histories: Histories) -> dict[str, Query]:
+    if not histories.rows.size and histories.als_states is None:
+        return {}
+    vectors = user_vectors(histories)
+    lengths = np.sqrt(np.vecdot(vectors, vectors))[:, None] + np.float32(1e-12)
+    found: dict[str, Query] = {
+        "taste": ByFactors(vectors),
+        "taste_direction": ByFactors(vectors / lengths, cosine=True),
+    }
+    if site.has_new_items:
+        found["taste_for_new"] = ByFactors(vectors)
+    scale = site.ratings.predictor.scale if site.ratings else None
+    if scale and not scale.is_flat and histories.are_ratings.any():
+        found["taste_by_rating"] = ByFactors(_by_rating(histories, scale))
+    return found
+
+
+def user_vectors(histories: Histories) -> Floats:
+    """(histories, rank): each user's ALS vector."""
+    if histories.als_states is not None:
+        return histories.als_states[:, :-2]
+    model, once = histories.site.learned.als, histories.distinct
+    factors, grades = histories.factors[once], histories.grades[once]
+    runs = histories.runs(histories.rows.users[once])
+    return np.array([model.solve("user", factors[own], grades[own]) for own in runs])
+
+
+def _by_rating(histories: Histories, scale: Scale) -> Floats:
+    """(histories, rank): a least-squares fit to the ratings less each user's mean."""
+    owners, rated = histories.rows.users, histories.are_ratings
+    values = np.where(rated, scale.standardise(histories.rows.values), 0)
+    means = np.bincount(owners, values) / np.maximum(np.bincount(owners, rated), 1)
+    # Clipped, so that one very high count does not outweigh the rest.
+    centred = np.minimum(np.maximum((values - means[owners]) * rated, -3), 3)
+    return histories.site.learned.als.whitened(histories.factor_sums(centred[None])[:, 0])
+
+
+SIGNAL = Signal(FEATURES, queries)

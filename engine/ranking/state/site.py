@@ -1,0 +1,123 @@
+"""The catalogue as it is now: what training learned, with all that has happened since folded in.
+
+Items have *positions*: the trained rows, and after those the items that came later. A `Site` is
+immutable, so a request sees one state of it throughout.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from foldin.engine.data.events import RATING, Interactions
+from foldin.engine.data.items import ItemFeatures
+from foldin.engine.ranking.arrays.tables import SparseTable
+from foldin.engine.ranking.state.credibility import Credibility
+from foldin.engine.ranking.state.feedback import Feedback
+from foldin.engine.ranking.state.item_content import ItemContent
+from foldin.engine.ranking.state.item_factors import ItemFactors
+from foldin.engine.ranking.state.rated_items import RatedItems
+from foldin.engine.ranking.state.rating_sketch import RatingSketch
+from foldin.engine.ranking.state.representations import Representations
+from foldin.engine.ranking.state.trends import Picks, Trends
+from foldin.engine.types import Floats, Ints, Mask
+
+# Clocks and time zones may be wrong by up to this much. A time further ahead is a mistake.
+CLOCK_SLACK_SECONDS = 86_400
+
+
+@dataclass(frozen=True)
+class Site:
+    learned: Representations
+    feedback: Feedback
+    n_items: int
+    factors: ItemFactors
+    content: ItemContent
+    trends: Trends
+    ratings: RatedItems | None
+    # What `rank=rating` needs besides.
+    credibility: Credibility
+    sketch: RatingSketch | None
+
+    @classmethod
+    def of(cls, learned: Representations, feedback: Feedback, ratings: RatedItems | None) -> Site:
+        factors = ItemFactors.of(learned.factors, learned.counts["item"] > 0)
+        content = ItemContent(SparseTable.of(learned.content), learned.champions)
+        sketch = RatingSketch(ratings, learned.counts["item"]) if ratings else None
+        parts = factors, content, learned.trends, ratings, Credibility.of(learned), sketch
+        return cls(learned, feedback, len(learned.factors), *parts)
+
+    @cached_property
+    def trained_counts(self) -> Ints:
+        """(items,): how many users each had when the model was trained."""
+        counts = self.learned.counts["item"]
+        return np.pad(counts, (0, later)) if (later := self.n_items - len(counts)) else counts
+
+    @cached_property
+    def are_new(self) -> Mask:
+        """(items,): whether training never saw anybody touch it."""
+        return np.asarray(self.trained_counts == 0)
+
+    @property
+    def has_new_items(self) -> bool:
+        return self.n_items > len(self.factors.touched)
+
+    @cached_property
+    def current_trends(self) -> Floats:
+        """(COUNTS, items)"""
+        return self.trends.current.at(0, np.arange(self.n_items))
+
+    def credible(self, rows: Interactions) -> Interactions:
+        """The rows, with no time for those that are dated in the future."""
+        latest = max(time.time(), self.learned.trends.now) + CLOCK_SLACK_SECONDS
+        future = rows.times > latest
+        return rows._replace(times=np.where(future, np.nan, rows.times)) if future.any() else rows
+
+    def widened(self, n_items: int) -> Site:
+        return self if n_items == self.n_items else replace(self, n_items=n_items)
+
+    def with_content(self, positions: Ints, items: Sequence[ItemFeatures]) -> Site:
+        """After these items were added or edited. Untouched ones get factors from their terms."""
+        vectors = self.learned.terms.vectors(items)
+        changes = vectors - self.content.table.rows(positions).matrix(self.content.n_columns)
+        # Most edits, of a price say, leave an item's terms as they were.
+        edited = np.flatnonzero(np.diff(changes.indptr))
+        new = edited[self.are_new[positions[edited]]]
+        # An item's factors are what its terms predict plus what its live picks add.
+        rows = self.factors.rows(positions[new]) + self.learned.predicted_factors(changes[new])
+        content = self.content.with_rows(positions[edited], vectors[edited])
+        return replace(self, factors=self.factors.with_rows(positions[new], rows), content=content)
+
+    def with_activity(self, rows: Interactions, user_rows: Ints) -> tuple[Site, Picks, Ints]:
+        """After more events and ratings, in their order of arrival.
+
+        `rows.users` tells the users apart, and `user_rows` is each one's trained row or -1.
+        Also returns what counted for the trends, and which rows were offered to them.
+        """
+        offered = np.flatnonzero(self.feedback.grades(rows) > 0)
+        liked = self.credible(rows.take(offered))
+        trends, picks = self.trends.after(liked, self.feedback.is_goal(liked))
+        factors = self._folded(picks.items, user_rows[offered][picks.rows])
+        site = replace(self, trends=trends, factors=factors)
+        return site._with_raters(rows, user_rows), picks, offered
+
+    def _with_raters(self, rows: Interactions, user_rows: Ints) -> Site:
+        if not (rated := rows.types == RATING).any():
+            return self
+        raters, sizes = user_rows[rated], np.zeros(np.count_nonzero(rated), np.int64)
+        sizes[raters >= 0] = self.learned.counts["user"][raters[raters >= 0]]
+        return replace(self, credibility=self.credibility.with_ratings(rows.items[rated], sizes))
+
+    def _folded(self, items: Ints, user_rows: Ints) -> ItemFactors:
+        """Move the factors of the items that training never saw towards those who pick them."""
+        new = (self.trained_counts[items] == 0) & (user_rows >= 0)
+        if not new.any():
+            return self.factors
+        positions, places = np.unique(items[new], return_inverse=True)
+        users, rows = self.learned.user_states(user_rows[new]), self.factors.rows(positions)
+        np.add.at(rows, places, self.learned.als.item_steps(users))
+        return self.factors.with_rows(positions, rows)

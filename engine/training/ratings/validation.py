@@ -1,0 +1,113 @@
+"""What a member that was fitted on a fold predicts for the ratings that the fold held out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from foldin.engine.data.sampling import Sample
+from foldin.engine.models.interface import Member, Model
+from foldin.engine.prediction.blend import Blend
+from foldin.engine.prediction.predictor import BATCH, Predictor
+from foldin.engine.training.ratings.catalogue_fit import catalogue_of
+from foldin.engine.training.ratings.holdout import Fold
+from foldin.engine.types import SIDES, Floats, Ints, Mask, Side, opposite
+
+# Each newcomer is folded in from one of these numbers of its ratings, in rotation, and the rest are
+# predicted. They span the cold start.
+SHOWN = (1, 3, 10)
+
+
+class ValidationPredictions(NamedTuple):
+    """One row per rating that a member had not seen, in rating units."""
+
+    values: Floats
+    # 0 for an established pair, 1 for a new user, 2 for a new item.
+    groups: Ints
+    # Ratings of one newcomer share a label, since their errors are not independent.
+    labels: Ints
+    # True for the ratings held out at random.
+    regular: Mask
+    # (ratings, members)
+    means: Floats
+    variances: Floats
+
+    def where(self, kept: Mask) -> ValidationPredictions:
+        return ValidationPredictions._make(column[kept] for column in self)
+
+    def of_member(self, index: int) -> ValidationPredictions:
+        return self._replace(means=self.means[:, [index]], variances=self.variances[:, [index]])
+
+
+def joined(parts: Sequence[ValidationPredictions]) -> ValidationPredictions:
+    """Predictions of different ratings, end to end."""
+    return ValidationPredictions(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class _Case:
+    """Ratings to predict, and for a newcomer the ratings that it shows first."""
+
+    hidden: Sample
+    side: Side | None = None
+    shown: Sample | None = None
+
+
+def predictor_of(fold: Fold, blend: Blend, members: Mapping[str, Member[Model]]) -> Predictor:
+    """For a blend of some of the members that were fitted on the fold."""
+    data, used = fold.training, {name: members[name] for name in blend.members}
+    catalogue = catalogue_of(data, used)
+    return Predictor("", [*used.values()], blend, data.newcomers, data.scale, None, catalogue)
+
+
+def predict_fold(
+    fold: Fold, blend: Blend, members: Mapping[str, Member[Model]]
+) -> ValidationPredictions:
+    """The blend's predictions of all that the fold held out."""
+    predictor = predictor_of(fold, blend, members)
+    return joined([_predict_case(predictor, case) for case in _cases(fold)])
+
+
+def side_by_side(members: Sequence[ValidationPredictions]) -> ValidationPredictions:
+    """Several members' predictions of the same ratings, a column each."""
+    return members[0]._replace(
+        means=np.hstack([one.means for one in members]),
+        variances=np.hstack([one.variances for one in members]),
+    )
+
+
+def _cases(fold: Fold) -> Iterator[_Case]:
+    for start in range(0, len(fold.held_out.values), BATCH):
+        yield _Case(fold.held_out.where(slice(start, start + BATCH)))
+    rng = np.random.default_rng(0)
+    for side in SIDES:
+        sample = fold.newcomers[side]
+        owners = sample.rows(side)
+        for turn, owner in enumerate(np.unique(owners)):
+            own = rng.permutation(np.flatnonzero(owners == owner))
+            shown = min(SHOWN[turn % len(SHOWN)], len(own) - 1)
+            yield _Case(sample.where(own[shown:]), side, sample.where(own[:shown]))
+
+
+def _predict_case(predictor: Predictor, case: _Case) -> ValidationPredictions:
+    hidden, scale = case.hidden, predictor.scale
+    states = {side: predictor.trained(side, hidden.rows(side)) for side in SIDES}
+    labels: Ints = hidden.users.astype(np.int64) << 32 | hidden.items
+    if case.side and case.shown:
+        others, values = case.shown.rows(opposite(case.side)), scale.restore(case.shown.values)
+        row = int(hidden.rows(case.side)[0])
+        states[case.side] = predictor.fold_in(case.side, others, values, row)[None]
+        labels = -1 - hidden.rows(case.side)
+    means, deviations, groups = predictor.moments(states["user"], states["item"])
+    regular = np.full(len(means), case.side is None)
+    return ValidationPredictions(
+        scale.restore(hidden.values),
+        groups,
+        labels,
+        regular,
+        means[:, None],
+        deviations[:, None] ** 2,
+    )

@@ -1,0 +1,173 @@
+"""Reads a file of events."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from foldin.engine.data.column_names import EVENT_NAMES, NAMES
+from foldin.engine.data.events import MOST_TYPES, Interactions, Log
+from foldin.engine.data.ratings import Vocabulary
+from foldin.store.records.values import MAX_MAGNITUDE
+from foldin.store.transfer.files.errors import FileError, listed
+from foldin.store.transfer.files.formats.grid import Cells
+from foldin.store.transfer.files.formats.opening import TableHints, open_grid
+from foldin.store.transfer.files.formats.table import Table, find_table
+from foldin.store.transfer.files.formats.unpacking import Source
+from foldin.store.transfer.files.kinds import event_columns
+from foldin.store.transfer.files.kinds.columns import known_names
+from foldin.store.transfer.files.kinds.interactions import InteractionsFile
+from foldin.store.transfer.files.kinds.layouts import choose_layout
+from foldin.store.transfer.files.kinds.repeats import Repeats
+from foldin.store.transfer.files.kinds.spool import EVENT, Records, Spool
+from foldin.store.transfer.files.options import EventOptions
+from foldin.store.transfer.files.report import (
+    PREVIEW_ROWS,
+    EventRow,
+    EventsReport,
+    Progress,
+    no_progress,
+)
+from foldin.store.transfer.files.values.faults import Causes
+from foldin.store.transfer.files.values.ids import Numbering, bad_types
+from foldin.store.transfer.files.values.numbers import Floats
+from foldin.store.transfer.files.values.times import format_times
+
+_HINTS = TableHints(
+    ("event*", "*interactions.*", "order*", "rating*", "*[-_]ratings.*", "u.data"), ("user", "item")
+)
+
+
+def read_events(
+    source: Source, options: EventOptions | None = None, progress: Progress = no_progress
+) -> tuple[Log, EventsReport]:
+    """A whole file in memory, as an import would store it. Its order is the order of arrival."""
+    with open_events(source, options or EventOptions(), progress) as file:
+        records = np.concatenate(list(file.batches()))
+    names = "user", "item", "type", "time", "value", "position"
+    rows = Interactions._make(records[name].copy() for name in names)
+    users, items = Vocabulary(file.users.ids()), Vocabulary(file.items.ids())
+    return Log(rows, users, items, tuple(file.types.ids())), file.report
+
+
+@contextmanager
+def open_events(
+    source: Source, options: EventOptions, progress: Progress
+) -> Iterator["EventsFile"]:
+    """Reads and checks every row."""
+    report, given = EventsReport(), list(event_columns.given_columns(options).values())
+    known = {**NAMES, **known_names(options, EVENT_NAMES)}
+    with tempfile.TemporaryFile() as spooled:
+        with open_grid(source, options, _HINTS, report) as grid:
+            table = find_table(grid, report.warnings, given, options.wide, known)
+            file = EventsFile(table, options, report, Spool(spooled, EVENT))
+            file.read(progress)
+        yield file
+
+
+class EventsFile(InteractionsFile[EventsReport]):
+    def __init__(
+        self, table: Table, options: EventOptions, report: EventsReport, spool: Spool
+    ) -> None:
+        find = partial(event_columns.event_columns, table, options)
+        # As with ratings, a sum over rows that have no number counts them.
+        default = "1" if options.duplicates == "sum" else ""
+        layout = choose_layout(table, options, report, "value", find, default)
+        super().__init__(table, layout, None, options, report, spool)
+        found, self._negative = layout.columns, 0
+        self._rated = event_columns.has_ratings(table, found, options)
+        self.types, self._repeats = Numbering(), Repeats(options.duplicates)
+        if "type" not in found:
+            name = event_columns.only_type(table, found, options, report.warnings)
+            self.types.number(pa.array([name]))
+
+    def batches(self, size: int = 250_000) -> Iterator[Records]:
+        """The events in the file's order, with repeats merged. The last completes the report."""
+        return self._merged(self._spool.scan(size))
+
+    def partitions(self) -> Iterator[Records]:
+        """Like `batches`, but each has every event of a range of users."""
+        return self._merged(self._spool.partitions(len(self.users)))
+
+    def _merged(self, parts: Iterator[Records]) -> Iterator[Records]:
+        report, counts = self.report, np.zeros(len(self.types), np.int64)
+        for records in map(self._repeats.merge, parts):
+            counts += np.bincount(records["type"], minlength=len(counts))
+            report.events += len(records)
+            self._widen_ranges(records["value"], records["time"])
+            if len(records):
+                yield records
+        report.types = dict(zip(self.types.ids(), counts.tolist(), strict=True))
+
+    def _more_faults(self, cells: Cells) -> Causes:
+        return {} if cells.types is None else bad_types(cells.types)
+
+    def _keep(self, cells: Cells, values: Floats, times: Floats, good: NDArray[np.bool_]) -> None:
+        # In a wide table, a zero says that nothing happened.
+        kept = np.flatnonzero(good & (values != 0) if self._options.wide else good)
+        records = self._records(cells, values, times, kept)
+        records["type"] = 0 if cells.types is None else self._type_numbers(cells.types.take(kept))
+        records["position"] = len(self) + np.arange(len(kept))
+        self._spool.add(records)
+        self.report.untimed += int(np.isnan(records["time"]).sum())
+        self._negative += int((records["value"] < 0).sum())
+        shown = records[: PREVIEW_ROWS - len(self.report.preview)]
+        self.report.preview += [
+            EventRow(
+                user=cells.users[at].as_py(),
+                item=cells.items[at].as_py(),
+                type=self.types.ids()[record["type"]],
+                timestamp=time,
+                value=None if np.isnan(record["value"]) else record["value"],
+            )
+            for at, record, time in zip(kept, shown, format_times(shown["time"]), strict=False)
+        ]
+
+    def _type_numbers(self, texts: pa.Array) -> NDArray[np.int32]:
+        numbers = self.types.number(texts)
+        if len(self.types) > MOST_TYPES:
+            raise FileError(
+                f"The file has more than {MOST_TYPES} event types, which is the limit: "
+                f"{listed(self.types.ids(), 5)}. Nothing was stored. If "
+                f"{listed([self.report.columns['type']])} is not the type, give --type-column "
+                "or --type."
+            )
+        return numbers
+
+    def _finish(self) -> None:
+        report = self.report
+        if not len(self):
+            raise self._faults.nothing_found("events")
+        for partition in self._spool.partitions(len(self.users)):
+            report.duplicates += self._repeats.find(partition)
+        if self._repeats.largest > MAX_MAGNITUDE:
+            raise FileError(
+                f"The values of one repeated event add up to {self._repeats.largest:g}, and the "
+                f"limit is {MAX_MAGNITUDE:,.0f}. Nothing was stored."
+            )
+        report.users, report.items = len(self.users), len(self.items)
+        unit, missing = self._table.grid.unit, self._options.missing
+        report.warnings += self._placeholders.warnings("value", unit, missing, self._rated)
+        if self._negative and not (self._rated or self._options.wide or "type" in report.columns):
+            report.warn(
+                f"The value is negative, as in a return, in {self._negative:,} of the rows. They "
+                "count as events of the same type, unless a type column tells them apart."
+            )
+        if self._repeats.lost_values:
+            report.warnings.append(
+                f"Repeated rows differ in value for {self._repeats.lost_values:,} of the events, "
+                "and each keeps its first. --duplicates sum adds them up, for events that are not "
+                "stored yet."
+            )
+        if report.untimed:
+            ask = (
+                "" if self._times or self._options.wide else " If it has times, give --time-column."
+            )
+            report.warnings.append(
+                "Each row with no time is an event of its own, dated at the import. Importing "
+                f"the file again would add them again.{ask}"
+            )

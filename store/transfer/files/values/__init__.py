@@ -1,0 +1,1 @@
+"""From cells of text to ids, numbers, times and attributes."""
