@@ -6,7 +6,6 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtri
 
-from foldin.engine.data.sampling import uniform
 from foldin.engine.data.scale import Scale
 from foldin.engine.prediction.blend import GROUPS, NORMAL_90, Blend
 from foldin.engine.training.ratings.validation import ValidationPredictions
@@ -34,6 +33,7 @@ def choose_blend(
     then scaled to the errors' root mean square, and the interval reaches their 90th percentile.
     `reader` is the member that reads items' fields. It answers for new items unless a mix beats it.
     """
+    predicted = predicted.where(~predicted.tested)
     groups = [predicted.where(predicted.groups == group) for group in range(GROUPS)]
     usual = _weights(groups[0] if len(groups[0].values) >= FEWEST_RATINGS else predicted)
     for_items = np.eye(len(names))[names.index(reader)] if reader else usual
@@ -50,15 +50,17 @@ def choose_blend(
 
 def held_out_scores(
     sweeps: Mapping[str, int], predicted: ValidationPredictions, blend: Blend, scale: Scale
-) -> HeldOutScores:
-    """Scores on the ratings held out at random. `sweeps` has the members in column order.
-
-    Intervals are judged by cross-fitting: each half of the ratings under the other's calibration.
-    """
+) -> HeldOutScores | None:
+    """Scores on the tested ratings, if there are any. `sweeps` has the members in column order."""
+    if not len((predicted := predicted.where(predicted.tested)).values):
+        return None
     names, weights = list(sweeps), np.zeros((GROUPS, len(sweeps)))
     weights[:, [names.index(name) for name in blend.members]] = blend.weights
-    scores, widths = _cross_fitted(predicted, weights, scale)[:, predicted.regular]
-    predicted = predicted.where(predicted.regular)
+    # Each error and its interval's half-width, in calibrated deviations.
+    scores = _standard_errors(predicted, weights, scale) / np.take(
+        blend.inflation, predicted.groups
+    )
+    widths = np.take(blend.width, predicted.groups)
 
     def rmse(means: Floats) -> float:
         return float(np.sqrt(np.mean((means.clip(scale.low, scale.high) - predicted.values) ** 2)))
@@ -96,17 +98,6 @@ def _calibration(predicted: ValidationPredictions, scores: Floats) -> tuple[Floa
             inflation[index] += weight * (np.sqrt(np.mean(own**2)) - inflation[index])
             reach[index] += weight * (np.quantile(own, 0.9, method="higher") - reach[index])
     return inflation, reach
-
-
-def _cross_fitted(predicted: ValidationPredictions, weights: Floats, scale: Scale) -> Floats:
-    """(2, ratings): each error and its interval's half-width, in calibrated deviations."""
-    scores, first = _standard_errors(predicted, weights, scale), uniform(predicted.labels, 0) < 0.5
-    found = np.zeros((2, len(scores)))
-    for half in (first, ~first):
-        inflation, reach = _calibration(predicted.where(~half), scores[~half])
-        groups = predicted.groups[half]
-        found[:, half] = np.array([scores[half], reach[groups]]) / inflation[groups]
-    return found
 
 
 def _standard_errors(predicted: ValidationPredictions, weights: Floats, scale: Scale) -> Floats:

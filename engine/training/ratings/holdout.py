@@ -8,7 +8,7 @@ import numpy as np
 from foldin.engine.data.dataset import Dataset
 from foldin.engine.data.sampling import Sample, gathered, hashed_uniforms, picked, uniform
 from foldin.engine.data.shards import Shard, Stacked
-from foldin.engine.types import SIDES, Floats, Side
+from foldin.engine.types import SIDES, Floats, Mask, Side
 
 # With fewer, the default share would hold out under five ratings.
 FEWEST_RATINGS = 50
@@ -17,36 +17,45 @@ FEWEST_RATINGS = 50
 WANTED, MOST_FOLDS = 4000, 5
 # More would only slow the scoring that follows every sweep.
 MOST_HELD_OUT = 50_000
+# Beside each held-out rating, this many are set aside for the reported scores alone. On the
+# ratings that chose its sweeps and weights, a model looks better than it is.
+TESTED_SHARE = 0.5
 # Ids held out whole, to calibrate fold-ins. They are lost to the fold's fit and are folded in one
 # by one, so they are few, and only a sample of each one's ratings is kept.
 NEWCOMER_SHARE, MOST_NEWCOMERS, RATINGS_PER_NEWCOMER = 0.03, 300, 40
 
+# The ranges of the hashes of the held-out ratings, and of the tested ones.
+Spans = tuple[tuple[float, float], tuple[float, float]]
+
 
 @dataclass(frozen=True)
 class Fold:
-    """`newcomers` holds ratings by ids that have none in `training`."""
+    """`held_out` is for choices, and `tested` for scores. `newcomers` have none in `training`."""
 
     training: Dataset
     held_out: Sample
+    tested: Sample
     newcomers: dict[Side, Sample]
 
 
 def fold_count(size: int, share: float) -> int:
     if not share or size < FEWEST_RATINGS:
         return 0
-    return int(min(np.ceil(WANTED / (share * size)), MOST_FOLDS, 1 / share))
+    return int(min(np.ceil(WANTED / (share * size)), MOST_FOLDS, 1 / ((1 + TESTED_SHARE) * share)))
 
 
 def folds(data: Dataset, share: float, seed: int) -> Iterator[Fold]:
     for index in range(fold_count(data.size, share)):
         width = min(share, MOST_HELD_OUT / data.size)
         users, items = (_newcomer_rates(data, side, index, seed) for side in SIDES)
-        choice = Stacked(users), items, (index * width, (index + 1) * width), seed
+        # The held-out ratings are drawn from the bottom of the hashes, and the tested from the top.
+        held, top = (index * width, (index + 1) * width), 1 - index * width * TESTED_SHARE
+        choice = Stacked(users), items, (held, (top - width * TESTED_SHARE, top)), seed
         parts = data.shards.reduce(_set_aside, *choice)
-        held_out, *newcomers = (gathered(parts[at : at + 3]) for at in (0, 3, 6))
+        held_out, tested, *newcomers = (gathered(parts[at : at + 3]) for at in (0, 3, 6, 9))
         training = data.subset(data.shards.transform(_remainder, *choice))
         if len(held_out.values) and training.size:
-            yield Fold(training, held_out, dict(zip(SIDES, newcomers, strict=True)))
+            yield Fold(training, held_out, tested, dict(zip(SIDES, newcomers, strict=True)))
 
 
 def _newcomer_rates(data: Dataset, side: Side, index: int, seed: int) -> Floats:
@@ -60,9 +69,9 @@ def _newcomer_rates(data: Dataset, side: Side, index: int, seed: int) -> Floats:
 
 
 def _set_aside(
-    shard: Shard, users: Floats, items: Floats, span: tuple[float, float], seed: int
+    shard: Shard, users: Floats, items: Floats, spans: Spans, seed: int
 ) -> tuple[Stacked, ...]:
-    """Three samples: the held-out ratings, the new users', and the new items'."""
+    """Four samples: the held-out ratings, the tested ones, the new users', and the new items'."""
     draw, user_rate, item_rate = (
         hashed_uniforms(shard, seed),
         users[shard.users],
@@ -70,16 +79,19 @@ def _set_aside(
     )
     old_user, old_item = user_rate == 0, item_rate == 0
     return (
-        *picked(shard, (draw >= span[0]) & (draw < span[1]) & old_user & old_item),
+        *picked(shard, _within(draw, spans[0]) & old_user & old_item),
+        *picked(shard, _within(draw, spans[1]) & old_user & old_item),
         *picked(shard, (draw < user_rate) & old_item),
         *picked(shard, (draw < item_rate) & old_user),
     )
 
 
-def _remainder(
-    shard: Shard, users: Floats, items: Floats, span: tuple[float, float], seed: int
-) -> Shard:
+def _remainder(shard: Shard, users: Floats, items: Floats, spans: Spans, seed: int) -> Shard:
     """The ratings that `_set_aside` leaves for training."""
     draw = hashed_uniforms(shard, seed)
     established = (users == 0)[shard.users] & (items == 0)[shard.items]
-    return shard.where(established & ((draw < span[0]) | (draw >= span[1])))
+    return shard.where(established & ~_within(draw, spans[0]) & ~_within(draw, spans[1]))
+
+
+def _within(draw: Floats, span: tuple[float, float]) -> Mask:
+    return (draw >= span[0]) & (draw < span[1])

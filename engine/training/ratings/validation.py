@@ -29,8 +29,8 @@ class ValidationPredictions(NamedTuple):
     groups: Ints
     # Ratings of one newcomer share a label, since their errors are not independent.
     labels: Ints
-    # True for the ratings held out at random.
-    regular: Mask
+    # True for the fold's `tested` ratings, which must inform no choice.
+    tested: Mask
     # (ratings, members)
     means: Floats
     variances: Floats
@@ -54,6 +54,7 @@ class _Case:
     hidden: Sample
     side: Side | None = None
     shown: Sample | None = None
+    tested: bool = False
 
 
 def predictor_of(fold: Fold, blend: Blend, members: Mapping[str, Member[Model]]) -> Predictor:
@@ -80,8 +81,9 @@ def side_by_side(members: Sequence[ValidationPredictions]) -> ValidationPredicti
 
 
 def _cases(fold: Fold) -> Iterator[_Case]:
-    for start in range(0, len(fold.held_out.values), BATCH):
-        yield _Case(fold.held_out.where(slice(start, start + BATCH)))
+    for sample in fold.held_out, fold.tested:
+        for start in range(0, len(sample.values), BATCH):
+            yield _Case(sample.where(slice(start, start + BATCH)), tested=sample is fold.tested)
     rng = np.random.default_rng(0)
     for side in SIDES:
         sample = fold.newcomers[side]
@@ -102,12 +104,11 @@ def _predict_case(predictor: Predictor, case: _Case) -> ValidationPredictions:
         states[case.side] = predictor.fold_in(case.side, others, values, row)[None]
         labels = -1 - hidden.rows(case.side)
     means, deviations, groups = predictor.moments(states["user"], states["item"])
-    regular = np.full(len(means), case.side is None)
     return ValidationPredictions(
-        scale.restore(hidden.values),
-        groups,
-        labels,
-        regular,
-        means[:, None],
-        deviations[:, None] ** 2,
+        values=scale.restore(hidden.values),
+        groups=groups,
+        labels=labels,
+        tested=np.full(len(means), case.tested),
+        means=means[:, None],
+        variances=deviations[:, None] ** 2,
     )

@@ -23,7 +23,7 @@ def movielens(tmp_path_factory):
     return service
 
 
-@pytest.mark.parametrize(("model", "target"), [("rbc", 0.930), ("eb", 0.922), ("auto", 0.922)])
+@pytest.mark.parametrize(("model", "target"), [("rbc", 0.930), ("eb", 0.922), ("auto", 0.880)])
 def test_accuracy(movielens, model, target):
     errors = []
     with movielens.running() as api:

@@ -14,7 +14,7 @@ def planted(rank, noise):
 
 
 def chosen(ratings, **params):
-    model = train(ratings, "fa", {"holdout": 0.25, **params}, ranking=False)
+    model = train(ratings, "fa", {"holdout": 1 / 6, **params}, ranking=False)
     return model.ratings.members["fa"].model.rank, model.report.held_out
 
 
