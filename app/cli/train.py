@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 INTERRUPTED = 130
+QUESTIONS = {"mix": "with repeats", "exclude": "without repeats"}
 
 
 @commands.command()
@@ -65,18 +66,20 @@ def _summary(database: "Database", version: int | None) -> str:
             f"Held-out RMSE {scores.rmse:.4g}, against the baseline's "
             f"{scores.baseline_rmse:.4g}; 90% intervals held {scores.coverage:.0%}."
         )
-    if report.lists and (lists := report.lists.mix or report.lists.exclude):
-        lines.append(_about_lists(lists))
+    if report.lists:
+        lines += [_about_lists(*both) for both in report.lists.by_question.items()]
+        lines += report.lists.notes
     if not row["active"]:
         lines.append("It is not active, since a rollback holds. DELETE /admin/models/pin lifts it.")
     return "\n".join(lines)
 
 
-def _about_lists(lists: "ListScores") -> str:
+def _about_lists(question: str, lists: "ListScores") -> str:
     scores = {name.replace("_", " "): f"{ndcg:.3f}" for name, ndcg in lists.ndcg_at_10.items()}
     ours = scores.pop("ranker")
     rules = ", ".join(map(" ".join, scores.items()))
-    line = f"Held-out NDCG@10 of the lists {ours}, against {rules}."
+    asked = QUESTIONS.get(question, question)
+    line = f"Held-out NDCG@10 of the lists {ours}, against {rules} ({asked})."
     if lists.served == "ranker":
         return line
-    return f"{line} So the lists follow the {lists.served.replace('_', ' ')} rule."
+    return f"{line} So these lists follow the {lists.served.replace('_', ' ')} rule."

@@ -1,5 +1,6 @@
 """The dashboard's files, and the exchange behind its sign-in link."""
 
+import json
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from foldin.app.errors import Problem
 from foldin.app.http.access import SIGN_IN_PATH
 from foldin.app.http.dependencies import ServicesDep
 from foldin.app.http.sign_in import redeem_code
+from foldin.engine.ranking.scoring.signals import SIGNALS
 
 router = APIRouter(tags=["Dashboard"])
 
@@ -38,6 +40,14 @@ class SignedIn(BaseModel):
 @router.get("/", include_in_schema=False)
 async def get_page() -> FileResponse:
     return FileResponse(FOLDER / "index.html", headers=HEADERS, media_type="text/html")
+
+
+@router.get("/static/signals.js", include_in_schema=False)
+async def get_signals() -> Response:
+    """A module with what each signal says of itself."""
+    wordings = {name: signal.wording._asdict() for name, signal in SIGNALS.items()}
+    module = f"export const SIGNALS = {json.dumps(wordings)};"
+    return Response(module, headers=HEADERS, media_type=MEDIA_TYPES[".js"])
 
 
 @router.get("/static/{name:path}", include_in_schema=False)

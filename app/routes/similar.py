@@ -1,7 +1,6 @@
 """Items that are like an item, and users who are like a user."""
 
 import asyncio
-from functools import partial
 
 import numpy as np
 
@@ -17,10 +16,11 @@ from foldin.app.serving.steering import ListOptions, ignored_parameters, steer
 from foldin.app.serving.version import Version
 from foldin.app.serving.visitors import load_visitor
 from foldin.engine.prediction.rating_model import RatingModel
+from foldin.engine.ranking.arrays.ranked import Best, Ranked, deepening
+from foldin.engine.ranking.lists.likeness import SHORTLIST
 from foldin.engine.ranking.lists.similar_items import similar_items as rank_similar
-from foldin.engine.ranking.lists.similar_users import SHORTLIST, neighbours
-from foldin.engine.ranking.steering.rules import Best, Ranked, deepening
-from foldin.engine.types import Floats, Side
+from foldin.engine.ranking.lists.similar_users import similar_users as rank_users
+from foldin.engine.types import Floats
 from foldin.store.records.lookup import Entries, Entry
 from foldin.store.records.users import read_user_ids
 
@@ -52,7 +52,7 @@ async def similar_items(
     if entry:
         needed = np.array([entry.key])
         index = await serving.candidates(version, found.head, fresh=fresh, needed=needed)
-        best = await _like_item(serving, index, entry)
+        best = _like_item(index, entry)
         arguments = best, options, found.items, index, slice(offset, offset + n)
         items, warnings = await asyncio.to_thread(_page, *arguments)
     basis = version.history_basis("item", entry)
@@ -69,27 +69,19 @@ async def similar_users(serving: ServingDep, user: PathId, n: Count = 10) -> Rep
     users, basis = [], visitor.basis(version)
     if visitor.entry and basis != "unknown":
         index = await serving.candidates(version, found.head, needed=visitor.item_keys)
-        vector = await asyncio.to_thread(
-            ranker.user_vector, index.site, visitor.person(index, None)
-        )
+        histories = ranker.batch(index.site, [visitor.person(index, None)])
+        vector = await asyncio.to_thread(lambda: histories.taste[0])
         users = await _like_user(serving, version, visitor.entry, vector, n)
     return {"user": user, "users": users, "version": version.number, "basis": {"user": basis}}
 
 
-async def _like_item(serving: Serving, index: CandidateIndex, entry: Entry) -> Best:
-    trained, position = index.version.trained, index.positions(np.array([entry.key]))
+def _like_item(index: CandidateIndex, entry: Entry) -> Best:
+    (position,) = index.positions(np.array([entry.key])).tolist()
     # It was deleted a moment ago.
-    if position[0] < 0:
+    if position < 0:
         return lambda wanted, n: Ranked.joined([])
-    if not trained.ranker.is_formula:
-        like = partial(rank_similar, index.site, trained.ratings, int(position[0]))
-        return lambda wanted, n: like(n, wanted)
-    rated = await _rated(serving, index.version, "item", entry)
-    vector, size = index.site.factors.rows(position)[0], len(trained.ranker.ids["item"])
-    others = index.layout.keys[:size] != entry.key
-    return lambda wanted, n: neighbours(
-        trained.ranker, "item", vector, n, wanted[:size] & others, rated
-    )
+    ratings = index.version.trained.ratings
+    return lambda wanted, n: rank_similar(index.site, ratings, position, n, wanted)
 
 
 def _page(
@@ -107,13 +99,13 @@ def _page(
 async def _like_user(
     serving: Serving, version: Version, entry: Entry, vector: Floats, n: int
 ) -> list[Reply]:
-    ranker, rated = version.trained.ranker, await _rated(serving, version, "user", entry)
+    ranker, rated = version.trained.ranker, await _rated(serving, version, entry)
     keys = ranker.ids["user"].ids
     allowed = keys != entry.key
     # The model still has those who were deleted since it was trained. Only SQL can tell them apart.
     while True:
         rows, scores = await asyncio.to_thread(
-            neighbours, ranker, "user", vector, 2 * n + 100, allowed, rated
+            rank_users, ranker, vector, 2 * n + 100, allowed, rated
         )
         nearest = dict(zip(keys[rows].tolist(), scores.tolist(), strict=True))
         ids = await asyncio.to_thread(read_user_ids, serving.database, nearest)
@@ -123,8 +115,8 @@ async def _like_user(
 
 
 async def _rated(
-    serving: Serving, version: Version, side: Side, entry: Entry
+    serving: Serving, version: Version, entry: Entry
 ) -> tuple[RatingModel, Floats] | None:
     if not (version.trained.ratings and entry.ratings):
         return None
-    return version.model, (await serving.states.one(version, version.predictor(), side, entry))[1]
+    return version.model, (await serving.states.one(version, version.predictor(), "user", entry))[1]

@@ -17,7 +17,8 @@ from foldin.app.serving.states import States
 from foldin.app.serving.timelines import Timelines
 from foldin.app.serving.version import Version
 from foldin.engine.memory import release_memory
-from foldin.engine.ranking.lists.listing import Listing, find_heads
+from foldin.engine.ranking.arrays.ranked import Ranked
+from foldin.engine.ranking.lists.listing import Listing, top_of_each
 from foldin.engine.types import Ints, Side
 from foldin.store.errors import UnavailableError
 from foldin.store.records.items import has_items
@@ -32,6 +33,8 @@ POLL_SECONDS = 1.0
 READER_THREADS = 16
 # Lists that are asked for at once are ranked together, up to this many rows of history.
 LISTED_ROWS = 5000
+# What a list costs however short its history is, in such rows.
+LEAST_LISTED_ROWS = 200
 # The longest that a busy process holds a list back, for others to be ranked with it.
 LINGER_SECONDS = 0.005
 NO_RATINGS = (
@@ -56,7 +59,7 @@ class Serving:
         self.active = ActiveModel(services)
         self.states = States(services, self._reader, metrics)
         self.timelines = Timelines(services.database, self._reader)
-        self.heads = Batcher(_find_heads, LISTED_ROWS, LINGER_SECONDS)
+        self._lists = Batcher(_rank_together, LISTED_ROWS, LINGER_SECONDS)
         self._unrated = unrated_version()
         self._refresher: IndexRefresher | None = None
         self._summary: tuple[int, dict[str, Any]] = -1, {}
@@ -95,6 +98,11 @@ class Serving:
         if self._refresher is None:
             self._refresher = IndexRefresher(self.database, self.states, version)
         return await self._refresher.current(head, fresh, needed)
+
+    async def rank_with_others(self, listing: Listing) -> Ranked:
+        """On the event loop, in one batch with the lists that are asked for meanwhile."""
+        cost = max(listing.person.history.size, LEAST_LISTED_ROWS)
+        return (await self._lists.submit(listing, cost))[listing]
 
     async def forget(self, side: Side, key: int | None) -> None:
         if key is not None and side == "user":
@@ -135,8 +143,8 @@ class Serving:
             self._refresher = None
 
 
-async def _find_heads(listings: list[Listing]) -> None:
-    find_heads(listings)
+async def _rank_together(listings: list[Listing]) -> dict[Listing, Ranked]:
+    return dict(zip(listings, top_of_each(listings), strict=True))
 
 
 @asynccontextmanager

@@ -9,10 +9,10 @@ from foldin.app.serving.explanations import REASONS
 from foldin.app.serving.predictions import Reply
 from foldin.app.serving.visitors import Visitor
 from foldin.engine.prediction.explanation import raising_ratings
+from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.lists.listing import Listing
 from foldin.engine.ranking.reasons.explanation import Cause, Explanation, Reason, explain_list
 from foldin.engine.ranking.steering.catalogue import Label
-from foldin.engine.ranking.steering.rules import Ranked
 from foldin.engine.types import Ints
 
 

@@ -18,8 +18,8 @@ from foldin.app.serving.states import fold_in
 from foldin.app.serving.steering import Steered, steer
 from foldin.app.serving.visitors import Visitor
 from foldin.engine.numerics.cores import usable_cores
+from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.lists.listing import Listing, top_of_each
-from foldin.engine.ranking.steering.rules import Ranked
 from foldin.store.records.all_timelines import UserTimeline, count_users, read_all_timelines
 from foldin.store.sql.database import Database
 from foldin.store.transfer.files.report import Progress

@@ -21,16 +21,14 @@ from foldin.app.serving.steering import (
 )
 from foldin.app.serving.version import Version
 from foldin.app.serving.visitors import Visitor, load_visitor
+from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.lists.listing import Listing, ListQuery
 from foldin.engine.ranking.steering.catalogue import Label
-from foldin.engine.ranking.steering.rules import Ranked
 from foldin.engine.types import Floats, Ints
 from foldin.store.records.lookup import Entries
 
 # Within these, ranking takes a millisecond or two, and a thread would only add to that.
 INLINE_RESULTS, INLINE_HISTORY, INLINE_FILTERS = 100, 1000, 4
-# What a list costs however short its history is, counted in rows of history.
-LEAST_COST = 200
 NO_RATING_MODEL = "rank: the model has no ratings to rank by, so the list is by relevance"
 
 
@@ -71,11 +69,12 @@ async def recommend(
     arguments = request, options, found.items, index, visitor, state, had
     if _is_quick(request) and len(needed) <= INLINE_HISTORY:
         listing, warnings = _listing(*arguments)
-        await serving.heads.submit(listing, max(len(needed), LEAST_COST))
-        ranked, items = _page(request, index, visitor, listing)
+        top = await serving.rank_with_others(listing)
+        ranked, items = _page(request, index, visitor, listing, top)
     else:
         listing, warnings = await asyncio.to_thread(_listing, *arguments)
-        ranked, items = await asyncio.to_thread(_page, request, index, visitor, listing)
+        top = await asyncio.to_thread(listing.top)
+        ranked, items = await asyncio.to_thread(_page, request, index, visitor, listing, top)
     if predicting and state is not None and items:
         await _add_estimates(serving, predicting, state, index, ranked.positions, items)
 
@@ -123,10 +122,14 @@ def _listing(
 
 
 def _page(
-    request: RecommendRequest, index: CandidateIndex, visitor: Visitor, listing: Listing
+    request: RecommendRequest,
+    index: CandidateIndex,
+    visitor: Visitor,
+    listing: Listing,
+    top: Ranked,
 ) -> tuple[Ranked, list[Reply]]:
     """The page, and its items as the reply has them."""
-    ranked = listing.top().take(slice(request.offset, None))
+    ranked = top.take(slice(request.offset, None))
     items = list(map(_describe, index.catalogue.labels(ranked.positions), ranked.scores.tolist()))
     if request.explain and items:
         for item, why in zip(items, explained(index, visitor, listing, ranked), strict=True):

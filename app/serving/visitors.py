@@ -62,14 +62,10 @@ class Visitor:
         return await asyncio.to_thread(fold_in, version, predictor, "user", self.ratings, key)
 
     def person(self, index: CandidateIndex, rating_state: Floats | None) -> Person:
-        rows, version = self.stored, index.version
+        rows = self.stored
         if self.has_unsaved:
             rows = with_unsaved(index.site, self._standing, self.unsaved_ratings, self.session)
-        row = None
-        if version.trained.ranker.is_formula and self.entry and self.basis(version) == "trained":
-            row = version.trained.ranker.ids["user"].row(self.entry.key)
-        history = rows._replace(items=index.positions(rows.items))
-        return Person(history, rating_state, -1 if row is None else row)
+        return Person(rows._replace(items=index.positions(rows.items)), rating_state)
 
     @property
     def _standing(self) -> Interactions:

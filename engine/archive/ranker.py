@@ -1,6 +1,7 @@
 """Writes and reads the ranker."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,30 +25,33 @@ from foldin.engine.errors import ModelFileError
 from foldin.engine.models.als.model import AlsFit, ImplicitAls
 from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.ranking.arrays.quantised import Quantised
-from foldin.engine.ranking.scoring.formula import Formula
-from foldin.engine.ranking.scoring.mixer import HiddenLayer, Mixer
-from foldin.engine.ranking.scoring.ranker import MODES, Ranker
-from foldin.engine.ranking.scoring.signals import FEATURES
+from foldin.engine.ranking.scoring.mixer import KNOTS, HiddenLayer, Mixer
+from foldin.engine.ranking.scoring.ranker import Ranker
+from foldin.engine.ranking.scoring.signals import FEATURES, RETIRED_FEATURES, first_format
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.ranking.state.item_content import champion_lists
 from foldin.engine.ranking.state.representations import Representations
 from foldin.engine.ranking.state.terms import Terms
-from foldin.engine.ranking.state.trends import Trends
+from foldin.engine.ranking.state.trends import POPULAR, Trends
 
-SPARSE_TABLES = ("content", "champions", "follows", "successors", "near")
+SPARSE_TABLES = ("content", "champions")
+# The signals' tables in formats 2 and 3, which did not list them.
+FIRST_TABLES = (
+    *("follows", "successors", "near", "return_rates"),
+    *("regressed_items", "regression", "distinguished_types"),
+)
 
 
 def write_ranker(ranker: Ranker) -> Stored:
     learned = ranker.learned
-    learnable = {mode: it for mode, it in ranker.mixers.items() if isinstance(it, Mixer)}
-    mixers = {
-        mode: {key: np.asarray(value).tolist() for key, value in by_key(mixer).items()}
-        for mode, mixer in learnable.items()
-    }
     header = {
         "feedback": by_key(ranker.feedback),
         "ordered": ranker.ordered,
-        "mixers": mixers,
+        "tables": list(learned.tables),
+        "mixers": {
+            question: {key: np.asarray(value).tolist() for key, value in by_key(mixer).items()}
+            for question, mixer in ranker.mixers.items()
+        },
     }
     folders: dict[str, Mapping[Any, Any]] = {
         "counts": learned.counts,
@@ -57,9 +61,13 @@ def write_ranker(ranker: Ranker) -> Stored:
         "trends": by_key(learned.trends),
         "histories": {} if ranker.histories is None else by_key(ranker.histories),
     }
-    folders |= {name: _write_sparse(getattr(learned, name)) for name in SPARSE_TABLES}
-    folders |= {f"hidden/{mode}": by_key(mixer.hidden) for mode, mixer in learnable.items()}
+    folders |= {f"hidden/{name}": by_key(mixer.hidden) for name, mixer in ranker.mixers.items()}
     arrays = by_key(learned)
+    for name, table in {
+        **{it: getattr(learned, it) for it in SPARSE_TABLES},
+        **learned.tables,
+    }.items():
+        arrays |= _write_table(name, table)
     for name, contents in folders.items():
         arrays |= in_folder(name, contents)
     return with_ids(Stored(header, arrays), ranker.ids)
@@ -68,36 +76,42 @@ def write_ranker(ranker: Ranker) -> Stored:
 def read_ranker(stored: Stored) -> Ranker:
     header, arrays = stored
     own = {field: arrays[key] for key, field in fields(Representations).items() if key in arrays}
-    tables: dict[str, Any] = {
-        name: _read_sparse(found) for name in SPARSE_TABLES if (found := folder(name, arrays))
-    }
     counts, als = by_side("counts", arrays), folder("als", arrays)
+    content = _read_table("content", arrays)
     if "factors" in als:
-        tables |= {
-            "user_vectors": from_arrays(Quantised, folder("user_vectors", arrays)),
-            "factors": als["factors"],
-        }
+        users, factors = from_arrays(Quantised, folder("user_vectors", arrays)), als["factors"]
+        champions = _read_table("champions", arrays)
     else:  # format 2
         fit = _read_states(als)
-        tables |= {"user_vectors": Quantised.exactly(fit.users), "factors": fit.items}
-        tables["champions"] = champion_lists(tables["content"], counts["item"])
+        users, factors = Quantised.exactly(fit.users), fit.items
+        champions = champion_lists(content, counts["item"])
     learned = Representations(
         counts=counts,
         als=from_arrays(ImplicitAls, als),
+        user_vectors=users,
+        factors=factors,
         terms=from_arrays(Terms, folder("terms", arrays)),
+        content=content,
+        champions=champions,
+        tables={name: _read_table(name, arrays) for name in header.get("tables", FIRST_TABLES)},
         trends=from_arrays(Trends, folder("trends", arrays)),
-        distinguished_types=tuple(own.pop("distinguished_types").tolist()),
-        **tables,
         **{field: array if array.ndim else array.item() for field, array in own.items()},
     )
     mixers = {
-        mode: _read_mixer(header["mixers"].get(mode), folder(f"hidden/{mode}", arrays))
-        for mode in MODES
+        question: _read_mixer(mixer, folder(f"hidden/{question}", arrays))
+        for question, mixer in header["mixers"].items()
     }
     kept = folder("histories", arrays)
-    histories = from_arrays(Interactions, kept) if kept else None
-    feedback = from_keys(Feedback, header["feedback"])
-    return Ranker(read_ids(stored), feedback, learned, header["ordered"], mixers, histories)
+    ranker = Ranker(
+        ids=read_ids(stored),
+        feedback=from_keys(Feedback, header["feedback"]),
+        learned=learned,
+        ordered=header["ordered"],
+        mixers=mixers,
+        histories=from_arrays(Interactions, kept) if kept else None,
+    )
+    # Earlier releases saved a format 1 model again with no mixers.
+    return ranker if mixers or "tables" in header else _with_formula(ranker)
 
 
 def read_formula(ratings: RatingModel, stored: Stored) -> Ranker:
@@ -105,7 +119,22 @@ def read_formula(ratings: RatingModel, stored: Stored) -> Ranker:
     arrays = folder("picks", stored.arrays)
     knots = tuple(ratings.units.restore(arrays["knots"]).tolist())
     feedback = Feedback(knots=knots, liked=Feedback.of(ratings.units).liked)
-    return Ranker.by_formula(ratings.ids, ratings.counts, _read_states(arrays), feedback)
+    learned = Representations.of_als(ratings.counts, _read_states(arrays))
+    learned.trends.counts[POPULAR] = ratings.counts["item"]
+    return _with_formula(Ranker(ratings.ids, feedback, learned, ordered=False, mixers={}))
+
+
+def _with_formula(ranker: Ranker) -> Ranker:
+    learned, feature = ranker.learned, first_format.FEATURE
+    # The last share is that of any later item.
+    shares = (np.append(learned.counts["item"], 0) + 0.5) / (learned.als.n_users + 1)
+    # The other two features only propose candidates.
+    weights = {feature.name: feature.scale / float(KNOTS.mean()), "taste": 0, "popular": 0}
+    return replace(
+        ranker,
+        learned=replace(learned, tables={first_format.TABLE: shares}),
+        mixers=dict.fromkeys(("mix", "exclude"), Mixer.of(weights, offset=0)),
+    )
 
 
 def _read_states(arrays: Mapping[str, Any]) -> AlsFit:
@@ -115,19 +144,26 @@ def _read_states(arrays: Mapping[str, Any]) -> AlsFit:
     return AlsFit(from_arrays(ImplicitAls, arrays), users, items)
 
 
-def _read_mixer(stored: Mapping[str, Any] | None, hidden: Mapping[str, Any]) -> Mixer | Formula:
-    if stored is None:
-        return Formula()
-    if not FEATURES.keys() >= set(stored["features"]):
+def _read_mixer(stored: Mapping[str, Any], hidden: Mapping[str, Any]) -> Mixer:
+    features = tuple(stored["features"])
+    if set(features) - FEATURES.keys() - RETIRED_FEATURES:
         raise ModelFileError(NEWER)
     numbers = {key: np.array(stored[key], np.float32) for key in ("scales", "weights", "offsets")}
-    return Mixer(tuple(stored["features"]), hidden=from_arrays(HiddenLayer, hidden), **numbers)
+    mixer = Mixer(features, hidden=from_arrays(HiddenLayer, hidden), **numbers)
+    return mixer.over(tuple(name for name in features if name in FEATURES))
 
 
-def _write_sparse(table: sparse.csr_array) -> dict[str, Any]:
-    return {key: getattr(table, key) for key in ("data", "indices", "indptr", "shape")}
+def _write_table(name: str, table: Any) -> dict[str, Any]:
+    if not sparse.issparse(table):
+        return {name: table}
+    return in_folder(
+        name, {it: getattr(table, it) for it in ("data", "indices", "indptr", "shape")}
+    )
 
 
-def _read_sparse(arrays: Mapping[str, Any]) -> sparse.csr_array:
-    entries = arrays["data"], arrays["indices"], arrays["indptr"]
-    return sparse.csr_array(entries, tuple(arrays["shape"].tolist()))
+def _read_table(name: str, arrays: Mapping[str, Any]) -> Any:
+    if name in arrays:
+        return arrays[name]
+    parts = folder(name, arrays)
+    entries = parts["data"], parts["indices"], parts["indptr"]
+    return sparse.csr_array(entries, tuple(parts["shape"].tolist()))

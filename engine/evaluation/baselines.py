@@ -1,12 +1,15 @@
-"""Lists with no model: what is popular, what is trending, and the user's own history."""
+"""Lists with no model: what is popular, what is trending, what follows what, and own items."""
+
+from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from foldin.engine.evaluation.metrics import LIST_LENGTH, ndcg, place_in
 from foldin.engine.evaluation.replay import Replay, checksum
 from foldin.engine.types import Floats, Ints
 
-RULES = ("popular", "trending", "own_history")
+RULES = ("popular", "trending", "follows", "own_history")
 # In shares of the trained rows. The first is all but endless: it only puts the later of two
 # equally popular items first.
 HALF_LIVES = np.array([1e6, 0.0005, 0.005, 0.05])
@@ -14,12 +17,17 @@ HALF_LIVES = np.array([1e6, 0.0005, 0.005, 0.05])
 KEEP = 0.98
 # Small enough that the slowest trend only fills the places that a history leaves empty.
 FILLER = 1e-6
+# The forms of `follows`: how many steps on an item still counts, by 1 / steps; how much an event
+# counts beside the next; and the power of its own count that a follower is divided by.
+WINDOWS, FOLLOWS_KEEPS, DAMPINGS = (1, 3, 10), (0, 0.5, 0.8), (0, 0.3)
+# It reads so many of a history's latest events.
+FOLLOWED = 20
 
 
 def rule_places(replay: Replay) -> dict[str, Ints]:
     """Where each rule lists each question's answer. Without repeats there is no own history.
 
-    Counts are live, and trending gets the half-life that does best on these very questions.
+    Counts are live, and a rule gets the form that does best on these very questions.
     """
     # Shuffled, so that the order of the ids cannot break ties in a rule's favour.
     shuffled = np.argsort(list(map(checksum, replay.log.item_ids.ids.tolist())), kind="stable")
@@ -42,7 +50,39 @@ def rule_places(replay: Replay) -> dict[str, Ints]:
         places.append([place_in(listed, answer) for listed in best_columns(scores).tolist()])
     by_rule = np.array(places).T
     trending = max(by_rule[1 : len(HALF_LIVES)], key=ndcg)
-    return dict(zip(RULES, [by_rule[0], trending, *by_rule[len(HALF_LIVES) :]], strict=False))
+    follows = max(_places_by_follows(replay, items), key=ndcg)
+    found = [by_rule[0], trending, follows, *by_rule[len(HALF_LIVES) :]]
+    return dict(zip(RULES, found, strict=False))
+
+
+def _places_by_follows(replay: Replay, items: Ints) -> Iterator[Ints]:
+    """For each form of the rule. It counts the trained rows, and ties go to the more popular."""
+    users, size = replay.log.rows.users[: replay.trained], len(replay.log.item_ids)
+    order = np.argsort(users, kind="stable")
+    users, picks = users[order], items[order]
+    counts, answers = np.bincount(picks, minlength=size), items[replay.asked]
+    table: sparse.csr_array = sparse.csr_array((size, size))
+    for steps in range(1, max(WINDOWS) + 1):
+        same = np.flatnonzero(users[steps:] == users[:-steps])
+        entries = np.full(len(same), 1 / steps), (picks[same], picks[same + steps])
+        table = table + sparse.csr_array(entries, (size, size))
+        if steps not in WINDOWS:
+            continue
+        shares = sparse.csr_array(table / (table.sum(axis=1)[:, None] + 1))
+        places = np.full((len(FOLLOWS_KEEPS), len(DAMPINGS), len(answers)), LIST_LENGTH)
+        dampings = (counts + 1.0) ** -np.array(DAMPINGS)[:, None]
+        for at, history in enumerate(replay.histories):
+            latest = items[history[::-1][:FOLLOWED]]
+            weights = np.power.outer(FOLLOWS_KEEPS, np.arange(len(latest)))
+            scores = (weights @ shares[latest])[:, None] * dampings + FILLER**2 * counts
+            if not replay.repeats:
+                scores[..., items[history]] = -1
+            if counts[answer := answers[at]]:
+                ahead = (scores[..., :answer] >= scores[..., answer, None]).sum(axis=-1)
+                places[..., at] = ahead + (scores[..., answer:] > scores[..., answer, None]).sum(
+                    axis=-1
+                )
+        yield from places.clip(max=LIST_LENGTH).reshape(-1, len(answers))
 
 
 def best_columns(scores: Floats) -> Ints:

@@ -10,14 +10,14 @@ from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.data.ratings import Id
 from foldin.engine.library.histories import latest
 from foldin.engine.library.subjects import Folded, Subject, rating_states, rating_values
+from foldin.engine.ranking.arrays.ranked import Ranked
+from foldin.engine.ranking.lists.likeness import SHORTLIST, highest
 from foldin.engine.ranking.lists.listing import ListQuery, Repeats, top_items
 from foldin.engine.ranking.lists.similar_items import similar_items
-from foldin.engine.ranking.lists.similar_users import SHORTLIST, highest, neighbours
 from foldin.engine.ranking.scoring.ranker import Person
 from foldin.engine.ranking.state.feedback import OTHER_TYPE
 from foldin.engine.ranking.state.sessions import next_moment, with_unsaved
 from foldin.engine.ranking.state.site import Site
-from foldin.engine.ranking.steering.rules import Ranked
 from foldin.engine.training.trained import TrainedModel
 from foldin.engine.types import Floats, Ints, Side
 
@@ -56,8 +56,6 @@ class Lists:
         position = size if new else int(self._rows([item])[0])
         if position < 0:
             ranked = Ranked(np.zeros(0, np.intp), np.zeros(0))
-        elif ranker.is_formula:
-            ranked = self._neighbours(item, position, n)
         else:
             ranked = similar_items(self._site_with(new), ratings, position, n)
         if not len(ranked.positions) and not 0 <= position < size:
@@ -66,24 +64,12 @@ class Lists:
             ranked = Ranked(rows, np.zeros(len(rows)))
         return self._named(ranked)
 
-    def _neighbours(self, item: Subject, position: int, n: int) -> Ranked:
-        ranker, ratings = self.trained.ranker, self.trained.require_ratings()
-        learned, allowed = ranker.learned, np.arange(len(ranker.ids["item"])) != position
-        if isinstance(item, Folded):
-            vector = learned.als.item_vector(
-                learned.user_states(ranker.ids["user"].rows(item.ratings))
-            )
-        else:
-            vector = learned.factors[position]
-        rated = ratings, self._rating_states("item", [item])[0]
-        return neighbours(ranker, "item", vector, n, allowed, rated)
-
     def _person(self, user: Subject) -> Person:
         ranker = self.trained.ranker
         state = self._rating_states("user", [user])[0] if self.trained.ratings else None
         if not isinstance(user, Folded):
             (row,) = ranker.ids["user"].rows([user])
-            return Person(ranker.history_of(row), state, row)
+            return Person(ranker.history_of(row), state)
         values, type_of = rating_values(user, "user"), ranker.feedback.type_of
         rated = Interactions.of_items(self._rows(list(user.ratings)), RATING, values=values)
         session = Interactions.of_items(

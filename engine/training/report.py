@@ -27,7 +27,7 @@ class CalibrationPoint(_Record):
 
 
 class HeldOutScores(_Record):
-    """Scores on the ratings that validation set aside at random, in rating units."""
+    """Scores on ratings that were set aside at random and used for no choice, in rating units."""
 
     ratings: int
     rmse: float
@@ -46,18 +46,23 @@ class MemberTrace(_Record):
 
 
 class ListScores(_Record):
-    """How top-10 lists did on the held-out history, in one mode of `repeats`."""
+    """How top-10 lists did on the held-out history, for one question."""
 
     questions: int
-    # Of `ranker`, and of the rules `popular`, `trending` and `own_history`.
+    # Of `ranker`, and of the rules `popular`, `trending`, `follows` and `own_history`.
     ndcg_at_10: dict[str, float]
-    # The best of those, which makes the lists.
+    # What makes the lists: `ranker`, unless a rule was clearly better.
     served: str
     # By signal: the ranker's NDCG@10 with that signal at zero, and no weight fitted again.
     ndcg_without: dict[str, float] = {}
 
 
 class ListReport(_Record):
+    """It has a field of scores for each question that was judged, under the question's name."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, ListScores] = Field(init=False)
+
     # What was held out: the latest history, or without usable times a random part.
     split: Literal["time", "random"]
     # The event types that lists aim at. Empty means every event, and liked ratings.
@@ -65,6 +70,12 @@ class ListReport(_Record):
     # None where there were too few questions.
     mix: ListScores | None = None
     exclude: ListScores | None = None
+    # Where training could not do as usual, in words for the site's owner.
+    notes: list[str] = []
+
+    @property
+    def by_question(self) -> dict[str, ListScores]:
+        return {name: scores for name, scores in self if isinstance(scores, ListScores)}
 
 
 class TrainingReport(_Record):

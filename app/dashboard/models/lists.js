@@ -2,6 +2,7 @@
 
 import { h, refill } from "../lib/dom.js";
 import { count, percent } from "../lib/format.js";
+import { SIGNALS } from "../signals.js";
 import { shareBars } from "../widgets/bars.js";
 import { card, figures } from "../widgets/layout.js";
 
@@ -9,19 +10,8 @@ import { card, figures } from "../widgets/layout.js";
 const RULES = {
   popular: ["Best-sellers", "best-sellers", "What the most people have ever picked"],
   trending: ["Trending", "trending items", "What the most people have picked lately"],
+  follows: ["What comes next", "what often comes next", "What others picked after the user's items"],
   own_history: ["Their own items", "their own items", "What the user has picked before"],
-};
-const SIGNALS = {
-  taste: ["Taste", "What people with a like history pick"],
-  recent_taste: ["Recent taste", "What is like the user's last few picks"],
-  follows: ["What follows what", "What is often picked with or after the user's items"],
-  content: ["Descriptions", "Shared words, categories and attributes"],
-  trending: ["Popularity and trends", "What many people pick"],
-  repeats: ["Repeats", "What the user comes back to"],
-  event_types: ["Kinds of event", "What tends to come after a view, a cart or a purchase"],
-  dislikes: ["Dislikes", "Avoiding what is like the user's poor ratings"],
-  rating: ["Predicted rating", "What the user will probably like"],
-  item_regression: ["What goes together", "What the user's items point to"],
 };
 const MODES = { mix: "Every pick", exclude: "Only items new to the user" };
 // A smaller fall would read as 0% or 1%, and is mostly chance.
@@ -33,7 +23,8 @@ export function listScores(title, { lists }) {
   const modes = Object.keys(MODES).filter((mode) => lists?.[mode]);
   if (!modes.length) {
     const why = lists ? "It had too little history to test its lists." : "Its lists are untested.";
-    return card(title, `${why} A training on a few thousand events or ratings will tell.`);
+    const hope = "A training on a few thousand events or ratings will tell.";
+    return card(title, [why, ...(lists?.notes ?? []), hope].join(" "));
   }
   const element = h("div.stack");
 
@@ -55,6 +46,7 @@ export function listScores(title, { lists }) {
         h("div.split.wrap", h("p.verdict", verdict(judged)), modes.length > 1 && choice),
         gains(judged),
         h("p.note", method(lists, judged)),
+        lists.notes.map((note) => h("p.note", note)),
       ),
       h("div.columns.rules", comparison(judged), signals(judged)),
     );
@@ -75,7 +67,7 @@ export function gain(score, rule) {
 
 function verdict({ ndcg_at_10: { ranker, popular, trending }, served }) {
   if (served !== "ranker") {
-    return `A simple rule did best, so for now the lists show users ${RULES[served][1]}.`;
+    return `A simple rule did clearly better, so for now the lists show users ${RULES[served][1]}.`;
   }
   if (ranker > 1.05 * Math.max(popular, trending)) {
     return "Yes. The lists beat both best-sellers and trending items.";
@@ -120,7 +112,7 @@ function signals({ ndcg_at_10: { ranker }, ndcg_without: without = {}, served })
   if (!Object.keys(without).length) return card(title, "Retrain to have this measured.");
   const rows = Object.entries(without)
     .map(([name, score]) => {
-      const [label, detail] = SIGNALS[name] ?? [name];
+      const { title: label = name, about: detail } = SIGNALS[name] ?? {};
       const share = ranker ? 1 - score / ranker : 0;
       return { label, detail, share, text: `−${percent(share)}` };
     })

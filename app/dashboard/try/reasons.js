@@ -2,20 +2,9 @@
 
 import { plain } from "../lib/format.js";
 import { gradedScale, typeDone } from "../lib/site.js";
+import { SIGNALS } from "../signals.js";
 import { titleOf } from "../widgets/layout.js";
 
-// By signal: [with the visitor's item that it comes from, without one].
-const WORDS = {
-  follows: [(it) => ["Often chosen with or after ", it], "Often chosen along with your picks"],
-  taste: [(it) => ["Popular with fans of ", it], "Popular with people like you"],
-  item_regression: [(it) => ["Often chosen along with ", it], "Goes with your picks"],
-  recent_taste: [(it) => ["Has the same fans as ", it], "Close to your latest picks"],
-  content: [(it) => ["Described much like ", it], "Described much like your picks"],
-  event_types: [(it) => ["A likely next step after ", it], "Because of what you did last"],
-  dislikes: [(it) => ["Unlike ", it], "Unlike what you rated poorly"],
-  rating: [(it) => ["Should suit you, going by ", it], "You will probably rate it highly"],
-  trending: [null, "Popular now"],
-};
 // With any other order than the best match, that order is the one reason.
 const ORDERS = {
   rating: "Among those that you are surest to rate highly",
@@ -47,10 +36,13 @@ function wording({ signal, item }, listed, context) {
     const words = () => `You ${deed} it, and people often come back to an item`;
     return { isPersonal: true, words };
   }
-  const [naming, general = "Fits what you did"] = WORDS[signal] ?? [];
+  const { reason_naming_item: naming, reason: general = "Fits what you did" } =
+    SIGNALS[signal] ?? {};
   const source = item !== listed.item && step(item, context);
   if (!naming || !source) return { words: () => general };
-  const words = () => [naming(titleOf(source.item)), source.deed && `, which you ${source.deed}`];
+  const [before, after] = naming.split("{}");
+  const deed = source.deed && `, which you ${source.deed}`;
+  const words = () => [before, titleOf(source.item), after, deed];
   return { isPersonal: true, words };
 }
 

@@ -19,16 +19,11 @@ from foldin.engine.types import SIDES, Floats, Ints, Side
 CONFIDENCE = 1.0
 # Heavy users are turned down by their count to this power, or they would shape every vector.
 DAMPING = 0.3
-# The weight of plain popularity beside one pick, in the lists of a format 1 model.
-POPULARITY = 0.15
 
 
 @dataclass(frozen=True)
 class ImplicitAls:
-    """The dot product of a user's and an item's vector estimates the chance of a pick.
-
-    A user's state is (vector, weight of popularity, damping).
-    """
+    """The dot product of a user's and an item's vector estimates the chance of a pick."""
 
     # (sides, rank, rank): the other side's Gram matrix plus the ridge.
     shared: Floats
@@ -41,17 +36,8 @@ class ImplicitAls:
     def rank(self) -> int:
         return int(self.shared.shape[1])
 
-    def user_states(self, vectors: Floats, counts: Ints) -> Floats:
-        """(n, rank + 2), from (n, rank) vectors and each user's number of items."""
-        popularity = np.where(counts, POPULARITY / np.sqrt(counts.clip(1)), 1)
-        return np.column_stack([vectors, popularity, self.damping(counts)]).astype(np.float32)
-
     def damping(self, counts: Ints) -> Floats:
         return np.power(np.maximum(counts, 1) / self.mean_count, -DAMPING)
-
-    def item_vector(self, users: Floats) -> Floats:
-        """From the (n, rank + 2) states of those who touched it, whatever came of that."""
-        return self.solve("item", users[:, :-2] * users[:, -1:], users[:, -1])
 
     def solve(self, side: Side, design: Floats, targets: Floats) -> Floats:
         """The paper's equation 4: one id's vector, from (n, rank) counterparts and (n,) targets."""
@@ -73,9 +59,9 @@ class ImplicitAls:
         """
         return np.asarray(sums @ self._inverses[0])
 
-    def item_steps(self, users: Floats) -> Floats:
-        """(n, rank): what a pick by each of these users adds to an item's vector, likewise."""
-        return np.asarray((users[:, :-2] * users[:, -1:] ** 2) @ self._inverses[1])
+    def item_steps(self, users: Floats, counts: Ints) -> Floats:
+        """(n, rank): what a pick adds to an item's vector, by users with so many items each."""
+        return np.asarray((users * self.damping(counts)[:, None] ** 2) @ self._inverses[1])
 
     @cached_property
     def _shared(self) -> Floats:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from foldin.engine.ranking.arrays.ranked import best_places
 from foldin.engine.ranking.scoring.ranker import Person
 from foldin.engine.ranking.state.rating_sketch import cautious
 from foldin.engine.ranking.state.site import Site
-from foldin.engine.ranking.steering.rules import best_places
 from foldin.engine.types import Floats, Ints, Mask
 
 # A catalogue of up to this many items is scored exactly. In a larger one, a sketch estimates every

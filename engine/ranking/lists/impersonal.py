@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from foldin.engine.ranking.arrays.ranked import Ranked, Ranking, best_places, deepening
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.ranking.state.trend_counts import LEADERS
 from foldin.engine.ranking.state.trends import POPULAR
-from foldin.engine.ranking.steering.rules import Ranked, Ranking, best_places, deepening
 from foldin.engine.types import Floats, Ints, Mask
 
 # How many items the first run has. Both rankings are exact, so it only affects the cost.

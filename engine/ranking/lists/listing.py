@@ -7,17 +7,18 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from foldin.engine.data.events import RATING
+from foldin.engine.ranking.arrays.ranked import Ranked, Ranking, deepening
 from foldin.engine.ranking.lists import impersonal
 from foldin.engine.ranking.lists.by_rating import best_rated, ranks_by_rating
 from foldin.engine.ranking.lists.tiers import Tier, first_tiers, tiers
 from foldin.engine.ranking.scoring.evidence import Evidence
-from foldin.engine.ranking.scoring.formula import Formula
 from foldin.engine.ranking.scoring.mixer import Mixer
 from foldin.engine.ranking.scoring.ranker import Person, Ranker
 from foldin.engine.ranking.state.site import Site
-from foldin.engine.ranking.steering.rules import Ranked, Ranking, Rules, deepening
+from foldin.engine.ranking.steering.rules import Rules
 from foldin.engine.types import Ints, Mask
 
 Rank = Literal["relevance", "rating", "trending", "newest"]
@@ -46,34 +47,32 @@ def top_items(ranker: Ranker, site: Site, person: Person, query: ListQuery) -> R
 
 
 def top_of_each(listings: Sequence["Listing"]) -> list[Ranked]:
-    find_heads(listings)
-    return [listing.top() for listing in listings]
-
-
-def find_heads(listings: Sequence["Listing"]) -> None:
-    """Gives each list its first tier. Finding many together is several times quicker."""
+    """Finding many lists' first tiers together is several times quicker."""
     groups = defaultdict[tuple[int, int], list[Listing]](list)
-    for it in listings:
-        if it.rank == "relevance" and isinstance(it.mixer, Mixer):
-            groups[id(it.site), id(it.mixer)].append(it)
-    for own in groups.values():
-        first = own[0]
-        evidence = first.ranker.evidence(first.site, *(it.person for it in own))
-        masks = [it.eligible for it in own], [it.wanted for it in own]
-        for it, head in zip(own, first_tiers(first.mixer, evidence, *masks), strict=True):
-            it.head = head
+    for listing in listings:
+        if listing.rank == "relevance":
+            groups[id(listing.site), id(listing.mixer)].append(listing)
+    firsts: dict[Listing, Tier] = {}
+    for group in groups.values():
+        ranker, site, mixer = group[0].ranker, group[0].site, group[0].mixer
+        found = first_tiers(
+            mixer,
+            Evidence(ranker.batch(site, [it.person for it in group]), mixer.feature_set),
+            eligible=np.array([it.eligible for it in group]),
+            wanted=np.array([it.wanted for it in group]),
+        )
+        firsts.update(zip(group, found, strict=True))
+    return [listing.top(firsts.get(listing)) for listing in listings]
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Listing:
-    """A list in the making. It keeps its evidence, from which its reasons are read."""
+    """One person's list. It keeps its evidence, from which its reasons are read."""
 
     ranker: Ranker
     site: Site
     person: Person
     query: ListQuery
-    # Its first tier, where `find_heads` has found that.
-    head: Tier | None = None
 
     @property
     def rank(self) -> Rank:
@@ -83,29 +82,37 @@ class Listing:
 
     @cached_property
     def evidence(self) -> Evidence:
-        return self.ranker.evidence(self.site, self.person)
+        return Evidence(self.ranker.batch(self.site, [self.person]), self.mixer.feature_set)
 
     @cached_property
-    def mixer(self) -> Mixer | Formula:
+    def mixer(self) -> Mixer:
         history = self.person.history
         has_events = history.items[history.types != RATING].max(initial=-1) >= 0
         may_repeat = has_events and self.query.repeats != "exclude"
-        return self.ranker.mixers["mix" if may_repeat else "exclude"]
+        return self.ranker.mixer("mix" if may_repeat else "exclude")
 
     @cached_property
     def wanted(self) -> Mask:
         return self.eligible if self.query.wanted is None else self.eligible & self.query.wanted
 
-    def top(self) -> Ranked:
-        return self.query.rules.top(self._ranking(), self.wanted, self.query.n)
+    def top(self, first: Tier | None = None) -> Ranked:
+        """`first` is its first tier, if that has been found already."""
+        return self.query.rules.top(self._ranking(first), self.wanted, self.query.n)
 
-    def _ranking(self) -> Ranking:
+    def _ranking(self, first: Tier | None) -> Ranking:
         site, person = self.site, self.person
 
         def by_relevance(wanted: Mask) -> Iterator[Ranked]:
-            found = tiers(self.mixer, lambda: self.evidence, self.eligible, wanted, self.head)
+            found = tiers(
+                self.mixer,
+                lambda: self.evidence,
+                eligible=self.eligible,
+                wanted=wanted,
+                first=first,
+            )
             for positions, logits in found:
-                yield Ranked(positions, self.mixer.scores(logits))
+                # Roughly the chance that the item is the user's next.
+                yield Ranked(positions, expit(logits))
 
         def by_rating(wanted: Mask, n: int) -> Ranked:
             return Ranked(*best_rated(site, person, wanted, n))

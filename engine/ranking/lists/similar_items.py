@@ -4,15 +4,16 @@ import numpy as np
 
 from foldin.engine.data.events import Interactions
 from foldin.engine.prediction.rating_model import RatingModel
-from foldin.engine.ranking.lists.similar_users import SHORTLIST, rating_likeness, reliability
+from foldin.engine.ranking.arrays.quantised import cosines
+from foldin.engine.ranking.arrays.ranked import Ranked
+from foldin.engine.ranking.lists.likeness import SHORTLIST, rating_likeness, reliability
 from foldin.engine.ranking.lists.tiers import wider_tiers
 from foldin.engine.ranking.scoring.evidence import Evidence
 from foldin.engine.ranking.scoring.mixer import Mixer
-from foldin.engine.ranking.scoring.signals import FEATURES
+from foldin.engine.ranking.scoring.signals import FEATURES, first_format
 from foldin.engine.ranking.state.feedback import OTHER_TYPE
 from foldin.engine.ranking.state.histories import Histories
 from foldin.engine.ranking.state.site import Site
-from foldin.engine.ranking.steering.rules import Ranked
 from foldin.engine.types import Floats, Ints, Mask
 
 # The sum of the responses at which the score is a half. Being rated alike is worth as much.
@@ -32,13 +33,14 @@ def similar_items(
     rated = site.ratings is not None and site.ratings.rated_mask(site.n_items)[position]
     if not (totals.any() or rated or _is_like_any(site, position)):
         return Ranked(np.zeros(0, np.intp), np.zeros(0))
+    trust = reliability(site.trained_counts[positions], site.learned.counts["item"])
+    if first_format.TABLE in site.learned.tables:
+        # A format 1 model has nothing but its factors to go by, and scored them so.
+        own, others = site.factors.rows(np.array([position]))[0], site.factors.rows(positions)
+        totals = HALF_SCORE * trust * cosines(others, own)
     if rated and ratings and site.ratings:
         states = site.ratings.states(np.append(position, positions))
-        counts = site.trained_counts[positions]
-        likeness = rating_likeness(ratings, "item", states) * reliability(
-            counts, site.learned.counts["item"]
-        )
-        totals += HALF_SCORE * likeness
+        totals += HALF_SCORE * trust * rating_likeness(ratings, "item", states)
     order = np.argsort(-totals, kind="stable")[:n]
     return Ranked(positions[order], totals[order] / (np.abs(totals[order]) + HALF_SCORE))
 
@@ -54,7 +56,7 @@ def _closest(site: Site, position: int, allowed: Mask, n: int) -> tuple[Ints, Fl
     """The `n` best ascending positions, and their sums of the features that speak of likeness."""
     rows = Interactions.of_items(np.array([position]), OTHER_TYPE)
     histories = Histories(
-        site, rows, np.ones(1, np.float32), True, np.zeros(1), site.trends.current
+        site=site, rows=rows, ordered=True, now=np.zeros(1), trends=site.trends.current
     )
     evidence = Evidence(histories, LIKENESS.features, by_age=False)
     found, totals = np.zeros(0, np.int64), np.zeros(0)

@@ -1,82 +1,36 @@
-"""Ids whose ALS vectors point the same way, and which their counterparts rate alike.
-
-It finds similar users, and the similar items of a format 1 model.
-"""
+"""Users whose ALS vectors point the same way, and who rate alike."""
 
 import numpy as np
 
 from foldin.engine.prediction.rating_model import RatingModel
-from foldin.engine.ranking.arrays.quantised import cosines
+from foldin.engine.ranking.arrays.ranked import Ranked
+from foldin.engine.ranking.lists.likeness import SHORTLIST, highest, rating_likeness, reliability
 from foldin.engine.ranking.scoring.ranker import Ranker
-from foldin.engine.ranking.steering.rules import Ranked
-from foldin.engine.types import Floats, Ints, Mask, Side, opposite
-
-# Only this many of the closest by ALS have their predicted ratings compared.
-SHORTLIST = 300
-# Tastes are compared on the predictions for this many of the most rated counterparts.
-PANEL = 32
-# A neighbour with this many counterparts keeps half its similarity, unless most have fewer.
-SHRINKAGE = 10
+from foldin.engine.types import Floats, Mask
 
 
-def neighbours(
+def similar_users(
     ranker: Ranker,
-    side: Side,
     vector: Floats,
     n: int,
     allowed: Mask,
     rated: tuple[RatingModel, Floats] | None = None,
 ) -> Ranked:
-    """The ranker's rows that are most like an id with this ALS vector. Scores are at most 1.
+    """The rows of the users who are most like one with this ALS vector. Scores are at most 1.
 
-    `rated` is the rating model and the id's state in it, if it has ratings.
+    `rated` is the rating model and the user's state in it, if they have ratings.
     """
-    counts = ranker.learned.counts[side]
+    counts = ranker.learned.counts["user"]
     if not (counts.any() and (vector.any() or rated)):
         return Ranked(np.zeros(0, np.intp), np.zeros(0))
-    learned = ranker.learned
-    scores = (
-        learned.user_vectors.cosines(vector) if side == "user" else cosines(learned.factors, vector)
-    )
-    scores = scores * reliability(counts, counts)
+    scores = ranker.learned.user_vectors.cosines(vector) * reliability(counts, counts)
     rows = highest(np.where(allowed & (counts > 0), scores, -np.inf), max(SHORTLIST, n))
     scores = scores[rows]
     if rated:
         model, state = rated
-        states = model.predictor().trained(side, model.ids[side].rows(ranker.ids[side].ids[rows]))
-        if (likeness := rating_likeness(model, side, np.vstack([state, states]))).any():
+        rated_rows = model.ids["user"].rows(ranker.ids["user"].ids[rows])
+        states = np.vstack([state, model.predictor().trained("user", rated_rows)])
+        if (likeness := rating_likeness(model, "user", states)).any():
             scores = (scores + likeness * reliability(counts[rows], counts)) / 2
     order = np.lexsort((rows, -scores))[:n]
     return Ranked(rows[order], scores[order])
-
-
-def reliability(counts: Ints, all_counts: Ints) -> Floats:
-    """Between 0 and 1, by how many counterparts each neighbour has."""
-    mean = float(all_counts.mean()) if all_counts.any() else 1.0
-    return counts / (counts + min(SHRINKAGE, mean))
-
-
-def rating_likeness(model: RatingModel, side: Side, states: Floats) -> Floats:
-    """(states - 1,): the cosine of the first state's tastes with each other's."""
-    if model.units.is_flat or not model.size:
-        return np.zeros(len(states) - 1)
-    tastes = _tastes(model, side, states)
-    return cosines(tastes[1:], tastes[0])
-
-
-def highest(scores: Floats, n: int) -> Ints:
-    """The positions, ascending, of the `n` highest scores that are not -inf."""
-    best = scores.argpartition(-n)[-n:] if n < len(scores) else np.arange(len(scores))
-    return np.sort(best[scores[best] > -np.inf])
-
-
-def _tastes(model: RatingModel, side: Side, states: Floats) -> Floats:
-    """(states, PANEL): each state's predictions, less the prior's and less its own mean."""
-    predictor, other = model.predictor(), opposite(side)
-    panel = predictor.trained(other, highest(model.counts[other].astype(np.float64), PANEL))
-    own = np.vstack([predictor.trained(side, -1), states])[:, None]
-    means = predictor.moments(*((own, panel) if side == "user" else (panel, own)))[0]
-    tastes = means[1:] - means[0]
-    tastes -= tastes.mean(axis=1, keepdims=True)
-    # Under a model of biases alone, what is left is rounding.
-    return np.where(np.abs(tastes) > 1e-4 * model.units.spread, tastes, 0)

@@ -14,8 +14,7 @@ import numpy as np
 from foldin.engine.ranking.lists.listing import Listing
 from foldin.engine.ranking.reasons.leave_one_out import LeftOut, leave_one_out
 from foldin.engine.ranking.scoring.evidence import Names
-from foldin.engine.ranking.scoring.formula import LEAST_PICK, Formula
-from foldin.engine.ranking.scoring.mixer import Mixer, context_shares
+from foldin.engine.ranking.scoring.mixer import context_shares
 from foldin.engine.ranking.scoring.signals import FEATURES, SIGNALS
 from foldin.engine.ranking.state.histories import Histories, Pairs
 from foldin.engine.types import Floats, Ints, Mask
@@ -23,17 +22,13 @@ from foldin.engine.types import Floats, Ints, Mask
 # An ordinary item has the median features of so many of the trends' leaders. Beside the median of
 # the whole catalogue, being picked at all would be the first reason for nearly every item.
 ORDINARY_ITEMS = 15
-# A smaller effect is not worth telling, and may be the error of what `leave_one_out` holds fixed.
+# A smaller effect is not worth telling.
 LEAST_EFFECT = 0.02
-# That error is larger for an item that the user has had, whose features count the whole history.
-LEAST_EFFECT_ON_REPEAT = 0.08
 
 _SIGNAL_OF = {it.name: at for at, signal in enumerate(SIGNALS.values()) for it in signal.features}
 _TRENDING = list(SIGNALS).index("trending")
-# (signals,): those that say something of every item. For an ordinary one, the others are zero.
-_OF_EVERY_ITEM = np.isin(list(SIGNALS), ["trending", "rating"])
-# Those that may name the listed item itself. That it is like itself would tell nothing.
-_OF_OWN_ITEMS = np.isin(list(SIGNALS), ["repeats", "event_types"])
+_OF_EVERY_ITEM = np.array([signal.of_every_item for signal in SIGNALS.values()])
+_OF_OWN_ITEMS = np.array([signal.of_own_items for signal in SIGNALS.values()])
 
 
 class Reason(NamedTuple):
@@ -59,16 +54,13 @@ class Explanation(NamedTuple):
 
 def explain_list(listing: Listing, positions: Ints, most: int) -> list[Explanation]:
     """Up to `most` reasons and ratings for each position, under `rank=relevance`."""
-    features, ordinary = _features(listing, positions)
-    logits, effects = _signal_effects(listing, features, ordinary)
+    effects = _signal_effects(listing, positions)
     named, because = np.full(effects.shape, -1), [list[Cause]() for _ in positions]
     if (histories := listing.evidence.histories).rows.size:
-        left, names = leave_one_out(listing.evidence, positions, features), listing.evidence.names
-        raised = logits - _logits_without(listing, features, left)
-        least = histories.seen[0, positions] * LEAST_EFFECT_ON_REPEAT
-        raised *= _may_be_named(histories)[left.rows] & (raised >= least)
-        shares = (_owned(names) / [FEATURES[name].scale for name in names]) @ left.falls
-        named = _named(histories.rows.items[left.rows], positions, shares, raised)
+        left = leave_one_out(listing.evidence, positions)
+        # (tried, positions)
+        raised = _item_effects(listing, left) * _may_be_named(histories)[left.rows, None]
+        named = _named(left, histories.rows.items[left.rows], positions, raised)
         because = _ratings(histories, left.rows, raised, most)
     reasons = [
         [Reason(*it) for it in zip(SIGNALS, own, items, strict=True) if it[1] >= LEAST_EFFECT]
@@ -80,30 +72,28 @@ def explain_list(listing: Listing, positions: Ints, most: int) -> list[Explanati
     ]
 
 
-def _signal_effects(listing: Listing, features: Floats, ordinary: Floats) -> tuple[Floats, Floats]:
-    """The (positions,) logits, and the (signals, positions) effects."""
-    names = listing.evidence.names
+def _signal_effects(listing: Listing, positions: Ints) -> Floats:
+    """(signals, positions)"""
+    features, ordinary = _features(listing, positions)
+    names, shares = listing.evidence.names, context_shares(listing.evidence.histories)
     owned = _owned(names)[:, :, None]
     variants = [features[None], features * ~owned[[_TRENDING]], np.where(owned, ordinary, features)]
-    logits = _mixed(
-        listing.mixer, names, np.concatenate(variants), context_shares(listing.evidence)
-    )
+    logits = listing.mixer.mixed(names, np.concatenate(variants).swapaxes(0, 1), shares)
     of_any_picks, effects = logits[0] - logits[1], logits[0] - logits[2:]
     # An item with nothing else for it is listed for the picks that it has, however few.
     plain = effects.max(axis=0) < LEAST_EFFECT
     effects[_TRENDING, plain] = of_any_picks[plain]
-    return logits[0], effects
+    return np.asarray(effects)
 
 
-def _logits_without(listing: Listing, features: Floats, left: LeftOut) -> Floats:
+def _item_effects(listing: Listing, left: LeftOut) -> Floats:
     """(tried, positions)"""
-    contexts = context_shares(listing.evidence) + left.context_changes
-    inputs = listing.evidence.names, features - left.falls, contexts
-    logits = _mixed(listing.mixer, *inputs)
+    logits = listing.mixer.mixed(left.names, left.features, left.shares[:, None])
     # Without its only events, a history is ranked by the mixer that knows no repeats.
-    if left.eventless.any():
-        logits = np.where(left.eventless, _mixed(listing.ranker.mixers["exclude"], *inputs), logits)
-    return logits
+    if (eventless := left.have_events < left.have_events[0]).any():
+        features, shares = left.features[:, eventless], left.shares[eventless, None]
+        logits[eventless] = listing.ranker.mixer("exclude").mixed(left.names, features, shares)
+    return np.asarray(logits[0] - logits[1:])
 
 
 def _owned(names: Names) -> Mask:
@@ -118,27 +108,10 @@ def _features(listing: Listing, positions: Ints) -> tuple[Floats, Floats]:
     leaders = leaders if len(leaders) else positions
     spread = leaders[np.arange(ORDINARY_ITEMS) * len(leaders) // ORDINARY_ITEMS]
     items, places = np.unique(np.append(positions, spread), return_inverse=True)
-    table = evidence.table(pairs := Pairs.of(items, n_items))
-    if isinstance(listing.mixer, Formula):
-        # Its chance of a pick is the taste plus a term for popularity, which takes that row.
-        taste, liking = evidence.features(["taste", "liking"], pairs)
-        picks = np.exp(listing.mixer.logits(evidence, pairs) - liking / 2)
-        table[evidence.names.index("popular")] = picks - taste
+    table = evidence.table(Pairs.of(items, n_items))
     others = np.sort(table[:, places[len(positions) :]], axis=1)
     ordinary = others[:, ORDINARY_ITEMS // 2] * _owned(evidence.names)[_OF_EVERY_ITEM].any(axis=0)
     return table[:, places[: len(positions)]], ordinary[:, None]
-
-
-def _mixed(mixer: Mixer | Formula, names: Names, variants: Floats, contexts: Floats) -> Floats:
-    """(variants, positions) logits, from (variants, names, positions) and (variants or 1, ...)."""
-    count, _, size = variants.shape
-    table = variants.swapaxes(0, 1).reshape(len(names), -1)
-    if isinstance(mixer, Mixer):
-        shares = contexts.repeat(count * size // len(contexts), axis=0)
-        return mixer.mixed(names, table, shares).reshape(count, size)
-    rows = dict(zip(names, table, strict=True))
-    picks = np.maximum(rows.get("taste", 0) + rows["popular"], LEAST_PICK)
-    return np.asarray(np.log(picks) + rows.get("liking", 0) / 2).reshape(count, size)
 
 
 def _may_be_named(histories: Histories) -> Mask:
@@ -150,23 +123,20 @@ def _may_be_named(histories: Histories) -> Mask:
     return np.asarray(good & (histories.grades >= 1))
 
 
-def _named(items: Ints, positions: Ints, shares: Floats, raised: Floats) -> Ints:
-    """(signals, positions): of the items that raised each position, each signal's greatest.
-
-    `items` and `raised` are (tried, positions), and `shares` (tried, signals, positions).
-    """
-    shares = shares * (raised >= LEAST_EFFECT)[:, None]
-    shares *= (items != positions)[:, None] | _OF_OWN_ITEMS[:, None]
-    best = np.take_along_axis(items, shares.argmax(axis=0), axis=0)
-    return np.where(shares.max(axis=0) > 0, best, -1)
+def _named(left: LeftOut, items: Ints, positions: Ints, raised: Floats) -> Ints:
+    """(signals, positions): of the tried items that raised each, each signal's greatest."""
+    falls = left.features[:, :1] - left.features[:, 1:]
+    scales = [FEATURES[name].scale for name in left.names]
+    # (signals, tried, positions)
+    shares = np.tensordot(_owned(left.names) / scales, falls, 1) * (raised >= LEAST_EFFECT)
+    # That an item is like itself would tell nothing.
+    shares *= (items[:, None] != positions) | _OF_OWN_ITEMS[:, None, None]
+    return np.where(shares.max(axis=1) > 0, items[shares.argmax(axis=1)], -1)
 
 
 def _ratings(histories: Histories, rows: Ints, raised: Floats, most: int) -> list[list[Cause]]:
-    raised = np.where(histories.are_ratings[rows], raised, 0)
-    order = np.argsort(-raised, axis=0, kind="stable")[:most]
-    rows, raised = np.take_along_axis(rows, order, 0).T, np.take_along_axis(raised, order, 0).T
-    columns = histories.rows.items[rows], histories.rows.values[rows], raised
-    return [
-        [cause for cause in map(Cause, *own) if cause.effect >= LEAST_EFFECT]
-        for own in zip(*(column.tolist() for column in columns), strict=True)
-    ]
+    raised = raised * histories.are_ratings[rows, None]
+    items, values = histories.rows.items[rows].tolist(), histories.rows.values[rows].tolist()
+    causes = (map(Cause, items, values, effects) for effects in raised.T.tolist())
+    telling = ([cause for cause in own if cause.effect >= LEAST_EFFECT] for own in causes)
+    return [sorted(own, key=lambda cause: -cause.effect)[:most] for own in telling]

@@ -1,7 +1,7 @@
 """Every signal's values for a batch of histories, and the candidates that they propose."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from functools import lru_cache
 from itertools import chain
 from typing import Any
@@ -20,8 +20,6 @@ from foldin.engine.ranking.scoring.signals.trending import are_untouched
 from foldin.engine.ranking.state.histories import Histories, Pairs
 from foldin.engine.types import Floats, Ints, Mask
 
-# About as many as the features would propose anyway.
-SMALL_CATALOGUE = 250
 SEARCHES: dict[type, Callable[[Histories, Any], Search]] = {
     kinds.ByFactors: FactorSearch,
     kinds.ByNeighbours: NeighbourSearch,
@@ -34,9 +32,7 @@ Names = tuple[str, ...]
 
 
 class Evidence:
-    def __init__(
-        self, histories: Histories, only: Collection[str] = FEATURES, *, by_age: bool = True
-    ) -> None:
+    def __init__(self, histories: Histories, only: Collection[str], *, by_age: bool = True) -> None:
         """It has `only` these features, and of those the ones that have anything to say.
 
         Without `by_age`, each speaks of every item, however new.
@@ -45,7 +41,7 @@ class Evidence:
         self.queries = {
             name: query
             for signal in SIGNALS.values()
-            if only is FEATURES or any(feature.name in only for feature in signal.features)
+            if any(feature.name in only for feature in signal.features)
             for name, query in signal.queries(self.site, histories).items()
             if name in only
         }
@@ -62,14 +58,19 @@ class Evidence:
 
     def candidates(self, allowed: Mask, breadth: int = 1) -> Pairs:
         """Each feature's best among the (histories, items) `allowed`."""
-        if allowed.shape[1] <= SMALL_CATALOGUE:
-            return Pairs.where(allowed)
         unseen, found = allowed > self.histories.seen, list[Ints]()
         for names, search in self._searches.items():
             queries, counts, ages = _proposers(names)
             if len(queries):
                 found += search.best(
-                    Wanted(queries, breadth * counts, ages, allowed, unseen, breadth)
+                    Wanted(
+                        queries=queries,
+                        counts=breadth * counts,
+                        ages=ages,
+                        allowed=allowed,
+                        unseen=unseen,
+                        breadth=breadth,
+                    )
                 )
         return Pairs.of(union(np.zeros(0, np.int64), *found), self.site.n_items)
 
@@ -81,14 +82,6 @@ class Evidence:
             ages = self.site.are_new[pairs.items].astype(np.intp)
             table *= _ages(self.names).take(ages + are_untouched(self.histories, pairs), axis=1)
         return table
-
-    def features(self, names: Sequence[str], pairs: Pairs) -> Floats:
-        """(names, pairs). A feature that it does not have is zero."""
-        rows, none = (
-            dict(zip(self.names, self.table(pairs), strict=True)),
-            np.zeros(len(pairs.flat)),
-        )
-        return np.array([rows.get(name, none) for name in names], np.float32)
 
 
 # Which features have something to say varies little, so these are worked out once.

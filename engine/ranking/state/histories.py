@@ -44,14 +44,12 @@ class Pairs(NamedTuple):
         return Pairs(self.owners[kept], self.items[kept], self.flat[kept])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Histories:
     site: Site
     # `users` numbers the histories from 0, ascending, and `items` holds positions in the
     # catalogue. Within a history the oldest row comes first.
     rows: Interactions
-    # (rows,): see `Feedback.grades`.
-    grades: Floats
     # False if the model was trained without usable times. Then no row counts as recent.
     ordered: bool
     # (histories,): the site's latest time as each was asked about; and its counts at those moments.
@@ -59,12 +57,15 @@ class Histories:
     trends: TrendCounts
     # (histories, width): the users' states under the rating model, if there is one.
     rating_states: Floats | None = None
-    # (histories, width): ALS states to use instead of folding the histories in.
-    als_states: Floats | None = None
 
     @property
     def count(self) -> int:
         return len(self.now)
+
+    @cached_property
+    def grades(self) -> Floats:
+        """(rows,): see `Feedback.grades`."""
+        return self.site.feedback.grades(self.rows)
 
     def runs(self, owners: Ints) -> list[slice]:
         """Each history's part of an array whose entries have these ascending owners."""
@@ -138,6 +139,14 @@ class Histories:
     def factor_lengths(self) -> Floats:
         """(rows,), never zero."""
         return np.asarray(np.sqrt(np.vecdot(self.factors, self.factors)) + 1e-9)
+
+    @cached_property
+    def taste(self) -> Floats:
+        """(histories, rank): each user's ALS vector."""
+        als, once = self.site.learned.als, self.distinct
+        factors, grades = self.factors[once], self.grades[once]
+        runs = self.runs(self.rows.users[once])
+        return np.array([als.solve("user", factors[own], grades[own]) for own in runs])
 
     def factor_sums(self, weights: Floats) -> Floats:
         """(histories, n, rank): the weighted sums of their `factors`, from (n, rows) weights."""

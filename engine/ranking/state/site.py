@@ -17,6 +17,7 @@ from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.data.items import ItemFeatures
 from foldin.engine.ranking.arrays.tables import SparseTable
 from foldin.engine.ranking.state.credibility import Credibility
+from foldin.engine.ranking.state.dating import CLOCK_SLACK_SECONDS, are_false
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.ranking.state.item_content import ItemContent
 from foldin.engine.ranking.state.item_factors import ItemFactors
@@ -25,9 +26,6 @@ from foldin.engine.ranking.state.rating_sketch import RatingSketch
 from foldin.engine.ranking.state.representations import Representations
 from foldin.engine.ranking.state.trends import Picks, Trends
 from foldin.engine.types import Floats, Ints, Mask
-
-# Clocks and time zones may be wrong by up to this much. A time further ahead is a mistake.
-CLOCK_SLACK_SECONDS = 86_400
 
 
 @dataclass(frozen=True)
@@ -45,11 +43,17 @@ class Site:
 
     @classmethod
     def of(cls, learned: Representations, feedback: Feedback, ratings: RatedItems | None) -> Site:
-        factors = ItemFactors.of(learned.factors, learned.counts["item"] > 0)
-        content = ItemContent(SparseTable.of(learned.content), learned.champions)
-        sketch = RatingSketch(ratings, learned.counts["item"]) if ratings else None
-        parts = factors, content, learned.trends, ratings, Credibility.of(learned), sketch
-        return cls(learned, feedback, len(learned.factors), *parts)
+        return cls(
+            learned=learned,
+            feedback=feedback,
+            n_items=len(learned.factors),
+            factors=ItemFactors.of(learned.factors, learned.counts["item"] > 0),
+            content=ItemContent(SparseTable.of(learned.content), learned.champions),
+            trends=learned.trends,
+            ratings=ratings,
+            credibility=Credibility.of(learned),
+            sketch=RatingSketch(ratings, learned.counts["item"]) if ratings else None,
+        )
 
     @cached_property
     def trained_counts(self) -> Ints:
@@ -72,10 +76,10 @@ class Site:
         return self.trends.current.at(0, np.arange(self.n_items))
 
     def credible(self, rows: Interactions) -> Interactions:
-        """The rows, with no time for those that are dated in the future."""
+        """The rows, with no time for those that are dated in the future or by their loading."""
         latest = max(time.time(), self.learned.trends.now) + CLOCK_SLACK_SECONDS
-        future = rows.times > latest
-        return rows._replace(times=np.where(future, np.nan, rows.times)) if future.any() else rows
+        false = are_false(rows.times, latest, self.learned.loads)
+        return rows._replace(times=np.where(false, np.nan, rows.times)) if false.any() else rows
 
     def widened(self, n_items: int) -> Site:
         return self if n_items == self.n_items else replace(self, n_items=n_items)
@@ -118,6 +122,7 @@ class Site:
         if not new.any():
             return self.factors
         positions, places = np.unique(items[new], return_inverse=True)
-        users, rows = self.learned.user_states(user_rows[new]), self.factors.rows(positions)
-        np.add.at(rows, places, self.learned.als.item_steps(users))
+        learned, users, rows = self.learned, user_rows[new], self.factors.rows(positions)
+        vectors, counts = learned.user_vectors.rows(users), learned.counts["user"][users]
+        np.add.at(rows, places, learned.als.item_steps(vectors, counts))
         return self.factors.with_rows(positions, rows)

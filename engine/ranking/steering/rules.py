@@ -7,12 +7,13 @@ the rules or after them. So pages fit together.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from foldin.engine.ranking.arrays.ranked import Ranked, Ranking
 from foldin.engine.ranking.steering.attributes import DISTINCT_KINDS, field_of
 from foldin.engine.ranking.steering.catalogue import Catalogue
 from foldin.engine.ranking.steering.filters import with_encoded
@@ -23,28 +24,6 @@ from foldin.engine.types import Floats, Ints, Mask
 MOST_RANKINGS = 16
 # Caps look at so many items at a time.
 CAPPED_RUN = 64
-# Each run of `deepening` is this many times as long as the one before.
-DEEPENING = 4
-
-
-class Ranked(NamedTuple):
-    positions: Ints
-    # They never rise down the list.
-    scores: Floats
-
-    def take(self, kept: Ints | Mask | slice) -> Ranked:
-        return Ranked(self.positions[kept], self.scores[kept])
-
-    @classmethod
-    def joined(cls, runs: Iterable[Ranked]) -> Ranked:
-        empty = np.zeros(0, np.int64), np.zeros(0)
-        return cls._make(map(np.concatenate, zip(empty, *runs, strict=True)))
-
-
-# Gives all the items of an (items,) mask, in runs. It does not change the mask.
-Ranking = Callable[[Mask], Iterator[Ranked]]
-# Gives the best so many items of such a mask.
-Best = Callable[[Mask, int], Ranked]
 
 
 class Boost(NamedTuple):
@@ -133,29 +112,6 @@ class Rules:
             for place, number in zip(places.tolist(), numbers.tolist(), strict=True):
                 values[place].add((own, number))
         return values
-
-
-def best_places(scores: Floats, n: int) -> Ints:
-    """The places of the `n` highest scores, best first. Ties go to the earlier, whatever `n` is."""
-    if n >= len(scores):
-        return np.argsort(-scores, kind="stable")
-    places = np.flatnonzero(scores >= np.partition(scores, -n)[-n])
-    return places[np.argsort(-scores[places], kind="stable")[:n]]
-
-
-def deepening(best: Best, depth: int) -> Ranking:
-    """Asks for the best `depth`, and then for ever more of what is left."""
-
-    def ranking(wanted: Mask) -> Iterator[Ranked]:
-        left, n = wanted, depth
-        while True:
-            yield (run := best(left, n))
-            if len(run.positions) < n:
-                return
-            left, n = left.copy(), DEEPENING * n
-            left[run.positions] = False
-
-    return ranking
 
 
 def _merged(rankings: Sequence[Iterator[Ranked]]) -> Iterator[Ranked]:

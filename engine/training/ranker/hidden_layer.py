@@ -27,36 +27,36 @@ def fit_hidden_layer(design: Design, mixer: Mixer, seed: int) -> Mixer:
     # that count against an item, and those that order the untouched ones.
     promised = [FEATURES[name].untouched or FEATURES[name].sign < 0 for name in mixer.features]
     deviation[np.tile(promised, len(KNOTS))] = np.inf
-    fixed = design.logits(mixer.weights.reshape(CONTEXTS, -1)) + design.offsets
+    fixed = design.mixed(mixer) + design.offsets
     inputs = rng.standard_normal((width, UNITS), np.float32) / np.float32(np.sqrt(width))
     biases, outputs = np.zeros((CONTEXTS, UNITS), np.float32), np.zeros(UNITS, np.float32)
     adam, decay = _Adam([inputs, biases, outputs]), PENALTY / design.answers.sum()
-    for step in range(STEPS):
-        chosen = rng.choice(asked, BATCH)
-        raw, shares = design.responses[chosen].reshape(-1, width), design.shares[chosen]
+
+    def layer() -> HiddenLayer:
         # Standardising the weights costs less than standardising the responses.
         scaled = inputs / deviation
-        sums = (raw @ scaled).reshape(BATCH, -1, UNITS) + (shares @ biases - centre @ scaled)[
-            :, None
-        ]
-        units = np.maximum(sums, 0)
+        table = scaled.T.reshape(UNITS, len(KNOTS), -1)
+        return HiddenLayer(inputs=table, biases=biases - centre @ scaled, outputs=outputs)
+
+    for step in range(STEPS):
+        chosen = rng.choice(asked, BATCH)
+        responses, shares = design.responses[chosen], design.shares[chosen]
+        raw, units = responses.reshape(-1, width), layer().units(responses, shares[:, None])
         misses = _misses(fixed[chosen] + units @ outputs, design.answers[chosen])
-        slopes = (sums > 0) * misses[:, :, None] * outputs
-        by_question = slopes.sum(axis=1)
-        of_inputs = raw.T @ slopes.reshape(-1, UNITS) - np.outer(centre, by_question.sum(axis=0))
+        slopes = (units > 0) * misses[:, :, None] * outputs
+        by_case = slopes.sum(axis=1)
+        of_inputs = raw.T @ slopes.reshape(-1, UNITS) - np.outer(centre, by_case.sum(axis=0))
         gradients = (
             of_inputs / deviation + decay * inputs,
-            shares.T @ by_question + decay * biases,
+            shares.T @ by_case + decay * biases,
             misses.ravel() @ units.reshape(-1, UNITS) + decay * outputs,
         )
         adam.step(gradients, RATE * min(1, 1.5 * (1 - step / STEPS)))
-    scaled = inputs / deviation
-    layer = HiddenLayer(scaled.T.reshape(UNITS, len(KNOTS), -1), biases - centre @ scaled, outputs)
-    return replace(mixer, hidden=layer)
+    return replace(mixer, hidden=layer())
 
 
 def _misses(logits: Floats, answers: Floats) -> Floats:
-    """(questions, slots): the gradient of the mean softmax loss in each logit."""
+    """(cases, slots): the gradient of the mean softmax loss in each logit."""
     odds = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -50))
     expected = odds * (answers.sum(axis=1) / odds.sum(axis=1))[:, None]
     misses: Floats = (expected - answers) / answers.sum()

@@ -1,8 +1,6 @@
-"""Sets the latest history aside, and turns it into questions: given what came before, what next?"""
+"""Sets the latest history aside, or a random part of it where the times are not usable."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,139 +8,120 @@ from foldin.engine.data.events import LATEST_EVENTS, Interactions, LogShard
 from foldin.engine.data.sampling import uniform
 from foldin.engine.data.shards import Shards, Stacked
 from foldin.engine.ranking.state.feedback import Feedback
-from foldin.engine.training.ranker.survey import Survey, row_hashes
+from foldin.engine.training.ranker.survey import SAMPLE_SIZE, Survey, row_hashes
 from foldin.engine.types import Floats, Ints, Mask
 
-# The share of the log that is held out is enough for about this many questions, within bounds.
-# Less would make the questions too few, and more would make the early fit unlike the final one.
+# The share of the log that is held out is enough for about this many cases, within bounds.
+# Less would make the cases too few, and more would make the early fit unlike the final one.
 WANTED_VISITS, LEAST_SHARE, LARGEST_SHARE = 10_000, 0.08, 0.25
 # The held-out rows come to one process, so their number is bounded.
 MOST_ROWS = 300_000
-# Lists are asked for after a pick or two, also on a site whose stored histories are all long.
-# So some questions are asked again with their histories cut to these lengths, until the short ones
-# make up this share of the most that may be asked.
-SHORT_LENGTHS, SHORT_SHARE = (1, 2, 4), 0.15
-# A copy has the same answers as its original, and says that much less.
-COPY_WEIGHT = 0.25
+# In choosing what to hold out, nobody counts for more than this share of the log.
+LARGEST_USER_SHARE = 0.01
+# A type with this share of the telling rows is a main one. The held-out rows must have at least
+# LEAST_PRESENCE of their due share of it.
+MAIN_TYPE_SHARE, LEAST_PRESENCE = 0.2, 0.25
+# With fewer telling rows than this, they cannot say where to cut.
+FEWEST_TELLING = 40
 
 
-@dataclass(frozen=True)
-class Questions:
-    """A question is a user at one moment, and its answers are the goal's rows at that moment.
+class HeldOut(NamedTuple):
+    early: Shards
+    # In time order.
+    late: Interactions
+    ordered: bool
+    # Says which of the late rows are answers.
+    feedback: Feedback
 
-    The arrays are (questions,), in the order in which they would have been asked.
-    """
-
-    # The held-out rows in time order, and how many of them had arrived at each question.
-    activity: Interactions
-    arrived: Ints
-    # The histories of the users who are asked, sorted by user, with the held-out rows last.
-    rows: Interactions
-    # A user's rows begin at `firsts`. The history is from `starts` to `stops`, and the rows of the
-    # question's own moment are from there to `ends`.
-    firsts: Ints
-    starts: Ints
-    stops: Ints
-    ends: Ints
-    weights: Floats
-
-    def __len__(self) -> int:
-        return len(self.starts)
-
-    @property
-    def users(self) -> Ints:
-        return self.rows.users[self.stops]
-
-    def every_other(self, start: int) -> Questions:
-        per_question = ("arrived", "firsts", "starts", "stops", "ends", "weights")
-        return replace(self, **{name: getattr(self, name)[start::2] for name in per_question})
-
-    def between(self, starts: Ints, stops: Ints) -> Interactions:
-        """Runs of `rows` end to end, with `users` numbering the runs."""
-        lengths = stops - starts
-        owners = np.repeat(np.arange(len(starts), dtype=np.int32), lengths)
-        chosen = np.arange(len(owners)) + (stops - np.cumsum(lengths))[owners]
-        return self.rows.take(chosen)._replace(users=owners)
+    def before(self, users: Ints) -> Interactions:
+        """These users' latest early rows, by user."""
+        chosen = np.zeros(len(self.early.user_ids), bool)
+        chosen[users] = True
+        return _gathered(self.early.reduce(_latest_of, Stacked(chosen)))
 
 
-def hold_out(
-    log: Shards, survey: Survey, feedback: Feedback, most: int, seed: int
-) -> tuple[Shards, Questions]:
-    """The rest of the log, and up to `most` questions. Without usable times the split is random."""
+class _Split(NamedTuple):
+    """By time if `start` is a number. Later rows than `end` are then in neither part."""
+
+    start: float
+    end: float
+    # Or else this share of the rows, of this share of the users.
+    share: float
+    user_share: float
+    seed: int
+
+
+def hold_out(log: Shards, survey: Survey, feedback: Feedback, seed: int) -> HeldOut:
     share = float(np.clip(WANTED_VISITS / survey.visits, LEAST_SHARE, LARGEST_SHARE))
-    bounded = min(share, MOST_ROWS / survey.size)
-    cut = np.quantile(survey.times, 1 - bounded, method="higher") if survey.ordered else np.nan
-    if survey.ordered and np.mean(survey.times >= cut) > 2 * bounded and cut < survey.times[-1]:
-        cut = survey.times[survey.times.searchsorted(cut, side="right")]
-    rule = cut, share, bounded / share, seed
-    early, late = log.transform(_early, *rule), _gathered(log.reduce(_late, *rule)).in_time_order()
-    moments = late.times if survey.ordered else np.zeros(late.size)
-    asked = _choose(late, moments, feedback.is_goal(late), most, seed)
-    is_asked = np.zeros(len(log.user_ids), bool)
-    is_asked[late.users[asked]] = True
-    before = _gathered(early.reduce(_latest_of, Stacked(is_asked)))
-    # Sorting by user keeps each one's rows in time order, and those of one moment together.
-    everything = Interactions.joined([before, late])
-    order = np.argsort(everything.users, kind="stable")
-    rows, moments = everything.take(order), np.append(np.full(before.size, np.nan), moments)[order]
-    runs = np.flatnonzero(np.append(True, (np.diff(rows.users) != 0) | (np.diff(moments) != 0)))
-    run = runs.searchsorted(np.argsort(order)[before.size + asked], side="right") - 1
-    stops, ends = runs[run], np.append(runs, rows.size)[run + 1]
-    users = rows.users[stops]
-    firsts = rows.users.searchsorted(users)
-    arrived = late.times.searchsorted(late.times[asked]) * survey.ordered
-    # Every user's lists matter alike, but more questions do say more.
-    weights = np.bincount(users, minlength=1)[users] ** -0.5
-    chosen, lengths = _with_short_copies(stops - firsts, most, seed)
-    starts = np.maximum(firsts[chosen], stops[chosen] - lengths)
-    bounds = firsts[chosen], starts, stops[chosen], ends[chosen]
-    weights = weights[chosen] * np.where(lengths < LATEST_EVENTS, COPY_WEIGHT, 1)
-    return early, Questions(late, arrived[chosen], rows, *bounds, weights)
+    start, end = _period(log, survey, feedback, share) if survey.ordered else (np.nan, np.nan)
+    user_share = min(1, MOST_ROWS / (share * survey.size))
+    split = _Split(start=start, end=end, share=share, user_share=user_share, seed=seed)
+    late = _gathered(log.reduce(_late, split)).in_time_order()
+    return HeldOut(log.transform(_early, split), late, survey.ordered, feedback)
 
 
-def _choose(late: Interactions, moments: Floats, goal: Mask, most: int, seed: int) -> Ints:
-    """A row of each chosen (user, moment), ascending. Users take turns to be chosen."""
-    rows = np.flatnonzero(goal)
-    numbers = np.unique(moments[rows], return_inverse=True)[1]
-    keys = late.users[rows].astype(np.int64) << 32 | numbers
-    keys, first = np.unique(keys, return_index=True)
-    rows, lots = rows[first], uniform(keys, seed)
-    order = np.lexsort((lots, keys >> 32))
-    turns = np.arange(len(keys)) - (keys >> 32).searchsorted(keys >> 32)
-    return np.sort(rows[order][np.argsort(turns + lots[order])[:most]])
+def _period(log: Shards, survey: Survey, feedback: Feedback, share: float) -> tuple[float, float]:
+    """The first and last time to hold out.
+
+    The very latest rows may be unlike the rest: one robot's, a crowd of strangers, a new type of
+    event, or views with none of the goal. So the period is the latest share of the *telling* rows,
+    which reach the goal after some history, and it has some of each main type.
+    """
+    sampled = min(SAMPLE_SIZE / survey.size, 1)
+    most = LARGEST_USER_SHARE * survey.size
+    times, types = (part.array for part in log.reduce(_telling, feedback, sampled, most))
+    if len(times) < FEWEST_TELLING:
+        times, types = survey.times, np.zeros(len(survey.times))
+    start = _start_of_latest(times, share)
+    for kind in np.unique(types):
+        own = times[types == kind]
+        is_main = len(own) >= MAIN_TYPE_SHARE * len(times)
+        if is_main and np.mean(own >= start) < LEAST_PRESENCE * share:
+            start = min(start, _start_of_latest(own, share))
+    # Up to the end of the log, unless more than the period's own length of it tells nothing.
+    last, every = float(times.max()), survey.times
+    end = last if np.count_nonzero(every > last) > np.count_nonzero(times >= start) else np.inf
+    every = every[every <= end]
+    if (room := MOST_ROWS * sampled / len(every)) < np.mean(every >= start):
+        start = _start_of_latest(every, room)
+    return start, end
 
 
-def _with_short_copies(available: Ints, most: int, seed: int) -> tuple[Ints, Ints]:
-    """The questions to ask, ascending and some more than once, and how many rows each shows."""
-    rng, size = np.random.default_rng(seed), len(available)
-    originals, lengths = (
-        np.tile(np.arange(size), len(SHORT_LENGTHS)),
-        np.repeat(SHORT_LENGTHS, size),
-    )
-    lacking = SHORT_SHARE * most - np.count_nonzero(
-        (available > 0) & (available <= lengths.max(initial=0))
-    )
-    possible = np.flatnonzero(available[originals] > 2 * lengths)
-    copies = rng.permutation(possible)[: max(int(lacking), 0)]
-    chosen = np.append(np.arange(size), originals[copies])
-    order = np.argsort(chosen, kind="stable")
-    return chosen[order], np.append(np.full(size, LATEST_EVENTS), lengths[copies])[order]
+def _start_of_latest(times: Floats, share: float) -> float:
+    """A moment is held out whole or not at all."""
+    start = np.quantile(times, 1 - share, method="higher")
+    if np.mean(times >= start) > 2 * share and start < times.max():
+        start = times[times > start].min()
+    return float(start)
 
 
-def _is_late(shard: LogShard, cut: float, share: float, user_share: float, seed: int) -> Mask:
-    if not np.isnan(cut):
-        return shard.rows.times >= cut
-    return (row_hashes(shard, seed) < share) & (uniform(shard.rows.users, seed + 1) < user_share)
+def _telling(
+    shard: LogShard, feedback: Feedback, share: float, most: float
+) -> tuple[Stacked, Stacked]:
+    """The times and types of a share of the telling rows, with about `most` of any one user's."""
+    lengths, rows = np.diff(shard.starts), shard.rows
+    shares = (share * most / np.maximum(lengths, most)).astype(np.float32)
+    chosen = np.flatnonzero(row_hashes(shard, seed=-3) < shares.repeat(lengths))
+    some = rows.take(chosen)
+    firsts = rows.times[shard.starts[some.users - shard.first_user]]
+    telling = feedback.is_goal(some) & (some.times > np.fmax(firsts, -np.inf))
+    return Stacked(some.times[telling]), Stacked(some.types[telling])
 
 
-def _early(shard: LogShard, cut: float, share: float, user_share: float, seed: int) -> LogShard:
-    return shard.where(~_is_late(shard, cut, share, user_share, seed))
+def _is_late(shard: LogShard, split: _Split) -> Mask:
+    if not np.isnan(split.start):
+        return shard.rows.times >= split.start
+    is_chosen_user = uniform(shard.rows.users, split.seed + 1) < split.user_share
+    return (row_hashes(shard, split.seed) < split.share) & is_chosen_user
 
 
-def _late(
-    shard: LogShard, cut: float, share: float, user_share: float, seed: int
-) -> tuple[Stacked, ...]:
-    return tuple(map(Stacked, shard.rows.take(_is_late(shard, cut, share, user_share, seed))))
+def _early(shard: LogShard, split: _Split) -> LogShard:
+    return shard.where(~_is_late(shard, split))
+
+
+def _late(shard: LogShard, split: _Split) -> tuple[Stacked, ...]:
+    held = _is_late(shard, split) & ~(shard.rows.times > split.end)
+    return tuple(map(Stacked, shard.rows.take(held)))
 
 
 def _latest_of(shard: LogShard, chosen: Mask) -> tuple[Stacked, ...]:

@@ -1,4 +1,4 @@
-"""Fits a mixer's weights: a softmax over each question's candidates, by Newton's method.
+"""Fits a mixer's weights: a softmax over each case's candidates, by Newton's method.
 
 This is the conditional logit model (McFadden, 1974), with a Gaussian prior about the default
 weights and a bound on each weight's sign. The loss is convex, so there is one answer.
@@ -22,36 +22,27 @@ ABOUT_DEFAULT, ABOUT_MEAN = 10.0, 30.0
 # About the chance of the tenth item of a list.
 CONTENDING_CHANCE = 0.01
 MOST_STEPS = 15
-# A step that gains less than this much log-likelihood per question is the last.
+# A step that gains less than this much log-likelihood per case is the last.
 TOLERANCE = 3e-4
-# The curvature is taken from about this many questions. It sets only the speed, not the answer.
-CURVATURE_QUESTIONS = 2500
+# The curvature is taken from about this many cases. It sets only the speed, not the answer.
+CURVATURE_CASES = 2500
 CHUNK = 500
 
 
 @dataclass(frozen=True)
 class Design:
-    # (questions, slots, KNOTS × features)
+    # (cases, slots, KNOTS × features)
     responses: Floats
-    # (questions, slots): the log of how many candidates a slot stands for, or -inf.
+    # (cases, slots): the log of how many candidates a slot stands for, or -inf.
     offsets: Floats
-    # (questions, slots): the question's weight, shared out among its answers.
+    # (cases, slots): the case's weight, shared out among its answers.
     answers: Floats
-    # (questions, CONTEXTS)
+    # (cases, CONTEXTS)
     shares: Floats
 
-    def logits(self, weights: Floats) -> Floats:
-        """(questions, slots), from (CONTEXTS, KNOTS × features)."""
-        own = self.shares @ weights.astype(np.float32)
-        return (self.responses @ own[:, :, None])[:, :, 0]
-
     def mixed(self, mixer: Mixer) -> Floats:
-        """(questions, slots): a mixer's logits, with its hidden layer."""
-        logits, hidden = self.logits(mixer.weights.reshape(CONTEXTS, -1)), mixer.hidden
-        if len(hidden.outputs):
-            sums = self.responses @ hidden.inputs.reshape(len(hidden.outputs), -1).T
-            logits += np.maximum(sums + (self.shares @ hidden.biases)[:, None], 0) @ hidden.outputs
-        return logits
+        """(cases, slots): a mixer's logits."""
+        return mixer.forward(self.responses, self.shares[:, None])
 
     def loss(self, logits: Floats) -> tuple[float, Floats]:
         """The negative log-likelihood, and each slot's chance."""
@@ -63,7 +54,7 @@ class Design:
         return float(loss), chances / totals
 
     def focused(self, mixer: Mixer) -> Design:
-        """With each question's weight moved towards its answers that could make a top ten."""
+        """With each case's weight moved towards its answers that could make a top ten."""
         chances, totals = self.loss(self.mixed(mixer))[1], self.answers.sum(axis=1, keepdims=True)
         answers = self.answers * chances / (chances + CONTENDING_CHANCE)
         return replace(
@@ -75,10 +66,10 @@ class Design:
         return np.ravel(self.shares.T @ (misses[:, None] @ self.responses)[:, 0])
 
     def curvature(self, chances: Floats) -> Floats:
-        """Σ over questions of (shares sharesᵀ) ⊗ the covariance of the responses."""
+        """Σ over cases of (shares sharesᵀ) ⊗ the covariance of the responses."""
         totals, width = self.answers.sum(axis=1), self.responses.shape[2]
         used = np.flatnonzero(totals)
-        used = used[:: -(-len(used) // CURVATURE_QUESTIONS)]
+        used = used[:: -(-len(used) // CURVATURE_CASES)]
         blocks = np.zeros((CONTEXTS**2, width**2))
         for start in range(0, len(used), CHUNK):
             part = used[start : start + CHUNK]
@@ -104,8 +95,12 @@ def fit_mixer(design: Design, prior: Mixer, start: Mixer | None = None) -> Mixer
     between = ABOUT_DEFAULT * mean / CONTEXTS + ABOUT_MEAN * (np.eye(CONTEXTS) - mean)
     precision = np.kron(between, np.eye(len(centre) // CONTEXTS))
 
+    def with_weights(weights: Floats) -> Mixer:
+        table = weights.reshape(prior.weights.shape).astype(np.float32)
+        return replace(prior, weights=table, offsets=0 * prior.offsets)
+
     def objective(weights: Floats) -> tuple[float, Floats]:
-        loss, chances = design.loss(design.logits(weights.reshape(CONTEXTS, -1)))
+        loss, chances = design.loss(design.mixed(with_weights(weights)))
         return loss + float((weights - centre) @ precision @ (weights - centre)) / 2, chances
 
     value, chances = objective(weights)
@@ -120,8 +115,7 @@ def fit_mixer(design: Design, prior: Mixer, start: Mixer | None = None) -> Mixer
         gain, weights, (value, chances) = value - tried[0], weights + length * step, tried
         if gain < TOLERANCE * design.answers.sum():
             break
-    table = weights.reshape(prior.weights.shape).astype(np.float32)
-    return replace(prior, weights=table)
+    return with_weights(weights)
 
 
 def bounded_minimum(curvature: Floats, linear: Floats, signs: Floats) -> Floats:
@@ -149,4 +143,4 @@ def calibrated(mixer: Mixer, design: Design) -> Mixer:
     shares, mean = design.shares[used].astype(np.float64), totals[used].mean()
     ridged = shares.T @ shares + np.eye(CONTEXTS)
     offsets: Floats = mean + np.linalg.solve(ridged, shares.T @ (totals[used] - mean))
-    return replace(mixer, offsets=offsets.astype(np.float32))
+    return replace(mixer, offsets=mixer.offsets + offsets.astype(np.float32))

@@ -85,11 +85,10 @@ def test_a_version_reports_its_lists_beside_the_simple_rules(shop_service, shop,
         scores = dict(lists[mode]["ndcg_at_10"])
         assert lists[mode]["served"] == "ranker" and lists[mode]["questions"] >= 50
         assert 1 >= scores.pop("ranker") > max(scores.values()) > 0
-        assert scores.keys() == {"popular", "trending", *rules}
+        assert scores.keys() == {"popular", "trending", "follows", *rules}
 
     with open_services(shop_service.settings) as services:
-        line = train._summary(services.database, 1).splitlines()[-1]
-    printed = {name: float(score) for name, score in re.findall(r"(\w+) (\d\.\d+)", line)}
-    expected = lists["mix"]["ndcg_at_10"]
-    for word, name in (("lists", "ranker"), ("trending", "trending"), ("history", "own_history")):
-        assert printed[word] == pytest.approx(expected[name], abs=5e-4)
+        lines = train._summary(services.database, 1).splitlines()[-2:]
+    for line, mode in zip(lines, ("mix", "exclude"), strict=True):
+        printed = [float(score) for score in re.findall(r"\d\.\d+", line)]
+        assert printed == pytest.approx(list(lists[mode]["ndcg_at_10"].values()), abs=5e-4)

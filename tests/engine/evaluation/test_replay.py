@@ -74,14 +74,23 @@ def test_each_rule_lists_what_its_name_says():
     assert {rule: own.tolist() for rule, own in places.items()} == {
         "popular": [0, 2, 1],
         "trending": [2, 0, 1],
+        "follows": [1, 2, 0],
         "own_history": [2, 1, 0],
     }
-    assert list(rule_places(Replay(log, 80, False, *questions))) == ["popular", "trending"]
+    assert "own_history" not in rule_places(Replay(log, 80, False, *questions))
+
+
+def test_follows_lists_what_came_next_for_others():
+    picks = [(f"u{n}", item) for n in range(5) for item in ("hot", "tea", "jam")]
+    picks += [(f"v{n}", "hot") for n in range(9)] + [("ann", "tea"), ("ann", "jam")]
+    log = as_events([(*pick, "buy", time) for time, pick in enumerate(picks)])
+    places = rule_places(Replay(log, 24, False, np.array([25]), np.array([25])))
+    assert (places["follows"].tolist(), places["popular"].tolist()) == ([0], [1])
 
 
 def test_no_rule_lists_an_item_that_has_not_come_yet():
     replay = replay_of(as_events([("ann", "tea", "buy", 1), ("ann", "jam", "buy", 2)]))
-    assert [own.tolist() for own in rule_places(replay).values()] == [[10], [10]]
+    assert [own.tolist() for own in rule_places(replay).values()] == [[10]] * 3
 
 
 def test_places_are_scored():

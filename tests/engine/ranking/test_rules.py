@@ -7,10 +7,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from foldin.engine.ranking.arrays.ranked import Ranked, deepening
 from foldin.engine.ranking.steering.attributes import Kind
 from foldin.engine.ranking.steering.catalogue import Catalogue, Records
 from foldin.engine.ranking.steering.filters import passing, with_kind
-from foldin.engine.ranking.steering.rules import Boost, Ranked, Rules, deepening
+from foldin.engine.ranking.steering.rules import Boost, Rules
 
 SIZE = 600
 NUMBERS = [0, -0.0, 1, 1.0, 2.5, -3, 2**53 - 1, 2**62, float(2**62), 1e300]

@@ -5,15 +5,17 @@ import pytest
 
 from foldin.engine.data.events import Log
 from foldin.engine.data.items import ItemFeatures
+from foldin.engine.models.item_pairs import cooccurrence
 from foldin.engine.progress import Progress
 from foldin.engine.ranking.candidates import queries
 from foldin.engine.ranking.lists import tiers
 from foldin.engine.ranking.lists.listing import Listing, ListQuery, top_items, top_of_each
+from foldin.engine.ranking.scoring.evidence import Evidence
 from foldin.engine.ranking.scoring.ranker import Person
 from foldin.engine.ranking.scoring.signals import FEATURES
 from foldin.engine.ranking.state import item_content, item_factors
 from foldin.engine.ranking.state.histories import KEEPS, LEAST_WEIGHT, Pairs
-from foldin.engine.training.ranker import cooccurrence, fit
+from foldin.engine.training.ranker import fit
 
 N_ITEMS, N_TOPICS = 2400, 30
 
@@ -43,7 +45,7 @@ def trained(log):
         patch.setattr(item_factors, "TRAINED_SEARCHED", 300)
         patch.setattr(item_factors, "NEW_SEARCHED", 50)
         patch.setattr(item_content, "CHAMPIONS", 30)
-        patch.setattr(fit, "MOST_QUESTIONS", 800)
+        patch.setattr(fit, "MOST_CASES", 800)
         options = {"catalogue": {n: described(n) for n in range(N_ITEMS)}, "progress": Progress()}
         ranker, _ = fit.fit_ranker(log.shards(), None, type_names=log.type_names, **options)
         site = ranker.site(None).widened(N_ITEMS + 2)
@@ -74,7 +76,7 @@ def dense_values(site, histories, query):
 
 def test_every_query_has_the_values_of_a_dense_product(trained, log):
     ranker, site = trained
-    evidence = ranker.evidence(site, *people(log, 12))
+    evidence = Evidence(ranker.batch(site, people(log, 12)), FEATURES)
     table = evidence.table(Pairs.where(np.ones((12, site.n_items), bool)))
     kinds = queries.ByFactors, queries.ByNeighbours, queries.ByContent, queries.ByOwnRows
     checked, touched = set(), site.current_trends.any(axis=0) | evidence.histories.seen
@@ -93,7 +95,7 @@ def test_every_query_has_the_values_of_a_dense_product(trained, log):
 @pytest.mark.parametrize("keep", KEEPS)
 def test_recent_weights_decay_by_step_and_are_shared_within_a_moment(trained, log, keep):
     ranker, site = trained
-    histories, expected = ranker.evidence(site, *people(log, 12)).histories, []
+    histories, expected = ranker.batch(site, people(log, 12)), []
     for person in people(log, 12):
         times = person.history.times
         steps = keep ** np.arange(len(times))[::-1]

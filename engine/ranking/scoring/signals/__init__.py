@@ -12,3 +12,5 @@ SIGNALS: dict[str, Signal] = {
 FEATURES: dict[str, Feature] = {
     feature.name: feature for signal in SIGNALS.values() for feature in signal.features
 }
+# Stored models may name these, which then count for nothing. No new feature may take their names.
+RETIRED_FEATURES: frozenset[str] = frozenset()

@@ -1,7 +1,7 @@
 """Content: items whose title, description, categories and attributes are like the user's."""
 
 from foldin.engine.ranking.candidates.queries import ByContent, Query
-from foldin.engine.ranking.scoring.signals.interface import Feature, Signal
+from foldin.engine.ranking.scoring.signals.interface import Feature, Signal, Wording
 from foldin.engine.ranking.state.histories import Histories
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.types import Floats
@@ -43,4 +43,10 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
     return {name: ByContent(own) for name, own in weights.items()}
 
 
-SIGNAL = Signal(FEATURES, queries)
+WORDING = Wording(
+    title="Descriptions",
+    about="Shared words, categories and attributes",
+    reason="Described much like your picks",
+    reason_naming_item="Described much like {}",
+)
+SIGNAL = Signal(FEATURES, queries, WORDING)

@@ -1,7 +1,7 @@
 """Dislikes: items whose ALS factors point the way of those that the user rated poorly."""
 
 from foldin.engine.ranking.candidates.queries import ByFactors, Query
-from foldin.engine.ranking.scoring.signals.interface import Feature, Signal
+from foldin.engine.ranking.scoring.signals.interface import Feature, Signal, Wording
 from foldin.engine.ranking.state.histories import Histories
 from foldin.engine.ranking.state.site import Site
 
@@ -18,4 +18,10 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
     return {"like_disliked": ByFactors(vectors, cosine=True, positive=True)}
 
 
-SIGNAL = Signal(FEATURES, queries)
+WORDING = Wording(
+    title="Dislikes",
+    about="Avoiding what is like the user's poor ratings",
+    reason="Unlike what you rated poorly",
+    reason_naming_item="Unlike {}",
+)
+SIGNAL = Signal(FEATURES, queries, WORDING)

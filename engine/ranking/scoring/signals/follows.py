@@ -3,8 +3,10 @@
 import numpy as np
 
 from foldin.engine.ranking.candidates.queries import ByNeighbours, Query
-from foldin.engine.ranking.scoring.signals.interface import Feature, Signal
+from foldin.engine.ranking.scoring.signals.interface import Feature, Signal, TrainingLog, Wording
 from foldin.engine.ranking.state.histories import Histories
+from foldin.engine.ranking.state.picks import first_picks
+from foldin.engine.ranking.state.representations import Tables
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.types import Floats
 
@@ -28,15 +30,16 @@ FEATURES = (
 
 
 def queries(site: Site, histories: Histories) -> dict[str, Query]:
-    if not histories.rows.size:
+    tables = site.learned.tables
+    if not histories.rows.size or "near" not in tables:
         return {}
-    learned, evenly = site.learned, _evenly(histories)
-    found: dict[str, Query] = {"near_any": ByNeighbours(learned.near, evenly * histories.grades)}
+    near, evenly = tables["near"], _evenly(histories)
+    found: dict[str, Query] = {"near_any": ByNeighbours(near, evenly * histories.grades)}
     if (disliked := histories.grades <= 0).any():
-        found["near_disliked"] = ByNeighbours(learned.near, evenly * disliked)
+        found["near_disliked"] = ByNeighbours(near, evenly * disliked)
     if histories.ordered:
-        found["follows_directly"] = ByNeighbours(learned.successors, histories.recent(0))
-        for table, keeps in ((learned.near, NEAR_KEEPS), (learned.follows, FOLLOWS_KEEPS)):
+        found["follows_directly"] = ByNeighbours(tables["successors"], histories.recent(0))
+        for table, keeps in ((near, NEAR_KEEPS), (tables["follows"], FOLLOWS_KEEPS)):
             found |= {name: ByNeighbours(table, histories.recent(k)) for name, k in keeps.items()}
     return found
 
@@ -48,4 +51,18 @@ def _evenly(histories: Histories) -> Floats:
     return np.asarray(kept / np.minimum(lengths, MOST_ROWS))
 
 
-SIGNAL = Signal(FEATURES, queries)
+def learn(log: TrainingLog) -> Tables:
+    """`follows`, `successors` and `near`: see `Cooccurrence`."""
+    from foldin.engine.models.item_pairs.cooccurrence import fit_cooccurrence  # loads the compiler
+
+    firsts = log.shards.transform(first_picks, log.feedback)
+    return fit_cooccurrence(firsts, log.item_counts, log.ordered)._asdict()
+
+
+WORDING = Wording(
+    title="What follows what",
+    about="What is often picked with or after the user's items",
+    reason="Often chosen along with your picks",
+    reason_naming_item="Often chosen with or after {}",
+)
+SIGNAL = Signal(FEATURES, queries, WORDING, learn)

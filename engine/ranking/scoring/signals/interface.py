@@ -1,11 +1,15 @@
-"""What a signal is: some features, and a function that describes their values."""
+"""What a signal is: its features' values, what it learns, and what it gives as a reason."""
 
 from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple
 
+from foldin.engine.data.shards import Shards
 from foldin.engine.ranking.candidates.queries import Query
+from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.ranking.state.histories import Histories
+from foldin.engine.ranking.state.representations import Tables
 from foldin.engine.ranking.state.site import Site
+from foldin.engine.types import Ints
 
 
 class Feature(NamedTuple):
@@ -31,7 +35,41 @@ class Feature(NamedTuple):
     similarity: float = 0.0
 
 
+class Wording(NamedTuple):
+    """What people are told of a signal."""
+
+    # For the site's owner: its name, and what it favours.
+    title: str
+    about: str
+    # For a visitor: why an item is listed; and the same with `{}` for the visitor's item that the
+    # reason comes from, if it can have one.
+    reason: str
+    reason_naming_item: str | None = None
+
+
+class TrainingLog(NamedTuple):
+    """What a signal may learn from."""
+
+    # Of `LogShard`s.
+    shards: Shards
+    feedback: Feedback
+    # (items,): how many users each has; and (MOST_TYPES + 1,): the rows of each type, ratings last.
+    item_counts: Ints
+    type_counts: Ints
+    # Whether the times are usable.
+    ordered: bool
+    als_penalty: float
+
+
 class Signal(NamedTuple):
     features: tuple[Feature, ...]
     # By feature. One that is left out is zero.
     queries: Callable[[Site, Histories], Mapping[str, Query]]
+    wording: Wording
+    # What it returns is stored with the model, and read back as `site.learned.tables`. So a table's
+    # name is for good, and an older model may lack the table.
+    learn: Callable[[TrainingLog], Tables] = lambda log: {}
+    # Whether it says something of every item. If not, it is zero for an ordinary one.
+    of_every_item: bool = False
+    # Whether its reason may name the listed item itself.
+    of_own_items: bool = False

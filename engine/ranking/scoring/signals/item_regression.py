@@ -2,20 +2,24 @@
 
 import numpy as np
 
+from foldin.engine.models.item_pairs.regression import fit_item_regression
 from foldin.engine.ranking.arrays.sparse_rows import SparseRows
 from foldin.engine.ranking.arrays.tables import find
 from foldin.engine.ranking.candidates.queries import ByValues, Query
-from foldin.engine.ranking.scoring.signals.interface import Feature, Signal
+from foldin.engine.ranking.scoring.signals.interface import Feature, Signal, TrainingLog, Wording
 from foldin.engine.ranking.state.histories import Histories
+from foldin.engine.ranking.state.picks import distinct_pairs
+from foldin.engine.ranking.state.representations import Tables
 from foldin.engine.ranking.state.site import Site
 
 FEATURES = (Feature("item_regression", scale=0.2, default=0.3, proposes=40),)
 
 
 def queries(site: Site, histories: Histories) -> dict[str, Query]:
-    items, weights, rows = site.learned.regressed_items, site.learned.regression, histories.rows
-    if not len(items) or not rows.size:
+    tables, rows = site.learned.tables, histories.rows
+    if not len(tables.get("regressed_items", ())) or not rows.size:
         return {}
+    items, weights = tables["regressed_items"], tables["regression"]
     places, found = find(items, rows.items)
     found &= histories.distinct
     lengths = np.bincount(rows.users[found], minlength=histories.count)
@@ -25,4 +29,20 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
     return {"item_regression": ByValues(items, np.asarray(picks @ weights))}
 
 
-SIGNAL = Signal(FEATURES, queries)
+def learn(log: TrainingLog) -> Tables:
+    """`regressed_items`, ascending, and the `regression` by which they predict each other."""
+    # Beside the signals that read order, it adds time and nothing else.
+    if log.ordered:
+        return {}
+    strengths = log.shards.transform(distinct_pairs, log.feedback.strengths)
+    items, weights = fit_item_regression(strengths, log.item_counts, log.als_penalty)
+    return {"regressed_items": items, "regression": weights}
+
+
+WORDING = Wording(
+    title="What goes together",
+    about="What the user's items point to",
+    reason="Goes with your picks",
+    reason_naming_item="Often chosen along with {}",
+)
+SIGNAL = Signal(FEATURES, queries, WORDING, learn)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from foldin.engine.ranking.candidates.queries import Query
-from foldin.engine.ranking.scoring.signals.interface import Feature, Signal
+from foldin.engine.ranking.scoring.signals.interface import Feature, Signal, Wording
 from foldin.engine.ranking.state.histories import Histories, Pairs
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.types import Floats
@@ -31,4 +31,10 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
     return {"liking": liking}
 
 
-SIGNAL = Signal(FEATURES, queries)
+WORDING = Wording(
+    title="Predicted rating",
+    about="What the user will probably like",
+    reason="You will probably rate it highly",
+    reason_naming_item="Should suit you, going by {}",
+)
+SIGNAL = Signal(FEATURES, queries, WORDING, of_every_item=True)

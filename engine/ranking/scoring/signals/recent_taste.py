@@ -3,7 +3,7 @@
 import numpy as np
 
 from foldin.engine.ranking.candidates.queries import ByFactors, Query
-from foldin.engine.ranking.scoring.signals.interface import Feature, Signal
+from foldin.engine.ranking.scoring.signals.interface import Feature, Signal, Wording
 from foldin.engine.ranking.state.histories import Histories
 from foldin.engine.ranking.state.site import Site
 
@@ -33,4 +33,10 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
     }
 
 
-SIGNAL = Signal(FEATURES, queries)
+WORDING = Wording(
+    title="Recent taste",
+    about="What is like the user's last few picks",
+    reason="Close to your latest picks",
+    reason_naming_item="Has the same fans as {}",
+)
+SIGNAL = Signal(FEATURES, queries, WORDING)

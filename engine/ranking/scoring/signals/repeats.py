@@ -3,8 +3,10 @@
 import numpy as np
 
 from foldin.engine.ranking.candidates.queries import ByOwnRows, Query
-from foldin.engine.ranking.scoring.signals.interface import Feature, Signal
+from foldin.engine.ranking.scoring.signals.interface import Feature, Signal, TrainingLog, Wording
 from foldin.engine.ranking.state.histories import Histories
+from foldin.engine.ranking.state.picks import count_returns
+from foldin.engine.ranking.state.representations import Tables
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.types import Floats
 
@@ -12,6 +14,8 @@ from foldin.engine.types import Floats
 LONG_KEEP, SHORT_KEEP, VISIT_KEEP = 0.98, 0.7, 0.5
 # Further back the short weights would be denormal numbers, which are slow.
 MOST_STEPS = 100
+# An item's return rate counts for half, beside the site's, once it has this many users.
+RETURN_SHRINKAGE = 5
 # Half-lives, as shares of the length of the log.
 HALF_LIVES = {"again_just_now": 0.001, "again_lately": 0.01, "again_this_season": 0.1}
 # Most may be negative: some goods last a while before they are bought again.
@@ -42,8 +46,9 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
     visits = np.zeros(rows.size)
     visits[np.unique(histories.moments * site.n_items + rows.items, return_index=True)[1]] = 1
     n_visits = np.maximum(np.bincount(rows.users, visits, histories.count), 1)
-    rates, trained = np.zeros(rows.size), rows.items < len(site.learned.return_rates)
-    rates[trained] = site.learned.return_rates[rows.items[trained]]
+    return_rates = site.learned.tables.get("return_rates", np.zeros(0))
+    rates, trained = np.zeros(rows.size), rows.items < len(return_rates)
+    rates[trained] = return_rates[rows.items[trained]]
     weights: dict[str, Floats] = {
         "own_history": LONG_KEEP ** (histories.steps_ago * histories.ordered),
         "had_before": once,
@@ -72,4 +77,17 @@ def _weights(site: Site, histories: Histories, visits: Floats) -> dict[str, Floa
     return weights
 
 
-SIGNAL = Signal(FEATURES, queries)
+def learn(log: TrainingLog) -> Tables:
+    """`return_rates`: the share of each item's users who came back to it."""
+    (returns,) = log.shards.reduce(count_returns)
+    usual = returns.sum() / max(log.item_counts.sum(), 1)
+    rates = (returns + RETURN_SHRINKAGE * usual) / (log.item_counts + RETURN_SHRINKAGE)
+    return {"return_rates": rates.astype(np.float32)}
+
+
+WORDING = Wording(
+    title="Repeats",
+    about="What the user comes back to",
+    reason="You have had it, and people often come back to an item",
+)
+SIGNAL = Signal(FEATURES, queries, WORDING, learn, of_own_items=True)

@@ -4,7 +4,8 @@ import numpy as np
 
 from foldin.engine.data.scale import Scale
 from foldin.engine.ranking.candidates.queries import ByFactors, Query
-from foldin.engine.ranking.scoring.signals.interface import Feature, Signal
+from foldin.engine.ranking.scoring.signals import first_format
+from foldin.engine.ranking.scoring.signals.interface import Feature, Signal, Wording
 from foldin.engine.ranking.state.histories import Histories
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.types import Floats
@@ -26,15 +27,17 @@ FEATURES = (
     Feature("taste_direction", scale=1.0, default=0.3, proposes=20),
     # With ratings: towards the items like those rated above the user's own mean.
     Feature("taste_by_rating", scale=0.2, default=0.2),
+    first_format.FEATURE,
 )
 
 
 def queries(site: Site, histories: Histories) -> dict[str, Query]:
-    if not histories.rows.size and histories.als_states is None:
-        return {}
-    vectors = user_vectors(histories)
+    found = first_format.queries(site, histories)
+    if not histories.rows.size:
+        return found
+    vectors = histories.taste
     lengths = np.sqrt(np.vecdot(vectors, vectors))[:, None] + np.float32(1e-12)
-    found: dict[str, Query] = {
+    found |= {
         "taste": ByFactors(vectors),
         "taste_direction": ByFactors(vectors / lengths, cosine=True),
     }
@@ -44,16 +47,6 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
     if scale and not scale.is_flat and histories.are_ratings.any():
         found["taste_by_rating"] = ByFactors(_by_rating(histories, scale))
     return found
-
-
-def user_vectors(histories: Histories) -> Floats:
-    """(histories, rank): each user's ALS vector."""
-    if histories.als_states is not None:
-        return histories.als_states[:, :-2]
-    model, once = histories.site.learned.als, histories.distinct
-    factors, grades = histories.factors[once], histories.grades[once]
-    runs = histories.runs(histories.rows.users[once])
-    return np.array([model.solve("user", factors[own], grades[own]) for own in runs])
 
 
 def _by_rating(histories: Histories, scale: Scale) -> Floats:
@@ -66,4 +59,10 @@ def _by_rating(histories: Histories, scale: Scale) -> Floats:
     return histories.site.learned.als.whitened(histories.factor_sums(centred[None])[:, 0])
 
 
-SIGNAL = Signal(FEATURES, queries)
+WORDING = Wording(
+    title="Taste",
+    about="What people with a like history pick",
+    reason="Popular with people like you",
+    reason_naming_item="Popular with fans of {}",
+)
+SIGNAL = Signal(FEATURES, queries, WORDING)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from foldin.engine.ranking.candidates.queries import ByTrend, Query
-from foldin.engine.ranking.scoring.signals.interface import Feature, Signal
+from foldin.engine.ranking.scoring.signals.interface import Feature, Signal, Wording
 from foldin.engine.ranking.state.histories import Histories, Pairs
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.ranking.state.trends import GOAL_POPULAR, POPULAR
@@ -47,4 +47,9 @@ def are_untouched(histories: Histories, pairs: Pairs) -> Mask:
     return untouched & ~histories.seen.take(pairs.flat)
 
 
-SIGNAL = Signal((*COUNT_FEATURES, CONVERSION, NEW, UNTOUCHED), queries)
+WORDING = Wording(
+    title="Popularity and trends",
+    about="What many people pick",
+    reason="Popular now",
+)
+SIGNAL = Signal((*COUNT_FEATURES, CONVERSION, NEW, UNTOUCHED), queries, WORDING, of_every_item=True)

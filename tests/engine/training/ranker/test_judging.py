@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from foldin.engine.ranking.scoring.mixer import CONTEXTS, KNOTS, HiddenLayer, Mixer
-from foldin.engine.ranking.scoring.ranker import MODES
 from foldin.engine.ranking.scoring.signals import FEATURES, SIGNALS
 from foldin.engine.training.ranker.examples import Examples
-from foldin.engine.training.ranker.judging import judge, slot_logits
+from foldin.engine.training.ranker.judging import is_clear_lead, judge, slot_logits
+from foldin.engine.training.ranker.questions import QUESTIONS
 from foldin.engine.training.report import ListScores
 
 
@@ -40,7 +40,7 @@ def sorted_ndcg(mixer, batches, mode, zeroed=()):
         for at, own in enumerate(logits):
             barred = (batch.multiples[at] == 0) | batch.seen[at] & (mode == "exclude")
             listed = sorted(np.flatnonzero(~barred), key=lambda slot, own=own: -own[slot])[:10]
-            wanted = min(batch.n_answers[at, MODES.index(mode)], 10)
+            wanted = min(batch.n_answers[at, int(mode == "exclude")], 10)
             found = sum(batch.answers[at, slot] / np.log2(n + 2) for n, slot in enumerate(listed))
             scores.append(found / sum(1 / np.log2(n + 2) for n in range(wanted)))
             weights.append(batch.weights[at])
@@ -55,11 +55,11 @@ def test_each_signal_is_left_out_as_if_its_features_were_zero(mode, units):
     batches.append(random_examples(rng, names, 0))
     shapes = (units, len(KNOTS), len(FEATURES)), (CONTEXTS, units), (units,)
     mixer = replace(
-        Mixer.default(),
-        weights=rng.normal(size=Mixer.default().weights.shape),
+        Mixer.default(list(FEATURES)),
+        weights=rng.normal(size=Mixer.default(list(FEATURES)).weights.shape),
         hidden=HiddenLayer(*(rng.normal(size=shape) for shape in shapes)),
     )
-    scores, _ = judge(mixer, batches, mode)
+    scores, _ = judge(mixer, batches, next(it for it in QUESTIONS if it.name == mode))
     assert scores.ndcg_at_10["ranker"] == pytest.approx(sorted_ndcg(mixer, batches, mode))
     assert scores.ndcg_without == pytest.approx(
         {
@@ -73,3 +73,14 @@ def test_each_signal_is_left_out_as_if_its_features_were_zero(mode, units):
 def test_a_report_from_before_signals_were_judged_still_opens():
     stored = {"questions": 60, "ndcg_at_10": {"ranker": 0.2}, "served": "ranker"}
     assert ListScores(**stored).ndcg_without == {}
+
+
+def test_a_lead_that_is_only_luck_is_seldom_clear_and_a_real_one_is():
+    rng, users = np.random.default_rng(0), np.arange(150) // 3
+
+    def share_clear(lead):
+        # A user's three cases come out alike.
+        runs = (rng.normal(lead, 0.2, 50)[users] for _ in range(500))
+        return np.mean([is_clear_lead(leads, np.ones(150), users) for leads in runs])
+
+    assert share_clear(0) < 0.005 and share_clear(0.2) > 0.95

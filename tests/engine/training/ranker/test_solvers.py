@@ -7,8 +7,10 @@ from scipy import optimize, sparse, special
 from foldin.engine.data.events import Log
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.data.shards import LocalShards
+from foldin.engine.models.item_pairs import cooccurrence
+from foldin.engine.models.item_pairs import regression as item_regression
 from foldin.engine.ranking.scoring.mixer import CONTEXTS, Mixer
-from foldin.engine.training.ranker import cooccurrence, item_regression, softmax
+from foldin.engine.training.ranker import softmax
 from foldin.engine.training.ranker.hidden_layer import fit_hidden_layer
 from foldin.engine.training.ranker.term_factors import ridge
 

@@ -11,8 +11,10 @@ from foldin.engine.ranking.scoring.ranker import Person
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.training.ranker import fit, mixing
 from foldin.engine.training.ranker import survey as surveying
+from foldin.engine.training.ranker.cases import next_picks
 from foldin.engine.training.ranker.holdout import hold_out
 from foldin.engine.training.ranker.survey import survey
+from foldin.engine.training.report import ListReport
 
 N_ITEMS, HOUR = 300, 3600.0
 
@@ -45,7 +47,8 @@ def next_after(ranker, item, n=10):
 def test_a_question_is_asked_with_all_that_came_before_its_moment_and_nothing_else():
     users, items, times = chains(basket=3)
     shards, known = survey(log_of(users, items, times).shards(2))
-    early, questions = hold_out(shards, known, Feedback(("view",)), 200, seed=0)
+    held_out = hold_out(shards, known, Feedback(("view",)), seed=0)
+    early, questions = held_out.early, next_picks(held_out, 200, seed=0)
     cut = questions.activity.times[0]
     assert sum(shard.rows.size for shard in early.shards) == (times < cut).sum()
     assert len(np.unique(questions.users)) > 50
@@ -62,17 +65,23 @@ def test_the_held_out_history_is_not_in_what_the_mixer_learns_from(monkeypatch):
     """Late in the log, item 0 is followed by one that never followed it before."""
     users, items, times = chains()
     late = np.repeat(1000 + np.arange(30), 2), [0, 150] * 30, 300 * HOUR + np.arange(60)
-    sites, ask = [], fit._ask
-    monkeypatch.setattr(fit, "_ask", lambda site, *rest: (sites.append(site), ask(site, *rest))[1])
+    sites, replay = [], fit.replay
+
+    def watched(site, *rest, **options):
+        sites.append(site)
+        return replay(site, *rest, **options)
+
+    monkeypatch.setattr(fit, "replay", watched)
     ranker, _ = trained(log_of(*map(np.append, (users, items, times), late)))
-    assert sites[0].learned.successors[0, 150] == 0
-    assert ranker.learned.successors[0, 150] > 0.3
+    assert sites[0].learned.tables["successors"][0, 150] == 0
+    assert ranker.learned.tables["successors"][0, 150] > 0.3
 
 
-def test_order_is_learned_and_beats_every_rule():
+def test_order_is_learned_and_beats_the_rules_that_ignore_it():
     ranker, report = trained(log_of(*chains()))
     scores = dict(report.exclude.ndcg_at_10)
     assert report.split == "time" and report.exclude.served == "ranker"
+    assert scores["ranker"] > 0.95 * scores.pop("follows")
     assert scores.pop("ranker") > 0.5 > 0.15 > max(scores.values())
     assert np.mean([next_after(ranker, item)[0] == item + 1 for item in range(50)]) > 0.9
 
@@ -82,7 +91,7 @@ def test_without_usable_times_the_split_is_random(times):
     users, items, _ = chains()
     stamps = {None: None, 5.0: np.full(len(users), 5.0), 1e-6: 1e9 + 1e-6 * np.arange(len(users))}
     ranker, report = trained(log_of(users, items, stamps[times]))
-    assert report.split == "random" and not ranker.learned.follows.nnz
+    assert report.split == "random" and not ranker.learned.tables["follows"].nnz
     assert np.mean([item + 1 in next_after(ranker, item) for item in range(50)]) > 0.9
 
 
@@ -95,13 +104,14 @@ def test_a_ranker_that_loses_to_a_rule_is_not_served(monkeypatch):
         return Mixer.of(dict.fromkeys(prior.features, 0) | {"popular": -1})
 
     monkeypatch.setattr(mixing, "fit_mixer", perverse)
+    monkeypatch.setattr(mixing, "FEWEST_FOR_HIDDEN_LAYER", 10**9)
     ranker, report = trained(log_of(users, items, times))
     scores = report.exclude.ndcg_at_10
     assert report.exclude.served != "ranker" and scores[report.exclude.served] == max(
         scores.values()
     )
-    assert next_after(ranker, 100)[:3] == next_after(ranker, 200)[:3]
-    assert next_after(ranker, 100)[0] == 7
+    assert report.exclude.served == "follows"
+    assert {101, 7} <= set(next_after(ranker, 100, 3))
 
 
 def test_shards_change_no_list():
@@ -139,3 +149,99 @@ def test_rows_from_the_future_become_their_users_oldest(monkeypatch):
     (found,) = surveying.survey(log.shards())[0].shards
     expected = log.rows._replace(times=np.where(times > 1e10, np.nan, times)).in_user_order()
     np.testing.assert_equal(list(found.rows), list(expected))
+
+
+def with_tail(kind):
+    """A planted chain of views, and then 1,600 random rows that are unlike them."""
+    (users, items, times), rng = chains(), np.random.default_rng(1)
+    end, steps = times.max() + HOUR, np.arange(1600)
+    some_users, name = rng.integers(400, size=1600), "wishlist"
+    tail_users, tail_times, name = {
+        "an undated file": (some_users, end + 1e-6 * steps, name),
+        "an undated file of the same type": (some_users, end + 1e-6 * steps, "view"),
+        "a file dated at its export": (some_users, np.full(1600, end), name),
+        "rows posted one by one": (some_users, end + 0.005 * steps, "view"),
+        "a new type": (some_users, end + 60 * steps, name),
+        "one robot": (np.full(1600, 999), end + 60 * steps, "view"),
+        "strangers": (1000 + steps, end + 60 * steps, "view"),
+    }[kind]
+    return Log.of_events(
+        np.append(users, tail_users),
+        np.append(items, rng.integers(N_ITEMS, size=1600)),
+        ["view"] * len(users) + [name] * 1600,
+        np.append(times + rng.uniform(0, HOUR, 400)[users], tail_times),
+    )
+
+
+def share_with_the_planted_item(ranker):
+    return np.mean([item + 1 in next_after(ranker, item, 5) for item in range(50)])
+
+
+@pytest.mark.parametrize(
+    ("kind", "is_load"),
+    [
+        ("an undated file", True),
+        ("an undated file of the same type", True),
+        ("a file dated at its export", True),
+        ("rows posted one by one", True),
+        ("a new type", False),
+        ("one robot", False),
+        ("strangers", False),
+    ],
+)
+def test_latest_rows_that_are_unlike_the_rest_leave_the_lists_personal(kind, is_load):
+    ranker, report = trained(with_tail(kind))
+    assert report.split == "time" and share_with_the_planted_item(ranker) > 0.95
+    assert report.notes == [fit.LOADED.format(1600)] * is_load
+
+
+def test_neither_whole_days_nor_a_crowd_on_one_item_are_a_load():
+    users, items, times = chains()
+    assert not survey(log_of(users, items, times // (24 * HOUR) * 24 * HOUR).shards())[1].loaded
+    crowd = 1000 + np.arange(900), np.full(900, 7), 300 * HOUR + 1e-6 * np.arange(900)
+    assert not survey(log_of(*map(np.append, (users, items, times), crowd)).shards())[1].loaded
+
+
+def test_a_loaded_row_is_the_oldest_of_its_users_history():
+    log = with_tail("an undated file")
+    ranker, _ = trained(log)
+    history = log_of([0, 0], [0, 0], [HOUR, log.rows.times[-5]]).rows._replace(
+        items=np.array([10, 200])
+    )
+    assert ranker.batch(ranker.site(None), [Person(history)]).rows.items.tolist() == [200, 10]
+
+
+@pytest.mark.parametrize(("purchases", "is_noted"), [(2400, False), (8, True)])
+def test_a_goal_that_the_latest_rows_lack_is_sought_earlier_or_the_report_says_so(
+    purchases, is_noted
+):
+    users, items, times = chains()
+    types = np.where(times.argsort().argsort() < purchases, "buy", "view").tolist()
+    log = Log.of_events(users, items, types, times)
+    options = {"type_names": log.type_names, "goal": ["buy"], "progress": Progress()}
+    ranker, report = fit.fit_ranker(log.shards(), None, **options)
+    assert report.exclude.questions > 100 and share_with_the_planted_item(ranker) > 0.95
+    assert report.notes == [fit.GOAL_NOT_HELD_OUT.format("buy")] * is_noted
+
+
+def test_default_weights_are_reported():
+    assert trained(log_of(*chains(n_users=5)))[1].notes == [fit.DEFAULT_WEIGHTS]
+
+
+def test_luck_puts_no_rule_in_the_rankers_place():
+    """Picks are random, so that the ranker and the rules are equally good."""
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        users, items = rng.integers(150, size=1200), rng.integers(60, size=1200)
+        _, report = trained(log_of(users, items, HOUR * np.arange(1200)))
+        assert [it.served for it in report.by_question.values()] == ["ranker"] * 2
+
+
+def test_a_new_question_gets_a_mixer_and_a_row_in_the_report(monkeypatch):
+    by_order = fit.QUESTIONS[1]._replace(name="by_order", signals=("follows", "trending"))
+    monkeypatch.setattr(fit, "QUESTIONS", (*fit.QUESTIONS, by_order))
+    ranker, report = trained(log_of(*chains()))
+    assert "taste" in ranker.mixer("exclude").features
+    assert "taste" not in ranker.mixer("by_order").features
+    scores = ListReport(**report.model_dump()).by_question["by_order"]
+    assert scores.ndcg_at_10["ranker"] > 0.5 and set(scores.ndcg_without) == set(by_order.signals)

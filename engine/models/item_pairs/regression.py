@@ -5,7 +5,6 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from foldin.engine.data.shards import Shard, Shards
-from foldin.engine.ranking.state.representations import NO_REGRESSION
 from foldin.engine.types import Floats, Ints
 
 # Time is cubic in the items and memory is square, so only the most picked take part.
@@ -23,7 +22,7 @@ def fit_item_regression(strengths: Shards, counts: Ints, als_penalty: float) -> 
     """
     items = np.sort(np.argsort(-counts, kind="stable")[: min(MOST_ITEMS, (counts > 1).sum())])
     if not len(items):
-        return NO_REGRESSION
+        return items, np.zeros((0, 0), np.float32)
     (gram,) = strengths.reduce(_gram, items)
     gram[np.diag_indices_from(gram)] += max(PENALTY * als_penalty**2, 1)
     lower = np.tril(lapack.dpotri(lapack.dpotrf(gram, lower=1)[0], lower=1)[0])

@@ -1,0 +1,1 @@
+"""Tables of how items go together, which the ranker's signals learn."""
