@@ -39,7 +39,8 @@ def kernel(function: Function) -> Function:
 
 def allocating_kernel(function: Function) -> Function:
     """A `kernel` that may make arrays. Its inner loops belong in one that may not."""
-    return _compiled(function)
+    # Left unsaid, the option would be that of whichever kernel first calls this one.
+    return _compiled(function, _nrt=True)
 
 
 def _compiled(function: Function, **more: bool) -> Function:

@@ -1,9 +1,10 @@
 import shutil
 
 import numba
+import numpy as np
 import pytest
 
-from foldin.engine.numerics.simd import kernel
+from foldin.engine.numerics.simd import allocating_kernel, kernel
 
 
 def double(number):
@@ -53,3 +54,13 @@ def test_a_kernel_runs_although_it_cannot_be_saved(folder):
     shutil.rmtree(folder)
     folder.touch()
     assert compiled(21) == 42
+
+
+def test_an_allocating_kernel_compiles_when_a_plain_one_calls_it_first(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    @allocating_kernel
+    def ones(size):
+        return np.ones(size, np.int16).sum()
+
+    assert kernel(lambda size: ones(size))(3) == 3
