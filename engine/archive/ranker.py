@@ -133,7 +133,9 @@ def _with_formula(ranker: Ranker) -> Ranker:
     return replace(
         ranker,
         learned=replace(learned, tables={first_format.TABLE: shares}),
-        mixers=dict.fromkeys(("mix", "exclude"), Mixer.of(weights, offset=0)),
+        mixers=dict.fromkeys(
+            ("mix", "exclude"), Mixer.of(weights, offset=-first_format.ORDINARY_LOG_ODDS)
+        ),
     )
 
 

@@ -13,7 +13,9 @@ from foldin.engine.ranking.state.histories import Histories, Pairs
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.types import Floats
 
-# The formula's log odds. At this scale the mixer's response to them is linear.
+# The formula's log odds, above those of an ordinary item. At this scale the mixer's response to
+# them is linear.
+ORDINARY_LOG_ODDS = -4.0
 FEATURE = Feature("formula", scale=1e5, default=0.0, untouched=True)
 # Only a format 1 model has this table: the (items,) share of the users who picked each.
 TABLE = "pick_shares"
@@ -33,8 +35,8 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
         tastes = np.vecdot(site.factors.rows(pairs.items), histories.taste[pairs.owners])
         picks = tastes + weights[pairs.owners] * shares.take(pairs.items, mode="clip")
         chances = picks.clip(LEAST_PICK, 1 - 1e-6)
-        return np.asarray(
-            logit(chances * np.exp(liking(pairs) / 2) if callable(liking) else chances)
-        )
+        if callable(liking):
+            chances *= np.exp(liking(pairs) / 2)
+        return np.asarray(logit(chances) - ORDINARY_LOG_ODDS)
 
     return {FEATURE.name: log_odds}

@@ -111,7 +111,7 @@ def test_a_ranker_that_loses_to_a_rule_is_not_served(monkeypatch):
         scores.values()
     )
     assert report.exclude.served == "follows"
-    assert {101, 7} <= set(next_after(ranker, 100, 3))
+    assert next_after(ranker, 100)[0] == 101
 
 
 def test_shards_change_no_list():
