@@ -73,6 +73,10 @@ def _period(log: Shards, survey: Survey, feedback: Feedback, share: float) -> tu
     if len(times) < FEWEST_TELLING:
         times, types = survey.times, np.zeros(len(survey.times))
     start = _start_of_latest(times, share)
+    # Newcomers' first rows teach too, so it is at least that share of all rows if they are alike.
+    of_all = _start_of_latest(survey.times, share)
+    if np.mean(times >= of_all) <= 2 * share:
+        start = min(start, of_all)
     for kind in np.unique(types):
         own = times[types == kind]
         is_main = len(own) >= MAIN_TYPE_SHARE * len(times)
