@@ -32,6 +32,7 @@ class Settings(BaseSettings):
     scale: Annotated[Scale | None, NoDecode] = None
     goal: Annotated[tuple[str, ...], NoDecode] = ()
     event_days: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    list_days: float = Field(default=90, gt=0, le=36_500)
     auto_retrain: bool = True
     dask_scheduler: str | None = None
     retrain_seconds: float = Field(default=600, ge=0, le=365 * 86400)

@@ -17,6 +17,8 @@ x-foldin: &foldin
     FOLDIN_API_KEY: ${FOLDIN_API_KEY:?Set it to a long random secret}
     FOLDIN_CORS_ORIGINS: ${FOLDIN_CORS_ORIGINS:-}
     FOLDIN_DASK_SCHEDULER: ${FOLDIN_DASK_SCHEDULER:-}
+    FOLDIN_GOAL: ${FOLDIN_GOAL:-}
+    FOLDIN_LIST_DAYS: ${FOLDIN_LIST_DAYS:-}
     FOLDIN_SCALE: ${FOLDIN_SCALE:-}
     # Outside the URL, a password needs no escaping.
     PGPASSWORD: ${POSTGRES_PASSWORD:?Set it to a long random secret}

@@ -12,7 +12,7 @@ from foldin.store.errors import StoreError, UnavailableError
 from foldin.store.jobs.leases import Lease, LeaseLostError
 from foldin.store.records.activity import prune_activity
 from foldin.store.registry.publishing import publish, tidy
-from foldin.workers.expiry import expire_events
+from foldin.workers.expiry import expire
 from foldin.workers.heartbeat import beating
 from foldin.workers.options import WorkerOptions
 from foldin.workers.priority import run_nicely
@@ -57,8 +57,7 @@ def _fit_and_publish(
             if watcher:
                 watcher(share, stage)
 
-        if options.event_days:
-            expire_events(lease.database, options.event_days)
+        expire(lease.database, options)
         whole = Progress(report)
         model, watermark = run_nicely(
             lambda: fit(lease.database, lease.job, options, whole.part(0, 0.95)),

@@ -1,22 +1,31 @@
-"""Deletes the events that are older than FOLDIN_EVENT_DAYS."""
+"""Deletes the events and the showings that are older than their settings allow."""
 
+import math
 import time
 
 from foldin.store.jobs.queue import clock
 from foldin.store.records.deletion import delete_events_before, users_with_events_before
+from foldin.store.shelves.days import DAY_SECONDS
+from foldin.store.shelves.expiry import expire_showings, strangers_to_sweep, sweep_strangers
 from foldin.store.sql.database import Database
+from foldin.workers.options import WorkerOptions
 
-DAY_SECONDS = 86_400
-# Looking for old events takes a look at every user, so it gets one part in this many of the time.
+# Looking for old events takes a look at every user, and sweeping showings counts a million of them.
+# So each gets one part in this many of the time.
 SEARCH_RATIO = 100
 
 
-def expire_events(database: Database, days: float) -> float:
+def expire(database: Database, options: WorkerOptions) -> float:
     """Returns how many seconds to wait before the next time."""
     with database.read() as connection:
-        cutoff = clock(connection) - days * DAY_SECONDS
+        now = clock(connection)
+    events_cutoff = now - (options.event_days or math.inf) * DAY_SECONDS
     began = time.monotonic()
-    user_keys = users_with_events_before(database, cutoff)
+    user_keys = users_with_events_before(database, events_cutoff) if options.event_days else []
+    sweep = strangers_to_sweep(database)
     searched = time.monotonic() - began
-    delete_events_before(database, cutoff, user_keys)
+    delete_events_before(database, events_cutoff, user_keys)
+    expire_showings(database, now - options.list_days * DAY_SECONDS, events_cutoff)
+    if sweep is not None:
+        sweep_strangers(database, sweep)
     return SEARCH_RATIO * searched

@@ -14,6 +14,7 @@ class WorkerOptions:
     scale: Scale | None = None
     goal: tuple[str, ...] = ()
     event_days: float | None = None
+    list_days: float = 90
     dask_scheduler: str | None = None
     auto_retrain: bool = False
     retrain_seconds: float = 0

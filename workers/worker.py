@@ -24,13 +24,13 @@ from foldin.store.registry.versions import (
 from foldin.store.sql.database import Database
 from foldin.store.transfer.imports.journal import finish_imports
 from foldin.workers.attempt import attempt
-from foldin.workers.expiry import expire_events
+from foldin.workers.expiry import expire
 from foldin.workers.options import WorkerOptions
 from foldin.workers.policy import RetrainPolicy
 
 # How soon a queued job starts.
 POLL_SECONDS = 0.25
-# How often deletions, old events, the retrain policy and Redis are checked.
+# How often deletions, old events and showings, the retrain policy and Redis are checked.
 CHORE_SECONDS = 1.0
 # Keeps a failure that recurs from flooding the log.
 FAILURE_REST_SECONDS = 5.0
@@ -78,8 +78,8 @@ class Worker:
             attempt(lease, self._cache, self._options)
 
     def _expire_if_due(self) -> None:
-        if self._options.event_days and time.monotonic() >= self._expiry_at:
-            wait = expire_events(self._database, self._options.event_days)
+        if time.monotonic() >= self._expiry_at:
+            wait = expire(self._database, self._options)
             self._expiry_at = time.monotonic() + wait
 
     def _retrain_if_due(self) -> None:

@@ -22,7 +22,8 @@ def recommend(
     n: Annotated[int, typer.Option("--n", help="How many items for each user.")] = 10,
     offset: Annotated[int, typer.Option(help="How many to skip.")] = 0,
     rank: Annotated[
-        Literal["relevance", "rating", "trending", "newest"], typer.Option(help="What comes first.")
+        Literal["relevance", "rating", "trending", "popular", "newest"],
+        typer.Option(help="What comes first."),
     ] = "relevance",
     repeats: Annotated[
         Literal["mix", "exclude", "only"], typer.Option(help="The items that a user has had.")
@@ -51,7 +52,13 @@ def recommend(
     try:
         steering = parse_steering(filter=filter, boost=boost, max_per=max_per)
         request = RecommendRequest(
-            None, n, offset, category or [], exclude or [], rank, repeats=repeats, **steering
+            n=n,
+            offset=offset,
+            category=category or [],
+            exclude=exclude or [],
+            rank=rank,
+            repeats=repeats,
+            **steering,
         )
         # A batch's products are small, and idle BLAS threads spin on cores that the API needs.
         with (

@@ -7,6 +7,8 @@ from fastapi import Depends, Request
 from foldin.app.services import Services
 from foldin.app.serving.context import Serving
 from foldin.app.serving.writer import Writer
+from foldin.app.shelves.known import KnownShelves
+from foldin.app.shelves.recorder import Recorder
 
 
 async def _services(request: Request) -> Services:
@@ -24,6 +26,16 @@ async def _writer(request: Request) -> Writer:
     return writer
 
 
+async def _shelves(request: Request) -> KnownShelves:
+    shelves: KnownShelves = request.app.state.shelves
+    return shelves
+
+
+async def _recorder(request: Request) -> Recorder:
+    recorder: Recorder = request.app.state.recorder
+    return recorder
+
+
 def _ignored() -> list[str]:
     """Only for FastAPI to document the route by. `LeanRoute` gives the real names."""
     return []
@@ -34,3 +46,5 @@ Ignored = Annotated[list[str], Depends(_ignored)]
 ServicesDep = Annotated[Services, Depends(_services)]
 ServingDep = Annotated[Serving, Depends(_serving)]
 WriterDep = Annotated[Writer, Depends(_writer)]
+ShelvesDep = Annotated[KnownShelves, Depends(_shelves)]
+RecorderDep = Annotated[Recorder, Depends(_recorder)]

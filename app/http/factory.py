@@ -1,5 +1,6 @@
 """Puts the web application together."""
 
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -27,21 +28,30 @@ from foldin.app.routes import (
     predictions,
     ratings,
     recommendations,
+    shelves,
     similar,
     statistics,
     training,
     transfer,
     users,
 )
-from foldin.app.services import open_services
+from foldin.app.services import Services, open_services
 from foldin.app.serving.context import open_serving
 from foldin.app.serving.writer import Writer
 from foldin.app.settings import Settings, load_settings
+from foldin.app.shelves.known import KnownShelves
+from foldin.app.shelves.recorder import Recorder
+from foldin.engine.ranking.state.feedback import USUAL_SALE
+from foldin.store.errors import UnavailableError
+from foldin.store.shelves.pending import set_sale_types
+
+log = logging.getLogger(__name__)
 
 # Routes are tried in order, so the busiest come first.
 ROUTERS = (
     predictions.router,
     recommendations.router,
+    shelves.router,
     events.router,
     ratings.router,
     similar.router,
@@ -84,13 +94,25 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     with open_services(app.state.settings) as services:
+        _record_goal(services)
         async with open_serving(services, app.state.metrics) as serving:
             app.state.services, app.state.serving = services, serving
             app.state.writer = Writer(services.database)
+            app.state.shelves = KnownShelves(services.database)
+            app.state.recorder = Recorder(services.database, app.state.metrics)
             try:
                 yield
             finally:
                 await app.state.writer.close()
+                await app.state.recorder.close()
+
+
+def _record_goal(services: Services) -> None:
+    """A service must start on a database that takes no writes."""
+    try:
+        set_sale_types(services.database, services.settings.goal or [USUAL_SALE])
+    except UnavailableError as error:
+        log.warning("Conversions are counted by the earlier FOLDIN_GOAL. %s", error)
 
 
 def _add_middleware(app: FastAPI, settings: Settings) -> None:

@@ -40,6 +40,9 @@ class Metrics:
         )
         fold_ins = Counter("foldin_fold_ins", "Fold-ins computed.", ["side"], registry=registry)
         self._fold_ins = {side: fold_ins.labels(side) for side in SIDES}
+        self._dropped = Counter(
+            "foldin_showings_dropped", "Lists that were served and not recorded.", registry=registry
+        )
 
     def count_cache(self, *, hits: int, misses: int) -> None:
         if hits:
@@ -49,6 +52,9 @@ class Metrics:
 
     def count_fold_in(self, side: Side) -> None:
         self._fold_ins[side].inc()
+
+    def count_dropped_showings(self, count: int) -> None:
+        self._dropped.inc(count)
 
     def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
         labels = method, route, status

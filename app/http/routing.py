@@ -18,7 +18,7 @@ from foldin.app.http.problems import invalid
 
 # A larger body is parsed in a thread, so that other requests go on meanwhile.
 INLINE_BODY_BYTES = 100_000
-_FROM_STATE = ("serving", "writer")
+_FROM_STATE = ("serving", "writer", "shelves", "recorder")
 
 
 class EncodedPaths:
@@ -38,7 +38,7 @@ class LeanRoute(APIRoute):
 
     FastAPI solves parameters one by one and validates the reply, which costs more than a
     prediction does. Here one validator takes them all. An endpoint is async, and its arguments are
-    `serving`, `writer`, `body`, `ignored`, and path or query parameters.
+    those in `_FROM_STATE`, `body`, `ignored`, and path or query parameters.
     """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:

@@ -16,10 +16,12 @@ from foldin.app.schemas.requests import NewEvents
 from foldin.app.serving.predictions import Reply
 from foldin.store.errors import TooManyTypesError
 from foldin.store.records import deletion
-from foldin.store.records.users import read_user_events
+from foldin.store.records.users import UserEvent, read_user_events
 
 router = lean_router("Events")
 
+# In the order of `Event`.
+_FIELDS = "user", "item", "type", "timestamp", "value", "list", "revenue"
 # A cursor is the last event's time and arrival, in hexadecimal.
 _POSITION = struct.Struct(">dq")
 Cursor = Annotated[
@@ -31,7 +33,7 @@ Cursor = Annotated[
 async def add_events(writer: WriterDep, body: NewEvents) -> dict[str, int]:
     """Store one event, or a list of up to 10,000: all or none. The reply follows the commit."""
     listed = body if isinstance(body, list) else [body]
-    events = [(e["user"], e["item"], e["type"], e.get("timestamp"), e.get("value")) for e in listed]
+    events = [tuple(map(event.get, _FIELDS)) for event in listed]
     try:
         await writer.add_events(events)
     except TooManyTypesError as error:
@@ -52,10 +54,7 @@ async def list_events(
     last = found[n - 1] if len(found) > n else None
     return {
         "user": user,
-        "events": [
-            {"item": item, "title": title, "type": kind, "timestamp": time, "value": value}
-            for item, title, kind, value, time, _ in found[:n]
-        ],
+        "events": list(map(_describe, found[:n])),
         "next_cursor": last and _POSITION.pack(last.time, last.arrival).hex(),
     }
 
@@ -64,3 +63,15 @@ async def list_events(
 async def delete_events(writer: WriterDep, user: PathId, item: PathId) -> None:
     """Delete all of a user's events on an item, if there are any."""
     await writer.run_long(deletion.delete_events, user, item)
+
+
+def _describe(event: UserEvent) -> Reply:
+    optional = {"list": event.list, "revenue": event.revenue}
+    return {
+        "item": event.item,
+        "title": event.title,
+        "type": event.type,
+        "timestamp": event.time,
+        "value": event.value,
+        **{name: value for name, value in optional.items() if value is not None},
+    }

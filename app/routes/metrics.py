@@ -14,6 +14,7 @@ from foldin.app.http.dependencies import ServicesDep
 from foldin.app.http.metrics import Metrics
 from foldin.store.errors import UnavailableError
 from foldin.store.jobs.status import Readings, take_readings
+from foldin.store.shelves.totals import COUNTED, read_counts
 from foldin.store.sql.database import Database
 
 router = APIRouter(tags=["Service"])
@@ -34,14 +35,15 @@ class _Scrape(Collector):
     def collect(self) -> Iterator[Metric]:
         yield from self.counted.collect()
         try:
-            readings = take_readings(self.database)
+            readings, counts = take_readings(self.database), read_counts(self.database)
         except UnavailableError:
-            readings = None
+            readings, counts = None, {}
         yield _gauge("database_up", "Whether the database answers.", readings is not None)
         if readings:
             yield _gauge("events", "Events stored.", readings.events)
             yield from _of_the_model(readings)
             yield from _of_the_jobs(readings.jobs)
+            yield from _of_the_shelves(counts)
 
 
 def _of_the_model(readings: Readings) -> Iterator[Metric]:
@@ -62,6 +64,14 @@ def _of_the_jobs(counts: dict[str, int]) -> Iterator[Metric]:
     yield ended
     for status in ("queued", "running"):
         yield _gauge(f"jobs_{status}", f"Training jobs now {status}.", counts.get(status, 0))
+
+
+def _of_the_shelves(counts: dict[str, tuple[int, ...]]) -> Iterator[Metric]:
+    for place, name in enumerate(COUNTED):
+        family = CounterMetricFamily(f"foldin_{name}", f"The shelf's {name}.", labels=["shelf"])
+        for shelf, own in counts.items():
+            family.add_metric([shelf], own[place])
+        yield family
 
 
 def _gauge(name: str, meaning: str, value: float) -> Metric:

@@ -30,6 +30,8 @@ async def recommend_to_user(
     filter: FilterText = None,
     boost: BoostText = None,
     max_per: CapsText = None,
+    fields: Several = (),  # type: ignore[assignment]
+    catalogued: bool = False,
     explain: bool = False,
     fresh: Fresh = False,
 ) -> object:
@@ -39,7 +41,15 @@ async def recommend_to_user(
     what becomes of the items that the user has events on.
     """
     request = RecommendRequest(
-        *(user, n, offset, category, exclude, rank),
+        user=user,
+        n=n,
+        offset=offset,
+        category=category,
+        exclude=exclude,
+        rank=rank,
+        # A name may have commas, or be several names.
+        fields=[name for given in fields for name in (given, *given.split(","))],
+        catalogued=catalogued,
         explain=explain,
         repeats=repeats,
         fresh=fresh,
@@ -55,11 +65,13 @@ async def recommend_from_body(
 ) -> object:
     """The same list, also for a visitor's unsaved ratings or session, or among given candidates."""
     _check_explained(body)
+    if body.keep_order is not None and body.candidates is None:
+        raise Problem(422, "needs `candidates`, whose order it keeps", field="keep_order")
     unsaved = (new.rating for new in body.ratings or ())
     check_scale(unsaved, serving.settings.scale, "ratings[{}].rating")
     return await recommend(serving, body, ignored)
 
 
 def _check_explained(request: RecommendRequest) -> None:
-    if request.explain and request.n > MAX_EXPLAINED:
+    if request.explain and request.length > MAX_EXPLAINED:
         raise Problem(422, f"must be at most {MAX_EXPLAINED} with `explain`", field="n")

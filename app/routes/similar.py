@@ -2,26 +2,22 @@
 
 import asyncio
 
-import numpy as np
-
 from foldin.app.http.dependencies import Ignored, ServingDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import list_replies
 from foldin.app.schemas.fields import Count, Fresh, Offset, PathId, Several
 from foldin.app.schemas.rules import BoostText, CapsText, FilterText, parse_steering
-from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.context import Serving
+from foldin.app.serving.lists import ListRequest, rank_list
+from foldin.app.serving.pages import open_page
 from foldin.app.serving.predictions import Reply
-from foldin.app.serving.steering import ListOptions, ignored_parameters, steer
+from foldin.app.serving.steering import ListOptions, ignored_parameters
 from foldin.app.serving.version import Version
 from foldin.app.serving.visitors import load_visitor
 from foldin.engine.prediction.rating_model import RatingModel
-from foldin.engine.ranking.arrays.ranked import Best, Ranked, deepening
-from foldin.engine.ranking.lists.likeness import SHORTLIST
-from foldin.engine.ranking.lists.similar_items import similar_items as rank_similar
 from foldin.engine.ranking.lists.similar_users import similar_users as rank_users
 from foldin.engine.types import Floats
-from foldin.store.records.lookup import Entries, Entry
+from foldin.store.records.lookup import Entry
 from foldin.store.records.users import read_user_ids
 
 router = lean_router("Recommendations")
@@ -46,15 +42,16 @@ async def similar_items(
     An item with no history is matched by its text. An unknown item has none.
     """
     steering = parse_steering(filter=filter, boost=boost, max_per=max_per)
-    options = ListOptions(steering, category, exclude, commas=True)
+    options = ListOptions(steering=steering, categories=[category], exclude=exclude, commas=True)
     version, found = await serving.begin_list(items=options.item_ids | {item})
     entry, items, warnings = found.items.get(item), list[Reply](), list[str]()
     if entry:
-        needed = np.array([entry.key])
-        index = await serving.candidates(version, found.head, fresh=fresh, needed=needed)
-        best = _like_item(index, entry)
-        arguments = best, options, found.items, index, slice(offset, offset + n)
-        items, warnings = await asyncio.to_thread(_page, *arguments)
+        page = await open_page(serving, version, found, needed=[item], fresh=fresh)
+        request = ListRequest(depth=offset + n, options=options, rank="similar", item=item)
+        _, ranked, warnings = await rank_list(serving, page, request)
+        positions, scores = ranked.take(slice(offset, None))
+        labelled = zip(page.index.catalogue.labels(positions), scores.tolist(), strict=True)
+        items = [{"item": it.id, "title": it.title, "score": score} for it, score in labelled if it]
     basis = version.history_basis("item", entry)
     reply = {"item": item, "items": items, "version": version.number, "basis": {"item": basis}}
     warnings += ignored_parameters(ignored)
@@ -73,27 +70,6 @@ async def similar_users(serving: ServingDep, user: PathId, n: Count = 10) -> Rep
         vector = await asyncio.to_thread(lambda: histories.taste[0])
         users = await _like_user(serving, version, visitor.entry, vector, n)
     return {"user": user, "users": users, "version": version.number, "basis": {"user": basis}}
-
-
-def _like_item(index: CandidateIndex, entry: Entry) -> Best:
-    (position,) = index.positions(np.array([entry.key])).tolist()
-    # It was deleted a moment ago.
-    if position < 0:
-        return lambda wanted, n: Ranked.joined([])
-    ratings = index.version.trained.ratings
-    return lambda wanted, n: rank_similar(index.site, ratings, position, n, wanted)
-
-
-def _page(
-    best: Best, options: ListOptions, entries: Entries, index: CandidateIndex, page: slice
-) -> tuple[list[Reply], list[str]]:
-    """Its items, and the warnings."""
-    steered = steer(options, index, entries)
-    wanted = index.visible if steered.wanted is None else index.visible & steered.wanted
-    positions, scores = steered.rules.top(deepening(best, SHORTLIST), wanted, page.stop).take(page)
-    labelled = zip(index.catalogue.labels(positions), scores.tolist(), strict=True)
-    items = [{"item": it.id, "title": it.title, "score": score} for it, score in labelled if it]
-    return items, list(steered.warnings)
 
 
 async def _like_user(

@@ -6,13 +6,14 @@ from typing import Annotated
 from fastapi import Query
 
 from foldin.app.errors import Problem
-from foldin.app.http.dependencies import ServingDep, WriterDep
+from foldin.app.http.dependencies import RecorderDep, ServingDep, ShelvesDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import record_replies
 from foldin.app.schemas.fields import Count, PathId
 from foldin.app.schemas.requests import MergeRequest
 from foldin.app.serving.memberships import memberships
 from foldin.app.serving.predictions import Reply
+from foldin.app.shelves.recorder import LINGER_SECONDS
 from foldin.store.records import deletion
 from foldin.store.records.lookup import Entry, Found
 from foldin.store.records.merging import merge_users
@@ -36,16 +37,27 @@ async def get_user(serving: ServingDep, user: PathId) -> Reply:
 
 @router.delete("/users/{user}", status_code=204)
 async def delete_user(serving: ServingDep, writer: WriterDep, user: PathId) -> None:
-    """Delete a user and all of the user's ratings and events, if there is such a user."""
+    """Delete a user and all of the user's ratings, events and showings."""
     key = await writer.run_long(deletion.delete_user, user)
     await serving.forget("user", key)
 
 
 @router.post("/users/{user}/merge", status_code=204)
-async def merge(serving: ServingDep, writer: WriterDep, user: PathId, body: MergeRequest) -> None:
-    """Move a guest's events and ratings to the user, and delete the guest, if there is one."""
+async def merge(
+    serving: ServingDep,
+    writer: WriterDep,
+    shelves: ShelvesDep,
+    recorder: RecorderDep,
+    user: PathId,
+    body: MergeRequest,
+) -> None:
+    """Move a guest's events, ratings and showings to the user, and delete the guest."""
     if body.guest == user:
         raise Problem(422, "must not be the user itself", field="from")
+    await shelves.catch_up((await serving.lookup.find()).head.shelves_revision)
+    if any(shelf.experiment for shelf in shelves.by_name.values()):
+        # Which variant the person keeps depends on lists that any process may still hold.
+        await asyncio.gather(recorder.catch_up(1), asyncio.sleep(2 * LINGER_SECONDS))
     await serving.forget("user", await writer.run(merge_users, user, body.guest))
 
 

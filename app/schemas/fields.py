@@ -100,6 +100,12 @@ _TIME = {
 }
 
 Id = Annotated[str, PlainValidator(_id), _ID_IN_JSON]
+# A page that has no list's id to send often sends an empty one.
+ListId = Annotated[
+    str | None,
+    PlainValidator(lambda value: None if value == "" else _id(value)),
+    WithJsonSchema({"anyOf": [_ID | {"minLength": 0}, {"type": "integer"}]}),
+]
 QuickId = Annotated[
     str,
     _quick(

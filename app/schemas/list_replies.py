@@ -28,6 +28,9 @@ class RecommendedItem(NamedItem):
     interval: tuple[float, float] | None = Field(examples=[[2.96, 5.0]])
     categories: list[str]
     score: float = Field(description="What the list is sorted by.", examples=[0.43])
+    attributes: dict[str, bool | int | float | str | list[str]] | None = Field(
+        None, description="Only with `fields`: those of them that the item has."
+    )
     reasons: list[Reason] | None = Field(None, description="Only with `explain`.")
     because: list[RaisingRating] | None = Field(None, description="Only with `explain`.")
 

@@ -30,6 +30,8 @@ class UserEvent(NamedItem):
     type: str = Field(examples=["view"])
     timestamp: float = Field(description="Epoch seconds.")
     value: float | None
+    list: str | None = Field(None, description="Only if the event named one.")
+    revenue: float | None = Field(None, description="Only if the event had it.")
 
 
 class UserEvents(BaseModel):

@@ -25,6 +25,7 @@ from foldin.app.schemas.fields import (
     Description,
     EventType,
     Id,
+    ListId,
     QuickId,
     RatingValue,
     Time,
@@ -34,15 +35,19 @@ from foldin.app.schemas.rules import Boosts, Caps, Filter
 from foldin.engine.ranking.lists.listing import Rank, Repeats
 from foldin.store.records.values import MAX_ATTRIBUTES, MAX_CATEGORIES
 
+USUAL_LENGTH = 10
+
 Ids = Annotated[list[Id], Field(max_length=MAX_BATCH)]
+FieldNames = Annotated[list[Id], Field(max_length=MAX_ATTRIBUTES)]
+Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 
 
-def _closed(*examples: Any) -> ConfigDict:
+def closed(*examples: Any) -> ConfigDict:
     return ConfigDict(extra="forbid", json_schema_extra={"examples": list(examples)})
 
 
 class NewRating(BaseModel):
-    model_config = _closed({"user": "ada", "item": "50", "rating": 5})
+    model_config = closed({"user": "ada", "item": "50", "rating": 5})
 
     user: Id
     item: Id
@@ -65,22 +70,25 @@ NewRatings = Annotated[list[NewRating], Field(max_length=MAX_BATCH), _one_or_man
 
 
 # Not a model, since a dict is several times quicker to make.
-@with_config(_closed({"user": "ada", "item": "50", "type": "view"}))
+@with_config(closed({"user": "ada", "item": "50", "type": "view"}))
 class NewEvent(TypedDict):
-    """`value` is a quantity or a duration."""
+    """`value` is a quantity or a duration. `list` is the id of the list that the event came from,
+    and `revenue` is its amount of money."""
 
     user: QuickId
     item: QuickId
     type: EventType
     timestamp: NotRequired[Time | None]
     value: NotRequired[RatingValue | None]
+    list: NotRequired[ListId | None]
+    revenue: NotRequired[RatingValue | None]
 
 
 NewEvents = Annotated[list[NewEvent], Field(max_length=MAX_BATCH), _one_or_many(NewEvent)]
 
 
 class MergeRequest(BaseModel):
-    model_config = _closed({"from": "guest-81f3"})
+    model_config = closed({"from": "guest-81f3"})
 
     guest: Id = Field(alias="from")
 
@@ -92,7 +100,7 @@ class Pair(TypedDict):
 
 
 class PredictRequest(BaseModel):
-    model_config = _closed({"pairs": [{"user": "ada", "item": "50"}, {"user": "bo", "item": "1"}]})
+    model_config = closed({"pairs": [{"user": "ada", "item": "50"}, {"user": "bo", "item": "1"}]})
 
     pairs: list[Pair] = Field(max_length=MAX_BATCH)
     model: str | None = Field(
@@ -102,14 +110,14 @@ class PredictRequest(BaseModel):
 
 
 class UnsavedRating(BaseModel):
-    model_config = _closed({"item": "50", "rating": 5})
+    model_config = closed({"item": "50", "rating": 5})
 
     item: Id
     rating: RatingValue
 
 
 class SessionEvent(BaseModel):
-    model_config = _closed({"item": "tea", "type": "view"})
+    model_config = closed({"item": "tea", "type": "view"})
 
     item: Id
     type: EventType
@@ -119,22 +127,22 @@ def _listed(value: object) -> object:
     return [] if value is None else value if isinstance(value, list) else [value]
 
 
-_OneOrMoreIds = Annotated[Ids, BeforeValidator(_listed, json_schema_input_type=Id | Ids | None)]
+OneOrMoreIds = Annotated[Ids, BeforeValidator(_listed, json_schema_input_type=Id | Ids | None)]
 
 
 # Not a model, so that GET /recommend can make one from parameters that are already checked.
-@with_config(_closed({"ratings": [{"item": "50", "rating": 5}], "n": 5, "explain": True}))
-@dataclass
+@with_config(closed({"ratings": [{"item": "50", "rating": 5}], "n": 5, "explain": True}))
+@dataclass(kw_only=True)
 class RecommendRequest:
     """`ratings` and `events` (oldest first) count on top of the user's own, and are not stored.
     `candidates`, `category` and `filter` narrow the list. `explain` adds `memberships`, and each
-    item's `reasons` and `because`."""
+    item's `reasons` and `because`. `n` is 10, or with `keep_order` the number of candidates."""
 
     user: Id | None = None
-    n: Annotated[StrictInt, Field(ge=1, le=MAX_RESULTS)] = 10
+    n: Annotated[StrictInt, Field(ge=1, le=MAX_RESULTS)] | None = None
     offset: Annotated[StrictInt, Field(ge=0, le=MAX_OFFSET)] = 0
-    category: _OneOrMoreIds = field(default_factory=list)
-    exclude: _OneOrMoreIds = field(default_factory=list)
+    category: OneOrMoreIds = field(default_factory=list)
+    exclude: OneOrMoreIds = field(default_factory=list)
     rank: Rank = "relevance"
     ratings: Annotated[list[UnsavedRating], Field(max_length=MAX_BATCH)] | None = None
     candidates: Ids | None = None
@@ -145,12 +153,21 @@ class RecommendRequest:
     filter: Filter | None = None
     boost: Boosts | None = None
     max_per: Caps | None = None
+    fields: FieldNames = field(default_factory=list)
+    catalogued: StrictBool = False
+    keep_order: Share | None = None
+
+    @property
+    def length(self) -> int:
+        if self.n is not None:
+            return self.n
+        return USUAL_LENGTH if self.keep_order is None else len(self.candidates or ())
 
 
 class ItemRequest(BaseModel):
     """A field that is left out stays as it is. A null one is cleared."""
 
-    model_config = _closed({"title": "Star Wars (1977)", "categories": ["Action", "Sci-Fi"]})
+    model_config = closed({"title": "Star Wars (1977)", "categories": ["Action", "Sci-Fi"]})
 
     title: Title | None = None
     categories: list[Id] | None = Field(default=None, max_length=MAX_CATEGORIES)
@@ -160,7 +177,7 @@ class ItemRequest(BaseModel):
 
 
 class NewItem(ItemRequest):
-    model_config = _closed({"item": "tea", "title": "Green tea", "attributes": {"price": 4.5}})
+    model_config = closed({"item": "tea", "title": "Green tea", "attributes": {"price": 4.5}})
 
     item: Id
 

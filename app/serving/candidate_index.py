@@ -13,6 +13,7 @@ from foldin.app.serving.version import Version
 from foldin.engine.data.events import Interactions
 from foldin.engine.data.items import ItemFeatures
 from foldin.engine.ranking.state.site import Site
+from foldin.engine.ranking.state.trends import POPULAR
 from foldin.engine.ranking.steering.catalogue import Catalogue, Records
 from foldin.engine.types import Floats, Ints, Mask
 from foldin.store.records.item_changes import ItemChanges, read_item_changes, read_item_details
@@ -62,6 +63,8 @@ class CandidateIndex:
     layout: ItemLayout
     # (positions,): still stored, and not hidden.
     visible: Mask
+    # (positions,): in the catalogue, and not only an id that came in an event or a rating.
+    catalogued: Mask
     # How far it has read the items, and the activity feed.
     items_revision: int
     activity_revision: int
@@ -74,8 +77,16 @@ class CandidateIndex:
     @classmethod
     def empty(cls, version: Version) -> CandidateIndex:
         keys = version.trained.ranker.ids["item"].ids.astype(np.int64)
-        layout, hidden = ItemLayout(keys[:0]).extended(keys), np.zeros(len(keys), bool)
-        return cls(version, version.trained.site, layout, hidden, -1, version.revision)
+        layout, none = ItemLayout(keys[:0]).extended(keys), np.zeros(len(keys), bool)
+        return cls(
+            version=version,
+            site=version.trained.site,
+            layout=layout,
+            visible=none,
+            catalogued=none,
+            items_revision=-1,
+            activity_revision=version.revision,
+        )
 
     @property
     def revision(self) -> int:
@@ -85,6 +96,17 @@ class CandidateIndex:
     @property
     def awaiting_fold(self) -> int:
         return len(self.outdated)
+
+    @cached_property
+    def catalogue_share(self) -> float:
+        """The share of all picks that are of the catalogue's items."""
+        trained, live = self.site.trends.counts[POPULAR], self.site.trends.live
+        own = (
+            trained @ self.catalogued[: len(trained)]
+            + live.values[POPULAR] @ self.catalogued[live.keys]
+        )
+        total = trained.sum() + live.values[POPULAR].sum()
+        return float(own / total) if total else float(self.catalogued.any())
 
     def positions(self, keys: Ints) -> Ints:
         """-1 for a key that it does not know."""
@@ -98,12 +120,16 @@ class CandidateIndex:
     def with_changes(self, connection: sa.Connection) -> CandidateIndex:
         """With the items as this transaction sees them."""
         changes = read_item_changes(connection, self.items_revision)
+        index = replace(self, site=self.site.with_sale_types(changes.sale_types))
         if not (len(changes.entries) or len(changes.deleted)):
-            return replace(self, items_revision=changes.revision)
-        index = self._knowing(changes.entries[:, KEY])._with_details(connection, changes)
+            return replace(index, items_revision=changes.revision)
+        index = index._knowing(changes.entries[:, KEY])._with_details(connection, changes)
+        catalogued = index.catalogued.copy()
+        catalogued[index.positions(changes.entries[:, KEY])] = changes.catalogued
         return replace(
             index,
             visible=index._visible_after(changes),
+            catalogued=catalogued,
             outdated=index._outdated_after(changes),
             items_revision=changes.revision,
         )
@@ -145,8 +171,9 @@ class CandidateIndex:
         new = np.unique(keys[self.positions(keys) < 0])
         if not len(new):
             return self
-        layout, visible = self.layout.extended(new), np.pad(self.visible, (0, len(new)))
-        return replace(self, site=self.site.widened(len(visible)), layout=layout, visible=visible)
+        visible, catalogued = (np.pad(it, (0, len(new))) for it in (self.visible, self.catalogued))
+        site, layout = self.site.widened(len(visible)), self.layout.extended(new)
+        return replace(self, site=site, layout=layout, visible=visible, catalogued=catalogued)
 
     def _with_details(self, connection: sa.Connection, changes: ItemChanges) -> CandidateIndex:
         """With the text and attributes of the items that are new or edited. A rating is neither."""

@@ -54,11 +54,11 @@ class Serving:
             services.database,
             services.cache,
         )
-        self._reader = open_async_reader(services.database)
-        self.lookup = Lookup(services.database, self._reader)
+        self.reader = open_async_reader(services.database)
+        self.lookup = Lookup(services.database, self.reader)
         self.active = ActiveModel(services)
-        self.states = States(services, self._reader, metrics)
-        self.timelines = Timelines(services.database, self._reader)
+        self.states = States(services, self.reader, metrics)
+        self.timelines = Timelines(services.database, self.reader)
         self._lists = Batcher(_rank_together, LISTED_ROWS, LINGER_SECONDS)
         self._unrated = unrated_version()
         self._refresher: IndexRefresher | None = None
@@ -79,10 +79,13 @@ class Serving:
     ) -> tuple[Version, Found]:
         """`begin` for lists, which need no model and no ratings."""
         found = await self.lookup.find(users, items)
-        version = await self.active.get(found.head)
-        if version is None and not await asyncio.to_thread(has_items, self.database):
+        version = await self.list_version(found.head)
+        if version is self._unrated and not await asyncio.to_thread(has_items, self.database):
             raise Problem(409, NO_ITEMS)
-        return version or self._unrated, found
+        return version, found
+
+    async def list_version(self, head: Head) -> Version:
+        return await self.active.get(head) or self._unrated
 
     async def rating_version(self, version: Version, head: Head) -> Version:
         """What predicts ratings. It is `version`, unless that was trained on events alone."""
@@ -135,7 +138,7 @@ class Serving:
         self._retire_refresher()
         await self.active.close()
         await self.lookup.finish()
-        await self._reader.close()
+        await self.reader.close()
 
     def _retire_refresher(self, unless: Version | None = None) -> None:
         if self._refresher and self._refresher.version is not unless:

@@ -13,7 +13,8 @@ from foldin.app.schemas.requests import RecommendRequest
 from foldin.app.services import Services
 from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.context import open_serving
-from foldin.app.serving.recommendations import NO_RATING_MODEL, list_query, options_of
+from foldin.app.serving.lists import NO_RATING_MODEL
+from foldin.app.serving.recommendations import list_request
 from foldin.app.serving.states import fold_in
 from foldin.app.serving.steering import Steered, steer
 from foldin.app.serving.visitors import Visitor
@@ -45,7 +46,7 @@ class Mailing:
 
     @classmethod
     def open(cls, services: Services, request: RecommendRequest) -> "Mailing":
-        options = options_of(request, commas=True)
+        options = list_request(request, commas=True).options
 
         async def load() -> "Mailing":
             async with open_serving(services, Metrics()) as serving:
@@ -107,5 +108,5 @@ class Mailing:
             else:
                 state = predictor.trained("user", row)
         had = index.positions(user.event_items)
-        query = list_query(self.request, index, self.steered, had[had >= 0])
+        query = list_request(self.request).query(index, self.steered, had[had >= 0])
         return Listing(version.trained.ranker, index.site, visitor.person(index, state), query)

@@ -16,16 +16,20 @@ from foldin.store.records.lookup import Entries
 
 # A warning names up to so many things, each cut to this length.
 MOST_NAMED, NAME_LENGTH = 5, 60
+NEARLY_ALL = 0.9
 _KINDS = {"text": [Kind.TEXT], "a boolean": [Kind.BOOLEAN], "a number": [Kind.NUMBER, Kind.ROUNDED]}
 _KIND_NAMES = {Kind.TEXT: "text", Kind.BOOLEAN: "a boolean"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ListOptions:
     steering: Steering
-    category: Sequence[str] = ()
+    # An item must be in one category of each list.
+    categories: Sequence[Sequence[str]] = ()
     exclude: Sequence[str] = ()
     candidates: Sequence[str] | None = None
+    # None: only if the catalogue covers nearly all events.
+    catalogued: bool | None = False
     # Whether an unknown item or category that has commas is read as a list, as in a query.
     commas: bool = False
 
@@ -34,6 +38,13 @@ class ListOptions:
         """Those to look up before `steer`."""
         parts = self.split(self.exclude, lambda _: False)
         return {*self.exclude, *parts, *(self.candidates or ())}
+
+    @property
+    def admits_unknown(self) -> bool:
+        """Whether an id of which nothing is known would pass."""
+        conditions = (self.steering.get("filter") or {}).values()
+        asks_for_fields = any(self.categories) or any(it.keys() - {"none"} for it in conditions)
+        return not (self.catalogued or asks_for_fields)
 
     def split(self, names: Sequence[str], is_known: Callable[[str], bool]) -> Sequence[str]:
         if not self.commas:
@@ -70,13 +81,15 @@ def steer(options: ListOptions, index: CandidateIndex, items: Entries) -> Steere
     if options.candidates is not None:
         masks.append(index.mask(keys_of(options.candidates, items)))
         warnings += unknown_items("candidates", options.candidates, items)
-    if options.category:
-        names = options.split(options.category, is_category)
+    if options.catalogued or (options.catalogued is None and index.catalogue_share >= NEARLY_ALL):
+        masks.append(index.catalogued.copy())
+    for category in filter(None, options.categories):
+        names = options.split(category, is_category)
         masks.append(passing(catalogue, size, {CATEGORIES: {"any": names}}))
         warnings += warning("category: no item is in", [it for it in names if not is_category(it)])
-    if filter := steering.get("filter"):
-        masks.append(passing(catalogue, size, filter))
-        warnings += _unmatched(index, "filter", filter)
+    if conditions := steering.get("filter"):
+        masks.append(passing(catalogue, size, conditions))
+        warnings += _unmatched(index, "filter", conditions)
     if not (masks or boosts or caps):
         return UNSTEERED
     for place, boost in enumerate(boosts):

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from foldin.app.serving.states import fold_in
 from foldin.app.serving.version import Basis, Version
 from foldin.engine.data.events import LATEST_EVENTS, RATING, Interactions
 from foldin.engine.ranking.scoring.ranker import Person
+from foldin.engine.ranking.state.feedback import OTHER_TYPE
 from foldin.engine.ranking.state.sessions import with_unsaved
 from foldin.engine.types import Floats, Ints
 from foldin.store.records.history import History
@@ -49,6 +50,11 @@ class Visitor:
         # Unsaved ratings are dated as they would be if they were saved.
         times[np.isin(rated.items[order], self.unsaved_ratings.items)] = time.time()
         return History(0, rated.items[order], rated.values[order], times)
+
+    def after_seeing(self, keys: Ints) -> "Visitor":
+        """With these items at the end of the session."""
+        session = Interactions.joined([self.session, Interactions.of_items(keys, OTHER_TYPE)])
+        return replace(self, session=session, session_keys=np.append(self.session_keys, keys))
 
     def basis(self, version: Version) -> Basis:
         return "folded" if self.has_unsaved else version.history_basis("user", self.entry)

@@ -43,7 +43,7 @@ KEYS: dict[str, tuple[str | tuple[str, str], ...]] = {
     "Trends": ("counts", "half_lives", "past_times", "past_ages", "now"),
     "Mixer": ("features", "scales", "weights", "offsets"),
     "HiddenLayer": ("inputs", "biases", "outputs"),
-    "Representations": ("term_factors", "span", "usual_gap", "loads", "raters"),
+    "Representations": ("term_factors", "span", "usual_gap", "loads", "buyers", "raters"),
     "Interactions": ("users", "items", "types", "times", "values", "arrivals"),
 }
 NEWER = "this model was saved by a newer Foldin; upgrade to open it"

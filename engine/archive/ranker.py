@@ -62,7 +62,7 @@ def write_ranker(ranker: Ranker) -> Stored:
         "histories": {} if ranker.histories is None else by_key(ranker.histories),
     }
     folders |= {f"hidden/{name}": by_key(mixer.hidden) for name, mixer in ranker.mixers.items()}
-    arrays = by_key(learned)
+    arrays = {key: value for key, value in by_key(learned).items() if value is not None}
     for name, table in {
         **{it: getattr(learned, it) for it in SPARSE_TABLES},
         **learned.tables,

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any, Literal
 
 Role = (
-    Literal["user", "item", "rating", "time", "type", "value"]
+    Literal["user", "item", "rating", "time", "type", "value", "list", "revenue"]
     | Literal["title", "categories", "description", "hidden", "attributes"]
 )
 Names = Mapping[Role, Sequence[str]]

@@ -11,6 +11,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from foldin.store.records.counts import counting_events
+from foldin.store.shelves.visitors import erase_outcomes, erase_visitor
 from foldin.store.sql.database import Database
 from foldin.store.sql.limits import BACKGROUND, LARGE
 from foldin.store.sql.revisions import Change, write_transaction
@@ -47,6 +48,9 @@ def delete_events(database: Database, user_id: str, item_id: str) -> None:
     user = sa.select(users.c.key).filter_by(id=user_id).scalar_subquery()
     item = sa.select(items.c.key).filter_by(id=item_id).scalar_subquery()
     _delete_in_steps(database, (events.c.user_key == user) & (events.c.item_key == item))
+    with write_transaction(database) as change:
+        if (item_key := _key(change, items, item_id)) is not None:
+            erase_outcomes(change.connection, user_id, item_key)
 
 
 def delete_user(database: Database, user_id: str) -> int | None:
@@ -118,6 +122,10 @@ def _delete_named(
     while True:
         with write_transaction(database, LARGE) as change:
             current, execute = _key(change, table, name), change.connection.execute
+            # Someone who has only seen lists is no user, and has showings all the same.
+            is_erased = table is users and key in (None, current)
+            if is_erased and erase_visitor(change.connection, name):
+                continue
             if (key := key or current) is None:
                 return None
             execute(deletions.delete().filter_by(side=table.name, key=key))

@@ -2,35 +2,28 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 from foldin.engine.data.events import MOST_TYPES, Interactions
 from foldin.engine.types import Floats, Ints, Mask
 from foldin.store.errors import TooManyTypesError
 from foldin.store.records.counts import counting_events
+from foldin.store.records.event_rows import insert_events
 from foldin.store.records.keys import complete_keys, finding_keys
+from foldin.store.shelves.pending import Outcome, appending
 from foldin.store.sql.database import Database
 from foldin.store.sql.limits import BACKGROUND, limits_for
 from foldin.store.sql.revisions import Change, write_transaction
 from foldin.store.sql.schema import deployment
-from foldin.store.sql.statements import Rows, is_sqlite, postgres_array, run_together
+from foldin.store.sql.statements import Rows, is_sqlite, run_together
 
-# Enough to make the cost of a statement small, and far below SQLite's 32,766 parameters.
-_SQLITE_ROWS_PER_STATEMENT = 500
-# In the order of `Interactions`.
-_TARGET = "events (user_key, item_key, type, time, value, arrival)"
-_POSTGRES_INSERT = f"""
-    WITH stored AS (
-        INSERT INTO {_TARGET}
-        SELECT unnest(:users::int8[]), unnest(:items::int8[]), unnest(:types::int2[]),
-            unnest(:times::float8[]), unnest(:values::float8[]), unnest(:arrivals::int8[])
-        ON CONFLICT (item_key, user_key, type, time) DO NOTHING RETURNING arrival)
-    SELECT coalesce(json_agg(arrival)::text, '[]') FROM stored"""
+_FIRST_SHOWN = "SELECT min(time) FROM showings"
 
 
 class Event(NamedTuple):
@@ -39,6 +32,8 @@ class Event(NamedTuple):
     type: str
     time: float | None = None
     value: float | None = None
+    list: str | None = None
+    revenue: float | None = None
 
 
 class Coded(NamedTuple):
@@ -63,6 +58,9 @@ class EventColumns(NamedTuple):
     values: Floats
     # From `reserve_arrivals`. With none, the events arrive now.
     arrivals: Ints | None = None
+    # None if no event has one. The lists' ids are objects, with None for a missing one.
+    lists: NDArray[Any] | None = None
+    revenues: Floats | None = None
 
 
 def store_events(database: Database, batch: Sequence[Sequence[Any]]) -> int:
@@ -72,9 +70,17 @@ def store_events(database: Database, batch: Sequence[Sequence[Any]]) -> int:
     """
     if not batch:
         return 0
-    users, items, types, times, values = zip(*batch, strict=True)
-    texts, numbers = map(Coded.of, (users, items, types)), np.array([times, values], float)
-    columns = EventColumns._make([*texts, *numbers, None])
+    users, items, types, times, values, *more = zip_longest(*batch)
+    lists, revenues = more or ((), ())
+    columns = EventColumns(
+        users=Coded.of(users),
+        items=Coded.of(items),
+        types=Coded.of(types),
+        times=np.array(times, float),
+        values=np.array(values, float),
+        lists=np.array(lists, object) if any(lists) else None,
+        revenues=np.array(revenues, float) if revenues.count(None) < len(revenues) else None,
+    )
     find = finding_keys(database.is_sqlite, columns.users.names, columns.items.names)
     with write_transaction(database, limits_for(len(batch)), [find]) as change:
         return _add(change, columns, change.found[0])
@@ -83,15 +89,18 @@ def store_events(database: Database, batch: Sequence[Sequence[Any]]) -> int:
 def add_events(change: Change, events: EventColumns) -> int:
     """Store a chunk of an import. Returns how many events were new."""
     find = finding_keys(is_sqlite(change.connection), events.users.names, events.items.names)
-    return _add(change, events, *run_together(change.connection, [find]))
+    found, ((first_shown,),) = run_together(change.connection, [find, (_FIRST_SHOWN, {})])
+    # Most of an old log is from before any list, and can be neither a click nor a conversion.
+    return _add(change, events, found, np.inf if first_shown is None else first_shown)
 
 
-def _add(change: Change, events: EventColumns, found: Rows) -> int:
+def _add(change: Change, events: EventColumns, found: Rows, counted_from: float = -np.inf) -> int:
     """Returns how many were new. `found` has the keys of the ids that exist.
 
-    This creates the users, items and types, keeps the counts, and records the activity. Events
-    with no time get successive microseconds from now. So they all count, and an export that
-    writes every digit of the times gives them all back.
+    This creates the users, items and types, keeps the counts, and records the activity. It queues
+    the clicks and sales from the time `counted_from` on, for the reports. Events with no time get
+    successive microseconds from now. So they all count, and an export that writes every digit of
+    the times gives them all back.
     """
     if not (size := len(events.times)):
         return 0
@@ -105,7 +114,9 @@ def _add(change: Change, events: EventColumns, found: Rows) -> int:
         change.arrivals += size
     rows = Interactions(users, items, types, times, events.values, arrivals)
 
-    stored = rows.take(_insert(change.connection, rows))
+    are_new = insert_events(change.connection, rows, events.revenues, events.lists)
+    stored, outcomes = rows.take(are_new), _outcomes(change, events, rows, are_new, counted_from)
+    change.closing += appending(is_sqlite(change.connection), outcomes)
     if stored.size:
         change.closing += counting_events(change, stored.users, stored.items, +1)
         change.events_added += stored.size
@@ -142,37 +153,18 @@ def read_type_names(connection: sa.Connection) -> tuple[str, ...]:
     return tuple(orjson.loads(connection.execute(sa.select(deployment.c.event_types)).scalar_one()))
 
 
-def _insert(connection: sa.Connection, rows: Interactions) -> Mask:
-    """Which rows were new."""
-    # In the primary key's order, for speed. The sort is stable, so the first of twins wins.
-    ordered = rows.take(np.lexsort((rows.times, rows.users)))
-    if is_sqlite(connection):
-        arrivals = _insert_into_sqlite(connection.connection.driver_connection, ordered)
-    else:
-        arrays = {name: postgres_array(column) for name, column in ordered._asdict().items()}
-        (found,) = run_together(connection, [(_POSTGRES_INSERT, arrays)])
-        arrivals = orjson.loads(found[0][0])
-    if len(arrivals) == rows.size:
-        return np.ones(rows.size, bool)
-    return np.isin(rows.arrivals, np.array(arrivals, np.int64))
-
-
-def _insert_into_sqlite(driver: Any, rows: Interactions) -> list[int]:
-    """Returns the arrivals of the new rows. SQLite stores NaN as NULL."""
-    arrivals: list[int] = []
-    for start in range(0, rows.size, _SQLITE_ROWS_PER_STATEMENT):
-        columns = [column[start : start + _SQLITE_ROWS_PER_STATEMENT].tolist() for column in rows]
-        size, cells = len(columns[0]), list(chain.from_iterable(zip(*columns, strict=True)))
-        values = ",".join(["(?,?,?,?,?,?)"] * size)
-        added = driver.execute(f"INSERT OR IGNORE INTO {_TARGET} VALUES {values}", cells).rowcount
-        if added == size:
-            arrivals += columns[-1]
-        elif added:
-            # Asking afterwards is quicker than RETURNING, since repeats are rare.
-            stored = driver.execute(
-                f"SELECT arrival FROM (VALUES {values}) CROSS JOIN events"
-                " ON (user_key, time, arrival) = (column1, column4, column6)",
-                cells,
-            )
-            arrivals += chain.from_iterable(stored)
-    return arrivals
+def _outcomes(
+    change: Change, events: EventColumns, rows: Interactions, are_new: Mask, since: float
+) -> list[Outcome]:
+    """A repeated event is no second sale, but it may be the first to name its list."""
+    of_sales = np.array([name in change.sale_types for name in events.types.names])
+    are_sales = of_sales[events.types.codes] & are_new
+    if events.lists is None and not are_sales.any():
+        return []
+    lists = np.full(rows.size, None) if events.lists is None else events.lists
+    revenues = np.full(rows.size, np.nan) if events.revenues is None else events.revenues
+    chosen = (are_sales | lists.astype(bool)) & (rows.times >= since)
+    visitors = [events.users.names[code] for code in events.users.codes[chosen].tolist()]
+    numbers = (np.where(np.isnan(it), np.array(None), it) for it in (rows.values, revenues))
+    columns = rows.items, rows.times, lists, are_sales, *numbers
+    return list(map(Outcome, visitors, *(column[chosen].tolist() for column in columns)))

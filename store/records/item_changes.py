@@ -13,10 +13,12 @@ from foldin.engine.types import Ints, Mask
 from foldin.store.records.lookup import Entry
 from foldin.store.sql.statements import is_sqlite, json_text, run_together
 
-_REVISION = "SELECT revision FROM deployment"
+_HEAD = "SELECT revision, event_types, sale_types FROM deployment"
 _DELETED = "SELECT key FROM deleted_items WHERE revision > :since"
 _TOUCHED = f"""
-    SELECT {", ".join(Entry._fields)}, CAST(hidden AS INTEGER)
+    SELECT {", ".join(Entry._fields)}, CAST(hidden AS INTEGER),
+        CASE WHEN coalesce(title, description, attributes) IS NOT NULL OR edited > 0
+            OR EXISTS (SELECT 1 FROM item_categories WHERE item_key = items.key) THEN 1 ELSE 0 END
     FROM items WHERE touched > :since"""
 _DETAILS = """
     SELECT items.id, title, CASE WHEN edited > :since THEN description END,
@@ -40,7 +42,11 @@ class ItemChanges(NamedTuple):
     entries: Ints
     # (items,): whether each is hidden.
     hidden: Mask
+    # (items,): whether the catalogue has it, and not only some event or rating.
+    catalogued: Mask
     deleted: Ints
+    # The keys of the event types that count as conversions.
+    sale_types: tuple[int, ...]
 
     @property
     def edited(self) -> Ints:
@@ -58,14 +64,20 @@ class ItemDetails(NamedTuple):
 
 def read_item_changes(connection: sa.Connection, since: int) -> ItemChanges:
     """Since -1, that is every item."""
-    queries = [(query, {"since": since}) for query in (_REVISION, _TOUCHED, _DELETED)]
-    revision, touched, deleted = (
-        np.fromiter(chain.from_iterable(rows), np.int64)
-        for rows in run_together(connection, queries)
-    )
-    table = touched.reshape(-1, len(Entry._fields) + 1)
+    queries = [(query, {"since": since}) for query in (_HEAD, _TOUCHED, _DELETED)]
+    ((revision, *names),), *found = run_together(connection, queries)
+    touched, deleted = (np.fromiter(chain.from_iterable(rows), np.int64) for rows in found)
+    table = touched.reshape(-1, len(Entry._fields) + 2)
     table = table[np.argsort(table[:, 0])]
-    return ItemChanges(int(revision[0]), table[:, :-1], table[:, -1] > 0, deleted)
+    types, of_sales = map(orjson.loads, names)
+    return ItemChanges(
+        revision=revision,
+        entries=table[:, :-2],
+        hidden=table[:, -2] > 0,
+        catalogued=table[:, -1] > 0,
+        deleted=deleted,
+        sale_types=tuple(key for key, name in enumerate(types) if name in of_sales),
+    )
 
 
 def read_item_details(connection: sa.Connection, keys: Ints, since: int) -> ItemDetails:

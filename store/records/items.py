@@ -12,14 +12,20 @@ from foldin.engine.data.ratings import Id
 from foldin.store.records.item_rows import saving_items
 from foldin.store.records.keys import create_ids
 from foldin.store.records.lookup import Entry
+from foldin.store.sql.async_reader import AsyncReader
 from foldin.store.sql.database import Database
 from foldin.store.sql.revisions import Change, write_transaction
 from foldin.store.sql.schema import item_categories, items
-from foldin.store.sql.statements import run_together
+from foldin.store.sql.statements import json_text, run_together
 from foldin.store.sql.text_search import contains
 
 # Keeps a statement's parameters under both databases' limits.
 CHUNK = 5000
+_SQLITE_ATTRIBUTES = """
+    SELECT items.key, attributes
+    FROM json_each(:keys) AS given CROSS JOIN items ON items.key = given.value"""
+_POSTGRES_ATTRIBUTES = """
+    SELECT key, attributes FROM items WHERE key = ANY(translate(:keys, '[]', '{}')::int8[])"""
 
 
 class ItemEdit(NamedTuple):
@@ -141,8 +147,9 @@ def apply_edits(change: Change, edits: Sequence[ItemEdit]) -> int:
     for name, item in after.items():
         old = before[name]
         edited = _fingerprint(item) != _fingerprint(old)
-        if edited or name in new or item.hidden != old.hidden:
-            updates.append(_columns(item, change.revision if edited else old.edited))
+        if edited or not old.edited or item.hidden != old.hidden:
+            # Revision 1 is before any other, and marks an item with no fields as the catalogue's.
+            updates.append(_columns(item, change.revision if edited else old.edited or 1))
             change.items += edited
         if item.categories != old.categories:
             categories[item.key] = item.categories
@@ -177,3 +184,13 @@ def _columns(item: Item, edited: int) -> dict[str, Any]:
         "attributes": orjson.dumps(item.attributes).decode() if item.attributes else None,
         "edited": edited,
     }
+
+
+async def ask_attributes(
+    reader: AsyncReader, sqlite: bool, keys: Sequence[int]
+) -> dict[int, Mapping[str, Attribute]]:
+    """By key, for the items that have any."""
+    rows = await reader.ask(
+        _SQLITE_ATTRIBUTES if sqlite else _POSTGRES_ATTRIBUTES, {"keys": json_text(keys)}
+    )
+    return {key: orjson.loads(text) for key, text in rows if text}

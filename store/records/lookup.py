@@ -22,7 +22,7 @@ SHARED_IDS = 300
 # six 64-bit numbers in one hexadecimal string, so that a batch becomes an array in one step.
 _ENTRY = struct.Struct(">6q")
 _QUERY = """
-    SELECT revision, catalogue_revision, version, changes, ({}), ({})
+    SELECT revision, catalogue_revision, version, changes, shelves_revision, ({}), ({})
     FROM deployment, active_model
 """
 _SQLITE_ENTRIES = """
@@ -49,6 +49,7 @@ class Head(NamedTuple):
     version: int | None
     # Moves when any rating does, and not with events.
     rating_changes: int
+    shelves_revision: int = 0
 
 
 class Entry(NamedTuple):

@@ -1,10 +1,11 @@
-"""Gives a guest's events and ratings to a user, and deletes the guest, in one transaction."""
+"""Gives a guest's events, ratings and showings to a user, and deletes the guest, all at once."""
 
 from typing import Any
 
 import sqlalchemy as sa
 
 from foldin.store.records import deletion
+from foldin.store.shelves.visitors import move_visitor
 from foldin.store.sql.database import Database
 from foldin.store.sql.limits import LARGE
 from foldin.store.sql.revisions import Change, write_transaction
@@ -12,8 +13,11 @@ from foldin.store.sql.schema import events, items, ratings, users
 
 
 def merge_users(database: Database, user_id: str, guest_id: str) -> int | None:
-    """Returns the key that is no longer used. With no such guest, nothing happens."""
+    """Returns the key that is no longer used."""
     with write_transaction(database, LARGE) as change:
+        if guest_id != user_id:
+            # A guest who has only seen lists is no user, and has showings all the same.
+            move_visitor(change.connection, guest_id, user_id)
         rows = change.connection.execute(users.select().where(users.c.id.in_([user_id, guest_id])))
         found = {row.id: row for row in rows}
         user, guest = found.get(user_id), found.get(guest_id)

@@ -25,6 +25,8 @@ class UserEvent(NamedTuple):
     value: float | None
     time: float
     arrival: int
+    list: str | None
+    revenue: float | None
 
 
 def read_user_ids(database: Database, keys: Iterable[int]) -> dict[int, str]:
@@ -56,7 +58,11 @@ def read_user_events(
         own = own.where(sa.tuple_(events.c.time, events.c.arrival) < before)
     page = own.order_by(events.c.time.desc(), events.c.arrival.desc()).limit(limit).subquery()
     query = (
-        sa.select(items.c.id, items.c.title, *page.c["type", "value", "time", "arrival"])
+        sa.select(
+            items.c.id,
+            items.c.title,
+            *page.c["type", "value", "time", "arrival", "list", "revenue"],
+        )
         .join_from(page, items, items.c.key == page.c.item_key)
         .order_by(page.c.time.desc(), page.c.arrival.desc())
     )

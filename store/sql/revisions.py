@@ -28,7 +28,9 @@ MOST_RECORDED = 2_000_000
 # The excess is dropped once in this many interactions, so that most writes skip the work.
 TRIM_EVERY = 10_000
 
-_HEAD = "SELECT revision, arrivals, recorded, event_types, rating_values FROM deployment"
+_HEAD = (
+    "SELECT revision, arrivals, recorded, event_types, sale_types, rating_values FROM deployment"
+)
 _ADVANCE = """
     UPDATE deployment SET revision = :revision, changed_at = :now, changes = changes + :ratings,
         event_changes = event_changes + :event_changes, item_changes = item_changes + :item_changes,
@@ -55,6 +57,8 @@ class Change:
     arrivals: int
     event_types: list[str]
     rating_values: bytes
+    # The names of the types that count as conversions.
+    sale_types: list[str]
     # The rows of the queries that went with the lock, and statements to go with the commit.
     found: list[Rows]
     closing: list[Statement]
@@ -114,10 +118,19 @@ def _lock(sqlite: bool) -> Statement:
 @contextmanager
 def _changing(transaction: Transaction) -> Iterator[Change]:
     connection, (head, *found), closing = transaction
-    ((last, arrivals, recorded, types, values),) = head
+    ((last, arrivals, recorded, types, sale_types, values),) = head
     # Microseconds, so that a restored backup never repeats a revision that a cache has seen.
     revision = max(last + 1, time.time_ns() // 1000)
-    change = Change(connection, revision, arrivals, orjson.loads(types), values, found, closing)
+    change = Change(
+        connection=connection,
+        revision=revision,
+        arrivals=arrivals,
+        event_types=orjson.loads(types),
+        rating_values=values,
+        sale_types=orjson.loads(sale_types),
+        found=found,
+        closing=closing,
+    )
     yield change
     if change.ratings or change.event_changes or change.catalogue:
         closing += _closing_statements(change, recorded)

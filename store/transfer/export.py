@@ -3,8 +3,9 @@
 No order depends on keys, so the same data gives the same file from any database.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
@@ -27,7 +28,7 @@ _RATINGS = (
 )
 # An import keeps the file's order, so events with equal times keep their order of arrival.
 _EVENTS = (
-    sa.select(users.c.id, items.c.id, events.c.type, events.c.time, events.c.value)
+    sa.select(users.c.id, items.c.id, *events.c["type", "time", "value"])
     .join_from(users, events, users.c.key == events.c.user_key)
     .join(items, items.c.key == events.c.item_key)
     .order_by(events.c.time, events.c.arrival)
@@ -43,23 +44,35 @@ def export_rows(
     database: Database, kind: Kind, form: ExportFormat, progress: Progress = no_progress
 ) -> Generator[bytes]:
     finish_imports(database)
-    read = {"ratings": _ratings, "events": _events, "items": _items}[kind]
-    with database.read(BACKGROUND) as connection, closing(read(connection)) as batches:
+    with database.read(BACKGROUND) as connection:
         total = int(connection.scalar(_COUNTS[kind]) or 1)
-        for number, piece in enumerate(write_rows(kind, batches, form), 1):
-            yield piece
-            progress(min(number * CHUNK / total, 1), "Writing")
+        more = _further_fields(connection) if kind == "events" else ()
+        read: dict[Kind, Callable[[sa.Connection], Generator[Rows]]] = {
+            "ratings": _ratings,
+            "events": partial(_events, more=more),
+            "items": _items,
+        }
+        with closing(read[kind](connection)) as batches:
+            for number, piece in enumerate(write_rows(kind, batches, form, more), 1):
+                yield piece
+                progress(min(number * CHUNK / total, 1), "Writing")
+
+
+def _further_fields(connection: sa.Connection) -> tuple[str, ...]:
+    """`list` and `revenue`, unless no event has either."""
+    has_any = sa.exists().where(events.c.list.is_not(None) | events.c.revenue.is_not(None))
+    return ("list", "revenue") if connection.scalar(sa.select(has_any)) else ()
 
 
 def _ratings(connection: sa.Connection) -> Generator[Rows]:
     return _batches(connection, _RATINGS)
 
 
-def _events(connection: sa.Connection) -> Generator[Rows]:
-    names = read_type_names(connection)
-    with closing(_batches(connection, _EVENTS)) as batches:
+def _events(connection: sa.Connection, more: tuple[str, ...]) -> Generator[Rows]:
+    names, query = read_type_names(connection), _EVENTS.add_columns(*(events.c[it] for it in more))
+    with closing(_batches(connection, query)) as batches:
         for batch in batches:
-            yield [(user, item, names[key], time, value) for user, item, key, time, value in batch]
+            yield [(user, item, names[key], *rest) for user, item, key, *rest in batch]
 
 
 def _items(connection: sa.Connection) -> Generator[Rows]:

@@ -1,5 +1,6 @@
 """PostgreSQL restarts, the disk fills, and a model rots."""
 
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,6 +11,7 @@ from foldin.store.jobs import queue as jobs
 from foldin.store.registry.versions import active_version, list_versions
 from foldin.store.sql.schema import model_chunks
 from foldin.workers.worker import train_now
+from tests.app.shelves.pages import event, names, page, reports, totals
 from tests.operations.ledger import Ledger, exported
 from tests.support.deployment import wait_for_job
 from tests.support.needs import missing
@@ -119,3 +121,30 @@ def test_the_last_good_model_serves_when_the_active_one_is_damaged(deployment):
     assert "damaged" in ok(server.client.get("/ready"))["warnings"][0]
     assert "damaged" in refused(server.client.post(f"/admin/models/{damaged}/activate"), 409)
     assert any(entry["level"] == "error" for entry in server.entries())
+
+
+def test_with_the_disk_full_lists_go_on_and_what_was_dropped_is_counted(deployment, limit_files):
+    server = deployment.stock().serve("--no-worker")
+
+    def dropped():
+        page(server.client, "for-you", "trending", user="drama-fan-0")
+        metrics = server.client.get("/metrics").text
+        return float(re.search(r"^foldin_showings_dropped_total (.*)", metrics, re.M)[1])
+
+    assert dropped() == 0
+    limit_files(server, 1000)
+    wait_until(dropped)
+    before = reports(server.client)["trending"]["lists"]
+    limit_files(server, -1)
+    dropped()
+    assert reports(server.client)["trending"]["lists"] > before
+
+
+def test_showings_survive_a_stop_and_a_click_survives_a_kill(deployment):
+    server = deployment.stock().serve("--no-worker")
+    (served,) = page(server.client, "trending", user="ann")
+    server.stop()
+    server = deployment.serve("--no-worker")
+    event(server.client, "ann", names(served)[0], "purchase", list=served["id"], revenue=3)
+    server.kill()
+    assert totals(reports(deployment.serve("--no-worker").client)["trending"]) == [1, 1, 1, 1, 3]

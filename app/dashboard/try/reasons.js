@@ -9,6 +9,7 @@ import { titleOf } from "../widgets/layout.js";
 const ORDERS = {
   rating: "Among those that you are surest to rate highly",
   trending: "Among the most picked lately",
+  popular: "Among the best-sellers",
   newest: "Among the last to be added",
 };
 // A reason that names the visitor's own item says more, so it leads unless it is this much weaker.

@@ -1,4 +1,4 @@
-"""The rankings that are the same for everybody: what is trending, and what is newest."""
+"""The rankings that are the same for everybody: trending items, best-sellers and the newest."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ import numpy as np
 from foldin.engine.ranking.arrays.ranked import Ranked, Ranking, best_places, deepening
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.ranking.state.trend_counts import LEADERS
-from foldin.engine.ranking.state.trends import POPULAR
+from foldin.engine.ranking.state.trends import GOAL_POPULAR, POPULAR
 from foldin.engine.types import Floats, Ints, Mask
 
 # How many items the first run has. Both rankings are exact, so it only affects the cost.
@@ -42,6 +42,19 @@ def trending(site: Site) -> Ranking:
         yield from deepening(best, FIRST_DEPTH)(left)
 
     return ranking
+
+
+def popular(site: Site) -> Ranking:
+    """A score is how many people have bought the item. With no sales, it is how many picked it."""
+    picked, buyers = site.current_trends[GOAL_POPULAR], site.buyers.counts(site.n_items)
+    # The picks order the items that have as many buyers, and add less than one.
+    scores = buyers + picked / (float(picked.max()) + 1) / 1000 if buyers.any() else picked
+
+    def best(wanted: Mask, n: int) -> Ranked:
+        positions = np.flatnonzero(wanted)
+        return _highest(positions, scores[positions], n)
+
+    return deepening(best, FIRST_DEPTH)
 
 
 def newest(order: Ints) -> Ranking:

@@ -10,9 +10,13 @@ import numpy as np
 from scipy.special import expit
 
 from foldin.engine.data.events import RATING
+from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.ranking.arrays.ranked import Ranked, Ranking, deepening
 from foldin.engine.ranking.lists import impersonal
 from foldin.engine.ranking.lists.by_rating import best_rated, ranks_by_rating
+from foldin.engine.ranking.lists.given_order import GivenOrder
+from foldin.engine.ranking.lists.likeness import SHORTLIST
+from foldin.engine.ranking.lists.similar_items import similar_items
 from foldin.engine.ranking.lists.tiers import Tier, first_tiers, tiers
 from foldin.engine.ranking.scoring.evidence import Evidence
 from foldin.engine.ranking.scoring.mixer import Mixer
@@ -21,7 +25,9 @@ from foldin.engine.ranking.state.site import Site
 from foldin.engine.ranking.steering.rules import Rules
 from foldin.engine.types import Ints, Mask
 
-Rank = Literal["relevance", "rating", "trending", "newest"]
+Rank = Literal["relevance", "rating", "trending", "popular", "newest"]
+# These are about one item, and not about the person.
+ItemRank = Literal["similar"]
 Repeats = Literal["mix", "exclude", "only"]
 # How many items the first run by rating has under rules: the first few pages.
 RATED_DEPTH = 64
@@ -30,7 +36,7 @@ RATED_DEPTH = 64
 class ListQuery(NamedTuple):
     # How many items are wanted, from the top.
     n: int
-    rank: Rank = "relevance"
+    rank: Rank | ItemRank = "relevance"
     repeats: Repeats = "mix"
     # (items,): the items that exist and are not hidden; and of those, the ones that pass filters.
     visible: Mask | None = None
@@ -40,6 +46,10 @@ class ListQuery(NamedTuple):
     rules: Rules = Rules()
     # For `newest`: all positions, the latest to be added first.
     by_age: Ints | None = None
+    # For `similar`: the item's position, or -1 if it is unknown; and the rating model, if any.
+    item: int = -1
+    ratings: RatingModel | None = None
+    given_order: GivenOrder | None = None
 
 
 def top_items(ranker: Ranker, site: Site, person: Person, query: ListQuery) -> Ranked:
@@ -75,7 +85,7 @@ class Listing:
     query: ListQuery
 
     @property
-    def rank(self) -> Rank:
+    def rank(self) -> Rank | ItemRank:
         """The one asked for, unless there is no rating to rank by."""
         unrated = self.query.rank == "rating" and not ranks_by_rating(self.site, self.person)
         return "relevance" if unrated else self.query.rank
@@ -97,7 +107,10 @@ class Listing:
 
     def top(self, first: Tier | None = None) -> Ranked:
         """`first` is its first tier, if that has been found already."""
-        return self.query.rules.top(self._ranking(first), self.wanted, self.query.n)
+        ranking = self._ranking(first)
+        if self.query.given_order:
+            ranking = self.query.given_order.blended(ranking, self.wanted)
+        return self.query.rules.top(ranking, self.wanted, self.query.n)
 
     def _ranking(self, first: Tier | None) -> Ranking:
         site, person = self.site, self.person
@@ -117,6 +130,11 @@ class Listing:
         def by_rating(wanted: Mask, n: int) -> Ranked:
             return Ranked(*best_rated(site, person, wanted, n))
 
+        def by_likeness(wanted: Mask, n: int) -> Ranked:
+            if self.query.item < 0:
+                return Ranked.joined([])
+            return similar_items(site, self.query.ratings, self.query.item, n, wanted)
+
         match self.rank:
             case "relevance":
                 return by_relevance
@@ -126,6 +144,10 @@ class Listing:
                 return deepening(by_rating, RATED_DEPTH if has_rules else max(self.query.n, 1))
             case "trending":
                 return impersonal.trending(site)
+            case "popular":
+                return impersonal.popular(site)
+            case "similar":
+                return deepening(by_likeness, SHORTLIST)
             case "newest":
                 assert self.query.by_age is not None
                 return impersonal.newest(self.query.by_age)
@@ -145,5 +167,6 @@ class Listing:
             eligible = visible.copy()
         if query.repeats == "exclude":
             eligible[had] = False
-        eligible[history.items[known & (history.types == RATING)]] = False
+        if query.rank != "similar":
+            eligible[history.items[known & (history.types == RATING)]] = False
         return eligible

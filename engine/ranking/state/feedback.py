@@ -16,6 +16,8 @@ from foldin.engine.types import Floats, Mask
 GRADES = (-0.2, 0.0, 1.0)
 # The type of an event whose name the model has never seen.
 OTHER_TYPE = MOST_TYPES
+# Without a goal, the type of event that counts as a sale.
+USUAL_SALE = "purchase"
 # Below any rating that may be stored.
 ALWAYS = -1e16
 
@@ -40,6 +42,11 @@ class Feedback:
         worst, best = scale.graded or (scale.low, scale.high)
         knots = tuple(worst + share * (best - worst) for share in (0, 0.25, 0.5))
         return cls(names, aimed, knots, scale.liked)
+
+    @property
+    def sales(self) -> tuple[int, ...]:
+        """The types that make a best-seller: the goal's, or else `purchase` if there is one."""
+        return self.goal or tuple(at for at, it in enumerate(self.type_names) if it == USUAL_SALE)
 
     def type_of(self, name: str) -> int:
         return self.type_names.index(name) if name in self.type_names else OTHER_TYPE

@@ -34,6 +34,12 @@ def latest_picks(shard: LogShard, feedback: Feedback) -> LogShard:
     return shard.where(latest & (feedback.grades(shard.rows) > 0))
 
 
+def count_buyers(shard: LogShard, types: tuple[int, ...]) -> tuple[Ints]:
+    """Per item, how many users had an event of these types on it. A negative quantity is none."""
+    sold = shard.where(np.isin(shard.rows.types, types) & ~(shard.rows.values < 0))
+    return (np.bincount(sold.rows.items[_firsts(_pair_keys(sold))], minlength=shard.n_items),)
+
+
 def count_returns(shard: LogShard) -> tuple[Ints]:
     """Per item, how many users had events on it at two different times."""
     rows = shard.where(shard.rows.types != RATING)

@@ -43,6 +43,8 @@ class Representations:
     usual_gap: float = 1.0
     # (loads, 2): the first and last time of each run of rows that were dated as they were loaded.
     loads: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    # (items,): see `Buyers`. Formats up to 3 have none.
+    buyers: Ints | None = None
     # (items, 2): see `Credibility`. Formats 1 and 2 have no rows.
     raters: Floats = field(default_factory=lambda: np.zeros((0, 2), np.float32))
 
@@ -61,6 +63,7 @@ class Representations:
             champions=sparse.csr_array(content.T),
             term_factors=np.zeros((0, rank), np.float32),
             tables={},
+            buyers=np.zeros(n_items, np.int64),
             trends=Trends.empty(n_items),
         )
 

@@ -16,6 +16,7 @@ import numpy as np
 from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.data.items import ItemFeatures
 from foldin.engine.ranking.arrays.tables import SparseTable
+from foldin.engine.ranking.state.buyers import Buyers
 from foldin.engine.ranking.state.credibility import Credibility
 from foldin.engine.ranking.state.dating import CLOCK_SLACK_SECONDS, are_false
 from foldin.engine.ranking.state.feedback import Feedback
@@ -24,7 +25,7 @@ from foldin.engine.ranking.state.item_factors import ItemFactors
 from foldin.engine.ranking.state.rated_items import RatedItems
 from foldin.engine.ranking.state.rating_sketch import RatingSketch
 from foldin.engine.ranking.state.representations import Representations
-from foldin.engine.ranking.state.trends import Picks, Trends
+from foldin.engine.ranking.state.trends import GOAL_POPULAR, Picks, Trends
 from foldin.engine.types import Floats, Ints, Mask
 
 
@@ -36,6 +37,7 @@ class Site:
     factors: ItemFactors
     content: ItemContent
     trends: Trends
+    buyers: Buyers
     ratings: RatedItems | None
     # What `rank=rating` needs besides.
     credibility: Credibility
@@ -43,6 +45,9 @@ class Site:
 
     @classmethod
     def of(cls, learned: Representations, feedback: Feedback, ratings: RatedItems | None) -> Site:
+        buyers = learned.buyers
+        if buyers is None:
+            buyers = learned.trends.counts[GOAL_POPULAR].round().astype(np.int64)
         return cls(
             learned=learned,
             feedback=feedback,
@@ -50,6 +55,7 @@ class Site:
             factors=ItemFactors.of(learned.factors, learned.counts["item"] > 0),
             content=ItemContent(SparseTable.of(learned.content), learned.champions),
             trends=learned.trends,
+            buyers=Buyers(buyers, feedback.sales),
             ratings=ratings,
             credibility=Credibility.of(learned),
             sketch=RatingSketch(ratings, learned.counts["item"]) if ratings else None,
@@ -84,6 +90,12 @@ class Site:
     def widened(self, n_items: int) -> Site:
         return self if n_items == self.n_items else replace(self, n_items=n_items)
 
+    def with_sale_types(self, types: tuple[int, ...]) -> Site:
+        """For the activity to come, which may have types that training never saw."""
+        if types == self.buyers.types:
+            return self
+        return replace(self, buyers=replace(self.buyers, types=types))
+
     def with_content(self, positions: Ints, items: Sequence[ItemFeatures]) -> Site:
         """After these items were added or edited. Untouched ones get factors from their terms."""
         vectors = self.learned.terms.vectors(items)
@@ -106,7 +118,7 @@ class Site:
         liked = self.credible(rows.take(offered))
         trends, picks = self.trends.after(liked, self.feedback.is_goal(liked))
         factors = self._folded(picks.items, user_rows[offered][picks.rows])
-        site = replace(self, trends=trends, factors=factors)
+        site = replace(self, trends=trends, buyers=self.buyers.after(rows), factors=factors)
         return site._with_raters(rows, user_rows), picks, offered
 
     def _with_raters(self, rows: Interactions, user_rows: Ints) -> Site:

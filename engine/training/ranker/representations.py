@@ -18,7 +18,7 @@ from foldin.engine.ranking.scoring.signals.interface import TrainingLog
 from foldin.engine.ranking.state.credibility import credit
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.ranking.state.item_content import champion_lists
-from foldin.engine.ranking.state.picks import distinct_pairs
+from foldin.engine.ranking.state.picks import count_buyers, distinct_pairs
 from foldin.engine.ranking.state.representations import Representations
 from foldin.engine.ranking.state.terms import Terms
 from foldin.engine.training.ranker.survey import Survey
@@ -83,6 +83,7 @@ def fit_representations(
         span=inputs.survey.span,
         usual_gap=inputs.survey.usual_gap,
         loads=inputs.survey.loads,
+        buyers=log.reduce(count_buyers, feedback.sales)[0].astype(np.int32),
         raters=log.reduce(_count_raters, Stacked(counts["user"]))[0].astype(np.float32),
     )
 

@@ -46,6 +46,10 @@ deployment = Table(
     # release leaves both alone, and may go on writing during an upgrade.
     Column("rating_values", LargeBinary),
     counter("counted_changes"),
+    # Rises with each change of a shelf.
+    counter("shelves_revision"),
+    # A JSON list of the event types that count as conversions, as the latest API process was set.
+    Column("sale_types", Text, nullable=False, server_default='["purchase"]'),
 )
 
 users = Table(
@@ -144,6 +148,9 @@ events = Table(
     Column("item_key", Key, nullable=False),
     Column("value", Double),
     Column("type", SmallInteger, nullable=False),
+    # The id of the list that it came from, and its amount of money, as they were given.
+    Column("list", Text),
+    Column("revenue", Double),
     Index(None, "item_key", "user_key", "type", "time", unique=True),
     sqlite_with_rowid=False,
 )

@@ -23,8 +23,11 @@ _NEEDS_NO_QUOTES = re.compile(r"[\w.@/+=-]*")
 Rows = Sequence[Sequence[Any]]
 
 
-def write_rows(kind: Kind, batches: Iterable[Rows], form: ExportFormat) -> Iterator[bytes]:
-    return write_table(FIELDS[kind], batches, form)
+def write_rows(
+    kind: Kind, batches: Iterable[Rows], form: ExportFormat, further: tuple[str, ...] = ()
+) -> Iterator[bytes]:
+    """The rows end with the `further` fields."""
+    return write_table(FIELDS[kind] + further, batches, form)
 
 
 def write_table(
@@ -69,6 +72,7 @@ def _json(value: object) -> str:
 _SPELLINGS: dict[str, Callable[[Any], str]] = {
     "rating": _number,
     "value": _number,
+    "revenue": _number,
     "rank": _number,
     "score": _number,
     "timestamp": lambda time: time or "",

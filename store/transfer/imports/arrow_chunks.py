@@ -9,10 +9,14 @@ import pyarrow as pa
 from foldin.engine.types import Ints
 from foldin.store.transfer.files.kinds.spool import Records
 
+_NUMBERS = "value", "time", "revenue"
+
 
 def pack(records: Records, names: Mapping[str, pa.Array], **more: Ints) -> bytes:
-    """The values and times, and each field in `names` with just the names that these rows use."""
-    columns = {field: records[field].copy() for field in ("value", "time")} | more
+    """The numbers, and each field in `names` with just the names that these rows use."""
+    columns = {
+        it: records[it].copy() for it in _NUMBERS if it in (records.dtype.names or ())
+    } | more
     for field, known in names.items():
         present = np.bincount(records[field], minlength=len(known)) > 0
         places = (np.cumsum(present, dtype=np.int32) - 1)[records[field]]

@@ -19,6 +19,7 @@ CHUNK_EVENTS = 100_000
 def cut(file: EventsFile, database: Database | None) -> Iterator[bytes]:
     """The file's order becomes the events' order of arrival, in whatever order they are stored."""
     numberings = {"user": file.users, "item": file.items, "type": file.types}
+    numberings |= {"list": file.lists} if "list" in file.report.columns else {}
     names = {field: pa.array(own.ids()) for field, own in numberings.items()}
     if database is None or not locality.is_large(file):
         yield from (arrow_chunks.pack(records, names) for records in file.batches(CHUNK_EVENTS))
@@ -39,6 +40,18 @@ def store(change: Change, chunk: bytes) -> int:
         Coded(rows[field].dictionary.to_pylist(), rows[field].indices.to_numpy())
         for field in ("user", "item", "type")
     )
-    times, values = rows["time"].to_numpy(), rows["value"].to_numpy()
-    arrivals = rows["arrival"].to_numpy() if "arrival" in rows.column_names else None
-    return add_events(change, EventColumns(users, items, types, times, values, arrivals))
+    numbers = {it: rows[it].to_numpy() for it in ("arrival", "revenue") if it in rows.column_names}
+    lists = None
+    if "list" in rows.column_names:
+        lists = np.array([name or None for name in rows["list"].to_pylist()], object)
+    events = EventColumns(
+        users=users,
+        items=items,
+        types=types,
+        times=rows["time"].to_numpy(),
+        values=rows["value"].to_numpy(),
+        arrivals=numbers.get("arrival"),
+        lists=lists,
+        revenues=numbers.get("revenue"),
+    )
+    return add_events(change, events)

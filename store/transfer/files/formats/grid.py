@@ -74,6 +74,8 @@ class Cells(NamedTuple):
     values: Texts
     times: Texts | None = None
     types: Texts | None = None
+    lists: Texts | None = None
+    revenues: Texts | None = None
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ from foldin.store.transfer.files.options import NO_COLUMN, EventOptions
 # Words that the header of a list of orders has somewhere.
 _OF_ORDERS = re.compile("order|invoice|purchase|transaction|lineitem|quantity|qty|sales?$|^sale")
 _IDS: tuple[Role, ...] = ("user", "item")
+# These are read only under their own names.
+_FURTHER: tuple[Role, ...] = ("list", "revenue")
 
 
 def given_columns(options: EventOptions) -> Given:
@@ -33,7 +35,9 @@ def event_columns(table: Table, options: EventOptions) -> Columns:
     given = given_columns(options)
     if table.names is None:
         return _by_content(table, given)
-    return columns.find(table, given, columns.known_names(options, EVENT_NAMES), _IDS)
+    found = columns.find(table, given, columns.known_names(options, EVENT_NAMES), _IDS)
+    free = {simplified(name): at for at, name in enumerate(table.names) if at not in found.values()}
+    return found | {role: free[role] for role in _FURTHER if role in free}
 
 
 def has_ratings(table: Table, found: Columns, options: EventOptions) -> bool:

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -23,7 +24,7 @@ from foldin.store.transfer.files.kinds.columns import known_names
 from foldin.store.transfer.files.kinds.interactions import InteractionsFile
 from foldin.store.transfer.files.kinds.layouts import choose_layout
 from foldin.store.transfer.files.kinds.repeats import Repeats
-from foldin.store.transfer.files.kinds.spool import EVENT, Records, Spool
+from foldin.store.transfer.files.kinds.spool import EVENT, FURTHER_EVENT_FIELDS, Records, Spool
 from foldin.store.transfer.files.options import EventOptions
 from foldin.store.transfer.files.report import (
     PREVIEW_ROWS,
@@ -33,8 +34,8 @@ from foldin.store.transfer.files.report import (
     no_progress,
 )
 from foldin.store.transfer.files.values.faults import Causes
-from foldin.store.transfer.files.values.ids import Numbering, bad_types
-from foldin.store.transfer.files.values.numbers import Floats
+from foldin.store.transfer.files.values.ids import Numbering, bad_types, list_ids
+from foldin.store.transfer.files.values.numbers import Floats, NumberReader
 from foldin.store.transfer.files.values.times import format_times
 
 _HINTS = TableHints(
@@ -64,23 +65,32 @@ def open_events(
     with tempfile.TemporaryFile() as spooled:
         with open_grid(source, options, _HINTS, report) as grid:
             table = find_table(grid, report.warnings, given, options.wide, known)
-            file = EventsFile(table, options, report, Spool(spooled, EVENT))
+            file = EventsFile(table, options, report, spooled)
             file.read(progress)
         yield file
 
 
 class EventsFile(InteractionsFile[EventsReport]):
     def __init__(
-        self, table: Table, options: EventOptions, report: EventsReport, spool: Spool
+        self, table: Table, options: EventOptions, report: EventsReport, spooled: IO[bytes]
     ) -> None:
         find = partial(event_columns.event_columns, table, options)
         # As with ratings, a sum over rows that have no number counts them.
         default = "1" if options.duplicates == "sum" else ""
         layout = choose_layout(table, options, report, "value", find, default)
+        further = [it for it in FURTHER_EVENT_FIELDS if it[0] in layout.columns]
+        spool = Spool(spooled, np.dtype([*EVENT.descr, *further]))
         super().__init__(table, layout, None, options, report, spool)
         found, self._negative = layout.columns, 0
         self._rated = event_columns.has_ratings(table, found, options)
         self.types, self._repeats = Numbering(), Repeats(options.duplicates)
+        self.lists, self._lost_revenue = Numbering(), False
+        self._revenues = NumberReader(
+            "revenue",
+            lambda: table.column(found["revenue"]),
+            options.decimal,
+            table.grid.decimal_comma,
+        )
         if "type" not in found:
             name = event_columns.only_type(table, found, options, report.warnings)
             self.types.number(pa.array([name]))
@@ -112,6 +122,10 @@ class EventsFile(InteractionsFile[EventsReport]):
         records = self._records(cells, values, times, kept)
         records["type"] = 0 if cells.types is None else self._type_numbers(cells.types.take(kept))
         records["position"] = len(self) + np.arange(len(kept))
+        if cells.lists is not None:
+            records["list"] = self.lists.number(list_ids(cells.lists.take(kept)))
+        if cells.revenues is not None:
+            records["revenue"] = self._read_revenues(cells.revenues.take(kept))
         self._spool.add(records)
         self.report.untimed += int(np.isnan(records["time"]).sum())
         self._negative += int((records["value"] < 0).sum())
@@ -126,6 +140,18 @@ class EventsFile(InteractionsFile[EventsReport]):
             )
             for at, record, time in zip(kept, shown, format_times(shown["time"]), strict=False)
         ]
+
+    def _read_revenues(self, texts: pa.Array) -> Floats:
+        """Another program's column of this name may hold anything, and its file must still load."""
+        try:
+            revenues, causes = self._revenues.read(texts)
+        except FileError as error:
+            revenues, causes = np.full(len(texts), np.nan), {0: str(error)}
+        if causes and not self._lost_revenue:
+            self._lost_revenue = True
+            cause = next(iter(causes.values())).rstrip(".")
+            self.report.warn(f"Some events are stored without their revenue: {cause}.")
+        return revenues
 
     def _type_numbers(self, texts: pa.Array) -> NDArray[np.int32]:
         numbers = self.types.number(texts)

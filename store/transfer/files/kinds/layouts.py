@@ -44,8 +44,16 @@ class LongLayout:
         else:
             values = blanked(values, self._options.missing)
         users = found["user"] if "user" in found else pa.repeat(self._options.user, rows)
+        revenues = blanked(found["revenue"], self._options.missing) if "revenue" in found else None
         return Cells(
-            block.lines, users, found["item"], values, found.get("time"), found.get("type")
+            lines=block.lines,
+            users=users,
+            items=found["item"],
+            values=values,
+            times=found.get("time"),
+            types=found.get("type"),
+            lists=found.get("list"),
+            revenues=revenues,
         )
 
 

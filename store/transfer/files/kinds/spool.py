@@ -11,6 +11,8 @@ from foldin.store.transfer.files.options import Duplicates
 RATING = np.dtype([("user", "i4"), ("item", "i4"), ("value", "f8"), ("time", "f8"), ("line", "i8")])
 # `position` numbers the events from 0, in the file's order.
 EVENT = np.dtype([*RATING.descr, ("position", "i8"), ("type", "i1")])
+# Only for a file that has these columns.
+FURTHER_EVENT_FIELDS = ("list", "i4"), ("revenue", "f8")
 Records = NDArray[Any]
 
 _RECORDS_PER_READ = 250_000  # 8 MB

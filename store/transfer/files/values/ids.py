@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from foldin.store.errors import InvalidValueError
 from foldin.store.records.values import MAX_ID_LENGTH, MAX_TYPE_LENGTH, check_event_type, check_id
 from foldin.store.transfer.files.errors import shown
-from foldin.store.transfer.files.formats.grid import STRUCTURED, Texts, matches
+from foldin.store.transfer.files.formats.grid import STRUCTURED, Texts, mask, matches
 from foldin.store.transfer.files.values.faults import Causes, refuse
 
 _ROUNDED = r"^-?\d(?:[.,]\d+)?[eE]\+\d\d$"
@@ -116,3 +116,9 @@ def _is_too_busy(rows: dict[str, int]) -> bool:
     zero = rows.pop("0")
     numbered = "1" in rows and ("2" in rows or len(rows) == 1)
     return zero > (2 * max(rows.values()) + 1 if numbered else 1)
+
+
+def list_ids(texts: Texts) -> Texts:
+    """A cell that cannot be stored as a list's id is empty, since it could name no list."""
+    unfit = matches(texts, "\\x00") | mask(pc.greater(pc.utf8_length(texts), MAX_ID_LENGTH))
+    return pc.if_else(unfit, "", texts)

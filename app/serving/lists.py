@@ -1,0 +1,115 @@
+"""One list of a page, from its options to its order. Every route that lists items comes here."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from foldin.app.serving.candidate_index import CandidateIndex
+from foldin.app.serving.context import Serving
+from foldin.app.serving.pages import Page
+from foldin.app.serving.steering import ListOptions, Steered, keys_of, steer
+from foldin.engine.ranking.arrays.ranked import Ranked
+from foldin.engine.ranking.lists.given_order import GivenOrder
+from foldin.engine.ranking.lists.listing import ItemRank, Listing, ListQuery, Rank, Repeats
+from foldin.engine.types import Ints
+
+# Within these, ranking takes a millisecond or two, and a thread would only add to that.
+INLINE_RESULTS, INLINE_HISTORY, INLINE_FILTERS = 100, 1000, 4
+NO_RATING_MODEL = "rank: the model has no ratings to rank by, so the list is by relevance"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ListRequest:
+    # How many items are wanted, from the top.
+    depth: int
+    options: ListOptions
+    rank: Rank | ItemRank = "relevance"
+    repeats: Repeats = "mix"
+    # For `similar`.
+    item: str | None = None
+    # How much the order of the candidates counts.
+    keep_order: float | None = None
+
+    @property
+    def is_quick(self) -> bool:
+        steering, options = self.options.steering, self.options
+        if self.rank != "relevance" or steering.get("boost") or steering.get("max_per"):
+            return False
+        filters = sum(map(len, options.categories)) + len(steering.get("filter") or ())
+        size = self.depth + len(options.exclude)
+        if self.keep_order is not None:
+            size += len(options.candidates or ())
+        return filters <= INLINE_FILTERS and size <= INLINE_RESULTS
+
+    def query(self, index: CandidateIndex, steered: Steered, had: Ints | None) -> ListQuery:
+        return ListQuery(
+            n=self.depth,
+            rank=self.rank,
+            repeats=self.repeats,
+            visible=index.visible,
+            wanted=steered.wanted,
+            had=had,
+            rules=steered.rules,
+            by_age=index.layout.by_age if self.rank == "newest" else None,
+        )
+
+
+class RankedList(NamedTuple):
+    listing: Listing
+    ranked: Ranked
+    warnings: list[str]
+
+
+async def rank_list(
+    serving: Serving, page: Page, request: ListRequest, taken: Sequence[int] = ()
+) -> RankedList:
+    """`taken` are the positions that the page's earlier lists have."""
+    had = await _had(serving, page) if request.repeats != "mix" else None
+    if request.is_quick and len(page.visitor.item_keys) <= INLINE_HISTORY:
+        listing, warnings = _listing(page, request, had, taken)
+        return RankedList(listing, await serving.rank_with_others(listing), warnings)
+
+    def rank() -> RankedList:
+        listing, warnings = _listing(page, request, had, taken)
+        return RankedList(listing, listing.top(), warnings)
+
+    return await asyncio.to_thread(rank)
+
+
+async def _had(serving: Serving, page: Page) -> Ints:
+    stored = await serving.timelines.event_items(page.visitor.entry)
+    positions = page.index.positions(np.append(stored, page.visitor.session_keys))
+    return positions[positions >= 0]
+
+
+def _listing(
+    page: Page, request: ListRequest, had: Ints | None, taken: Sequence[int]
+) -> tuple[Listing, list[str]]:
+    """The list to be made, and the warnings so far."""
+    index, trained = page.index, page.index.version.trained
+    steered = steer(request.options, index, page.items)
+    query = request.query(index, steered, had)
+    if taken:
+        wanted = np.ones_like(index.visible) if query.wanted is None else query.wanted
+        wanted[taken] = False
+        query = query._replace(wanted=wanted)
+    if request.item is not None and len(found := _positions(page, [request.item])):
+        query = query._replace(item=int(found[0]), ratings=trained.ratings)
+    if request.keep_order is not None:
+        given = _positions(page, list(dict.fromkeys(request.options.candidates or ())))
+        query = query._replace(given_order=GivenOrder(given, request.keep_order))
+    person = page.visitor.person(index, page.rating_state if index.site.ratings else None)
+    listing = Listing(trained.ranker, index.site, person, query)
+    return listing, [
+        *steered.warnings,
+        *([NO_RATING_MODEL] if listing.rank != request.rank else []),
+    ]
+
+
+def _positions(page: Page, ids: Sequence[str]) -> Ints:
+    """Of those that the index has. One may have been deleted a moment ago."""
+    positions = page.index.positions(keys_of(ids, page.items))
+    return positions[positions >= 0]

@@ -1,0 +1,152 @@
+"""Add shelves, their showings and their totals, and events' lists and revenue."""
+
+import sqlalchemy as sa
+from alembic import op
+
+from foldin.migrations.versions.v0001_initial import Key, Name, counter
+
+revision = "0004"
+down_revision = "0003"
+
+
+def upgrade() -> None:
+    # Each new column is null or constant, so neither database rewrites a table.
+    op.add_column("events", sa.Column("list", sa.Text))
+    op.add_column("events", sa.Column("revenue", sa.Double))
+    op.add_column("deployment", counter("shelves_revision"))
+    op.add_column(
+        "deployment",
+        sa.Column("sale_types", sa.Text, nullable=False, server_default='["purchase"]'),
+    )
+    create_shelves()
+    create_showings()
+    create_outcomes()
+    create_totals()
+
+
+def amount(name: str) -> sa.Column[float]:
+    return sa.Column(name, sa.Double, nullable=False, server_default="0")
+
+
+def index(table: str, *columns: str) -> None:
+    op.create_index(f"ix_{table}_{columns[0]}", table, list(columns))
+
+
+def create_shelves() -> None:
+    op.create_table(
+        "shelves",
+        sa.Column("name", Name, primary_key=True),
+        sa.Column("options", sa.Text, nullable=False),
+    )
+    op.create_table(
+        "experiments",
+        sa.Column("key", Key, primary_key=True),
+        sa.Column("shelf", Name, nullable=False),
+        sa.Column("options", sa.Text, nullable=False),
+        sa.Column("salt", sa.Text, nullable=False),
+        sa.Column("started", sa.Double, nullable=False),
+        sa.Column("ended", sa.Double),
+        sqlite_autoincrement=True,
+    )
+    index("experiments", "shelf")
+
+
+def create_showings() -> None:
+    ledger = op.create_table(
+        "ledger",
+        sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+        sa.Column("swept_to", sa.Double),
+    )
+    op.bulk_insert(ledger, [{"id": 1}])
+    op.create_table(
+        "showings",
+        sa.Column("id", Name, primary_key=True),
+        sa.Column("shelf", Name, nullable=False),
+        sa.Column("visitor", Name),
+        sa.Column("time", sa.Double, nullable=False),
+        sa.Column("experiment", sa.BigInteger),
+        sa.Column("items", sa.LargeBinary, nullable=False),
+        sa.Column("features", sa.LargeBinary),
+    )
+    index("showings", "time")
+    index("showings", "visitor", "time")
+    op.create_table(
+        "departures",
+        sa.Column("digest", sa.Text, primary_key=True),
+        sa.Column("time", sa.Double, nullable=False),
+        sa.Column("successor", Name),
+    )
+    index("departures", "time")
+    index("departures", "successor")
+
+
+def create_outcomes() -> None:
+    op.create_table(
+        "pending_outcomes",
+        sa.Column("key", Key, primary_key=True),
+        sa.Column("events", sa.Text, nullable=False),
+        sa.Column("attributes", sa.Text),
+    )
+    op.create_table(
+        "clicks",
+        sa.Column("list", Name, primary_key=True),
+        sa.Column("item_key", Key, primary_key=True),
+        sa.Column("visitor", Name, primary_key=True),
+        sa.Column("time", sa.Double, nullable=False),
+        sa.Column("shelf", Name),
+    )
+    op.create_table(
+        "sales",
+        sa.Column("key", Key, primary_key=True),
+        sa.Column("visitor", Name, nullable=False),
+        sa.Column("item_key", Key, nullable=False),
+        sa.Column("time", sa.Double, nullable=False),
+        sa.Column("conversions", sa.Integer, nullable=False),
+        sa.Column("revenue", sa.Double, nullable=False),
+        sa.Column("shelf", Name),
+    )
+    for table in ("clicks", "sales"):
+        index(table, "time")
+        index(table, "visitor", "item_key")
+
+
+def create_totals() -> None:
+    op.create_table(
+        "visits",
+        sa.Column("visitor", Name, primary_key=True),
+        sa.Column("shelf", Name, primary_key=True),
+        sa.Column("day", sa.Integer, primary_key=True),
+        sqlite_with_rowid=False,
+    )
+    index("visits", "day")
+    op.create_table(
+        "shelf_days",
+        sa.Column("shelf", Name, primary_key=True),
+        sa.Column("day", sa.Integer, primary_key=True),
+        *map(counter, ("lists", "visitors", "last_visitors", "clicks", "conversions")),
+        amount("revenue"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "participants",
+        sa.Column("visitor", Name, primary_key=True),
+        sa.Column("experiment", Key, primary_key=True),
+        sa.Column("variant", sa.Text, nullable=False),
+        sa.Column("since", sa.Double, nullable=False),
+        counter("clicks"),
+        counter("conversions"),
+        amount("revenue"),
+        sqlite_with_rowid=False,
+    )
+    index("participants", "experiment")
+    op.create_table(
+        "experiment_bins",
+        sa.Column("experiment", Key, primary_key=True),
+        sa.Column("variant", sa.Text, primary_key=True),
+        sa.Column("measure", sa.Text, primary_key=True),
+        sa.Column("bin", sa.Integer, primary_key=True),
+        counter("visitors"),
+        amount("total"),
+        amount("squares"),
+        sqlite_with_rowid=False,
+    )
