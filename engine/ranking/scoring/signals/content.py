@@ -7,14 +7,13 @@ from foldin.engine.ranking.state.site import Site
 from foldin.engine.types import Floats
 
 # Each step back in a history keeps this share of the weight.
-KEEPS = {"content_last": 0.0, "content_short": 0.5, "content_long": 0.9}
+KEEPS = {"content_last": 0.0, "content_short": 0.5}
 # Each is a mean of tf-idf cosines.
 FEATURES = (
     # It may be negative, where people do not want a second of what they have just had.
     Feature("content_last", scale=0.5, default=0.0, sign=0),
     Feature("content_short", scale=0.5, default=0.3, proposes=30, similarity=1.0),
-    Feature("content_long", scale=0.5, default=0.3),
-    Feature("content_any", scale=0.5, default=0.4, proposes=20),
+    Feature("content_any", scale=0.5, default=0.7, proposes=20),
     # For an item that training never saw, content is most of what there is to go by.
     Feature(
         "content_for_new",
@@ -25,7 +24,6 @@ FEATURES = (
         untouched=True,
         proposes=20,
     ),
-    Feature("recent_content_for_new", scale=0.5, default=0.1, trained=False, untouched=True),
 )
 
 
@@ -38,8 +36,6 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
         weights |= {name: histories.recent(keep) for name, keep in KEEPS.items()}
     if site.has_new_items:
         weights["content_for_new"] = evenly
-        if histories.ordered:
-            weights["recent_content_for_new"] = weights["content_short"]
     return {name: ByContent(own) for name, own in weights.items()}
 
 

@@ -1,4 +1,4 @@
-"""Event types: what a view, a cart or a purchase says, of the item itself and of those near it.
+"""Event types: what a view, a cart or a purchase says of the item.
 
 The weights have either sign. So a site's "cart" can raise an item, and its "return" lower it.
 """
@@ -6,7 +6,7 @@ The weights have either sign. So a site's "cart" can raise an item, and its "ret
 import numpy as np
 
 from foldin.engine.data.events import RATING
-from foldin.engine.ranking.candidates.queries import ByNeighbours, ByOwnRows, Query
+from foldin.engine.ranking.candidates.queries import ByOwnRows, Query
 from foldin.engine.ranking.scoring.signals.interface import Feature, Signal, TrainingLog, Wording
 from foldin.engine.ranking.scoring.signals.repeats import LONG_KEEP, MOST_STEPS, SHORT_KEEP
 from foldin.engine.ranking.state.histories import Histories
@@ -15,11 +15,10 @@ from foldin.engine.ranking.state.site import Site
 
 # The goal's types and then the most frequent ones. Rarer ones count as plain events.
 MOST_DISTINGUISHED = 6
-NEAR_KEEP = 0.9
 FEATURES = tuple(
     Feature(f"type_{slot}_{name}", scale, default=0.0, sign=0)
     for slot in range(MOST_DISTINGUISHED)
-    for name, scale in (("again", 2), ("again_next", 1), ("near", 0.05))
+    for name, scale in (("again", 2), ("again_next", 1))
 )
 
 
@@ -32,8 +31,6 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
         if (own := histories.rows.types == kind).any():
             found[f"type_{slot}_again"] = ByOwnRows(own * long)
             if histories.ordered:
-                recent = own * histories.recent(NEAR_KEEP)
-                found[f"type_{slot}_near"] = ByNeighbours(site.learned.tables["near"], recent)
                 found[f"type_{slot}_again_next"] = ByOwnRows(own * short)
     return found
 

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from foldin.engine.data.scale import Scale
 from foldin.engine.ranking.candidates.queries import ByFactors, Query
 from foldin.engine.ranking.scoring.signals import first_format
 from foldin.engine.ranking.scoring.signals.interface import Feature, Signal, Wording
 from foldin.engine.ranking.state.histories import Histories
 from foldin.engine.ranking.state.site import Site
-from foldin.engine.types import Floats
 
 FEATURES = (
     # The chance of a pick, as ALS estimates it.
@@ -25,8 +23,6 @@ FEATURES = (
     ),
     # The cosine of the two vectors, which is as strong after one pick as after a hundred.
     Feature("taste_direction", scale=1.0, default=0.3, proposes=20),
-    # With ratings: towards the items like those rated above the user's own mean.
-    Feature("taste_by_rating", scale=0.2, default=0.2),
     first_format.FEATURE,
 )
 
@@ -43,20 +39,7 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
     }
     if site.has_new_items:
         found["taste_for_new"] = ByFactors(vectors)
-    scale = site.ratings.predictor.scale if site.ratings else None
-    if scale and not scale.is_flat and histories.are_ratings.any():
-        found["taste_by_rating"] = ByFactors(_by_rating(histories, scale))
     return found
-
-
-def _by_rating(histories: Histories, scale: Scale) -> Floats:
-    """(histories, rank): a least-squares fit to the ratings less each user's mean."""
-    owners, rated = histories.rows.users, histories.are_ratings
-    values = np.where(rated, scale.standardise(histories.rows.values), 0)
-    means = np.bincount(owners, values) / np.maximum(np.bincount(owners, rated), 1)
-    # Clipped, so that one very high count does not outweigh the rest.
-    centred = np.minimum(np.maximum((values - means[owners]) * rated, -3), 3)
-    return histories.site.learned.als.whitened(histories.factor_sums(centred[None])[:, 0])
 
 
 WORDING = Wording(
