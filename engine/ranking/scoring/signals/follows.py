@@ -13,7 +13,7 @@ from foldin.engine.types import Floats
 # Each step back in a history keeps this share of the weight.
 FOLLOWS_KEEPS = {"follows_last": 0.0, "follows_short": 0.5, "follows_long": 0.85}
 NEAR_KEEPS = {"near_last": 0.0, "near_short": 0.3}
-# Of a longer history, "near_any" reads only so many rows.
+# Of a longer history, "near_any" and "near_disliked" read only so many rows.
 MOST_ROWS = 50
 FEATURES = (
     Feature("follows_directly", scale=0.03, default=0.1),
@@ -24,6 +24,7 @@ FEATURES = (
     Feature("near_last", scale=0.05, default=0.0, sign=0),
     Feature("near_short", scale=0.05, default=0.2, proposes=30, similarity=1.0),
     Feature("near_any", scale=0.05, default=0.4, proposes=30),
+    Feature("near_disliked", scale=0.05, default=-0.2, sign=-1),
 )
 
 
@@ -33,6 +34,8 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
         return {}
     near, evenly = tables["near"], _evenly(histories)
     found: dict[str, Query] = {"near_any": ByNeighbours(near, evenly * histories.grades)}
+    if (disliked := histories.grades <= 0).any():
+        found["near_disliked"] = ByNeighbours(near, evenly * disliked)
     if histories.ordered:
         found["follows_directly"] = ByNeighbours(tables["successors"], histories.recent(0))
         for table, keeps in ((near, NEAR_KEEPS), (tables["follows"], FOLLOWS_KEEPS)):
