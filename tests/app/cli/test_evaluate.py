@@ -58,7 +58,8 @@ def test_the_table_has_a_row_per_model_and_the_newcomers():
 
 def test_ratings_are_replayed_beside_the_rules():
     table = evaluate("all.csv --replay --model baseline").splitlines()
-    assert [line.split()[0] for line in table[1:5]] == ["baseline", "popular", "trending", "own"]
+    rows = [line.split()[0] for line in table[1:6]]
+    assert rows == ["baseline", "popular", "trending", "follows", "own"]
     assert "leave out" in table[-1]
 
 

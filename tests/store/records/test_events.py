@@ -4,7 +4,7 @@ import pytest
 import sqlalchemy as sa
 
 from foldin.store.errors import TooManyTypesError
-from foldin.store.records import events as storing
+from foldin.store.records import event_rows
 from foldin.store.records.events import Event, read_type_names, store_events
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.store.sql.schema import items, users
@@ -20,7 +20,7 @@ def test_events_come_back_exactly_and_equal_times_keep_their_order(database):
 
 
 def test_the_same_user_item_type_and_time_is_one_event(database, monkeypatch):
-    monkeypatch.setattr(storing, "_SQLITE_ROWS_PER_STATEMENT", 2)
+    monkeypatch.setattr(event_rows, "_SQLITE_ROWS_PER_STATEMENT", 2)
     one = Event("ann", "tea", "buy", 5.0, 1.0)
     others = [one._replace(type="view"), one._replace(item="jam"), one._replace(time=6.0)]
     assert store_events(database, [one, one._replace(value=2.0)]) == 1

@@ -55,7 +55,7 @@ def test_pages_fit_together_across_equal_times(database):
     store_events(database, [Event("ann", str(n), "view", n // 4) for n in range(10)])
     seen, before = [], None
     while page := read_user_events(database, 1, before, 3):
-        seen, before = [*seen, *(event.item for event in page)], page[-1][-2:]
+        seen, before = [*seen, *(event.item for event in page)], (page[-1].time, page[-1].arrival)
     assert seen == list("9876543210")
 
 
