@@ -14,7 +14,6 @@ FEATURES: dict[str, Feature] = {
 }
 # Stored models may name these, which then count for nothing. No new feature may take their names.
 RETIRED_FEATURES = frozenset(
-    {"again_quantity", "again_visits", "content_long", "near_long"}
-    | {"recent_content_for_new", "taste_by_rating"}
+    {"near_long", "recent_content_for_new", "taste_by_rating"}
     | {f"type_{slot}_near" for slot in range(6)}
 )

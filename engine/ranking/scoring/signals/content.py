@@ -7,13 +7,14 @@ from foldin.engine.ranking.state.site import Site
 from foldin.engine.types import Floats
 
 # Each step back in a history keeps this share of the weight.
-KEEPS = {"content_last": 0.0, "content_short": 0.5}
+KEEPS = {"content_last": 0.0, "content_short": 0.5, "content_long": 0.9}
 # Each is a mean of tf-idf cosines.
 FEATURES = (
     # It may be negative, where people do not want a second of what they have just had.
     Feature("content_last", scale=0.5, default=0.0, sign=0),
     Feature("content_short", scale=0.5, default=0.3, proposes=30, similarity=1.0),
-    Feature("content_any", scale=0.5, default=0.7, proposes=20),
+    Feature("content_long", scale=0.5, default=0.3),
+    Feature("content_any", scale=0.5, default=0.4, proposes=20),
     # For an item that training never saw, content is most of what there is to go by.
     Feature(
         "content_for_new",

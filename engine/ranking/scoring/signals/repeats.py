@@ -22,7 +22,10 @@ HALF_LIVES = {"again_just_now": 0.001, "again_lately": 0.01, "again_this_season"
 FEATURES = (
     Feature("had_before", scale=1, default=0.0, sign=0),
     Feature("own_history", scale=2, default=0.4, proposes=100),
-    Feature("again_events", scale=2, default=0.3, sign=0),
+    # The user's visits with the item, their events on it, and the quantities of those.
+    Feature("again_visits", scale=4, default=0.3),
+    Feature("again_events", scale=2, default=0.1, sign=0),
+    Feature("again_quantity", scale=2, default=0.0, sign=0),
     Feature("again_next", scale=1, default=0.0, sign=0),
     Feature("again_last_visit", scale=2, default=0.0, sign=0),
     *(Feature(name, scale=2, default=0.0, sign=0) for name in HALF_LIVES),
@@ -61,13 +64,14 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
 def _weights(site: Site, histories: Histories, visits: Floats) -> dict[str, Floats]:
     """By feature, what each row adds to it."""
     rows = histories.rows
-    weights: dict[str, Floats] = {"again_events": np.ones(rows.size)}
+    weights: dict[str, Floats] = {"again_visits": visits, "again_events": np.ones(rows.size)}
     if not histories.ordered:
         return weights
     visits_ago = histories.moments[histories.starts[1:][rows.users] - 1] - histories.moments
     ages = np.fmin(histories.now[rows.users] - rows.times, site.learned.span).clip(0)
     weights["again_next"] = SHORT_KEEP ** np.minimum(histories.steps_ago, MOST_STEPS)
     weights["again_last_visit"] = visits * VISIT_KEEP ** np.minimum(visits_ago, MOST_STEPS)
+    weights["again_quantity"] = np.log1p(np.fmax(rows.values, 0)) * LONG_KEEP**visits_ago
     for name, share in HALF_LIVES.items():
         weights[name] = np.exp2(-np.minimum(ages / (share * site.learned.span), MOST_STEPS))
     return weights
