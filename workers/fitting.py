@@ -19,6 +19,7 @@ from foldin.store.records.events import read_type_names
 from foldin.store.records.items import read_catalogue
 from foldin.store.records.snapshot import LogSnapshot, Snapshot, Watermark, open_snapshot
 from foldin.store.registry.versions import NoSuchVersionError, active_version, load_model
+from foldin.store.shelves.history import read_clicked_lists
 from foldin.store.sql.database import Database
 from foldin.store.transfer.imports.journal import finish_imports
 from foldin.workers.labels import params_by_key
@@ -51,6 +52,7 @@ def fit(
 ) -> tuple[TrainedModel, Watermark]:
     reading, training = progress.part(0, 0.05, "reading the ratings"), progress.part(0.05, 0.95)
     reading(0)
+    clicked = read_clicked_lists(database)
     with _open_data(database, options, reading) as data:
         if unseen := [name for name in options.goal if name not in data.type_names]:
             log.warning("FOLDIN_GOAL names event types that have never come: %s", unseen)
@@ -62,6 +64,7 @@ def fit(
             type_names=data.type_names,
             catalogue=data.catalogue,
             goal=options.goal,
+            clicked=clicked,
             scale=options.scale,
             previous=_previous(database, options),
             warm=job.automatic,

@@ -69,6 +69,8 @@ def _summary(database: "Database", version: int | None) -> str:
     if report.lists:
         lines += [_about_lists(*both) for both in report.lists.by_question.items()]
         lines += report.lists.notes
+        if (showings := report.lists.showings) and showings.clicks:
+            lines.append(showings.summary)
     if not row["active"]:
         lines.append("It is not active, since a rollback holds. DELETE /admin/models/pin lifts it.")
     return "\n".join(lines)

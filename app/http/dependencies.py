@@ -7,8 +7,7 @@ from fastapi import Depends, Request
 from foldin.app.services import Services
 from foldin.app.serving.context import Serving
 from foldin.app.serving.writer import Writer
-from foldin.app.shelves.known import KnownShelves
-from foldin.app.shelves.recorder import Recorder
+from foldin.app.shelves.state import Shelving
 
 
 async def _services(request: Request) -> Services:
@@ -26,14 +25,9 @@ async def _writer(request: Request) -> Writer:
     return writer
 
 
-async def _shelves(request: Request) -> KnownShelves:
-    shelves: KnownShelves = request.app.state.shelves
-    return shelves
-
-
-async def _recorder(request: Request) -> Recorder:
-    recorder: Recorder = request.app.state.recorder
-    return recorder
+async def _shelving(request: Request) -> Shelving:
+    shelving: Shelving = request.app.state.shelving
+    return shelving
 
 
 def _ignored() -> list[str]:
@@ -46,5 +40,4 @@ Ignored = Annotated[list[str], Depends(_ignored)]
 ServicesDep = Annotated[Services, Depends(_services)]
 ServingDep = Annotated[Serving, Depends(_serving)]
 WriterDep = Annotated[Writer, Depends(_writer)]
-ShelvesDep = Annotated[KnownShelves, Depends(_shelves)]
-RecorderDep = Annotated[Recorder, Depends(_recorder)]
+ShelvingDep = Annotated[Shelving, Depends(_shelving)]

@@ -39,8 +39,7 @@ from foldin.app.services import Services, open_services
 from foldin.app.serving.context import open_serving
 from foldin.app.serving.writer import Writer
 from foldin.app.settings import Settings, load_settings
-from foldin.app.shelves.known import KnownShelves
-from foldin.app.shelves.recorder import Recorder
+from foldin.app.shelves.state import Shelving
 from foldin.engine.ranking.state.feedback import USUAL_SALE
 from foldin.store.errors import UnavailableError
 from foldin.store.shelves.pending import set_sale_types
@@ -98,13 +97,12 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with open_serving(services, app.state.metrics) as serving:
             app.state.services, app.state.serving = services, serving
             app.state.writer = Writer(services.database)
-            app.state.shelves = KnownShelves(services.database)
-            app.state.recorder = Recorder(services.database, app.state.metrics)
+            app.state.shelving = Shelving.start(services.database, app.state.metrics)
             try:
                 yield
             finally:
                 await app.state.writer.close()
-                await app.state.recorder.close()
+                await app.state.shelving.recorder.close()
 
 
 def _record_goal(services: Services) -> None:

@@ -18,7 +18,7 @@ from foldin.app.http.problems import invalid
 
 # A larger body is parsed in a thread, so that other requests go on meanwhile.
 INLINE_BODY_BYTES = 100_000
-_FROM_STATE = ("serving", "writer", "shelves", "recorder")
+_FROM_STATE = ("serving", "writer", "shelving")
 
 
 class EncodedPaths:

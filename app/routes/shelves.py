@@ -7,13 +7,12 @@ from typing import Annotated
 from fastapi import Path, Query
 
 from foldin.app.errors import Problem
-from foldin.app.http.dependencies import RecorderDep, ServingDep, ShelvesDep, WriterDep
+from foldin.app.http.dependencies import ServingDep, ShelvingDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import shelf_replies
 from foldin.app.schemas.shelves import MAX_OPTIONS_BYTES, NAME_PATTERN, ListsRequest, ShelfRequest
-from foldin.app.serving.context import Serving
 from foldin.app.serving.predictions import Reply
-from foldin.app.shelves.known import KnownShelves, Shelf, whole_options
+from foldin.app.shelves.known import Shelf, whole_options
 from foldin.app.shelves.page import serve_lists
 from foldin.app.shelves.reports import read_reports
 from foldin.store.errors import InvalidValueError
@@ -30,23 +29,23 @@ Days = Annotated[int, Query(ge=1, le=MAX_DAYS, description="The latest days, in 
 
 
 @router.post("/lists", response_model=shelf_replies.Lists)
-async def get_lists(
-    serving: ServingDep, shelves: ShelvesDep, recorder: RecorderDep, body: ListsRequest
-) -> Reply:
+async def get_lists(serving: ServingDep, shelving: ShelvingDep, body: ListsRequest) -> Reply:
     """A list for each shelf, with no item in two of them. They are recorded as shown."""
-    return await serve_lists(serving, shelves, recorder, body)
+    return await serve_lists(serving, shelving, body)
 
 
 @router.get("/admin/shelves", response_model=shelf_replies.Shelves)
-async def list_shelves(serving: ServingDep, shelves: ShelvesDep) -> Reply:
+async def list_shelves(serving: ServingDep, shelving: ShelvingDep) -> Reply:
     """The built-in shelves, and then the others by name."""
-    return {"shelves": [_describe(it) for it in (await _current(serving, shelves)).values()]}
+    return {
+        "shelves": [_describe(it) for it in (await shelving.known.current(serving.lookup)).values()]
+    }
 
 
 @router.get("/admin/shelves/{name}", response_model=shelf_replies.Shelf)
-async def get_shelf(serving: ServingDep, shelves: ShelvesDep, name: Name) -> Reply:
+async def get_shelf(serving: ServingDep, shelving: ShelvingDep, name: Name) -> Reply:
     """A shelf's options."""
-    if (shelf := (await _current(serving, shelves)).get(name)) is None:
+    if (shelf := (await shelving.known.current(serving.lookup)).get(name)) is None:
         raise Problem(404, f"there is no shelf {name!r}", field="name")
     return _describe(shelf)
 
@@ -73,18 +72,11 @@ async def delete_shelf(writer: WriterDep, name: Name) -> None:
 
 
 @router.get("/admin/reports", response_model=shelf_replies.Reports)
-async def get_reports(
-    serving: ServingDep, shelves: ShelvesDep, recorder: RecorderDep, days: Days = 30
-) -> Reply:
+async def get_reports(serving: ServingDep, shelving: ShelvingDep, days: Days = 30) -> Reply:
     """Each shelf's lists, clicks, conversions and revenue, and its experiments."""
-    await recorder.catch_up(PATIENCE_SECONDS)
-    names = list(await _current(serving, shelves))
+    await shelving.recorder.catch_up(PATIENCE_SECONDS)
+    names = list(await shelving.known.current(serving.lookup))
     return await asyncio.to_thread(read_reports, serving.database, names, days)
-
-
-async def _current(serving: Serving, shelves: KnownShelves) -> dict[str, Shelf]:
-    await shelves.catch_up((await serving.lookup.find()).head.shelves_revision)
-    return shelves.by_name
 
 
 def _describe(shelf: Shelf) -> Reply:

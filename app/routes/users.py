@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import Query
 
 from foldin.app.errors import Problem
-from foldin.app.http.dependencies import RecorderDep, ServingDep, ShelvesDep, WriterDep
+from foldin.app.http.dependencies import ServingDep, ShelvingDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import record_replies
 from foldin.app.schemas.fields import Count, PathId
@@ -46,18 +46,16 @@ async def delete_user(serving: ServingDep, writer: WriterDep, user: PathId) -> N
 async def merge(
     serving: ServingDep,
     writer: WriterDep,
-    shelves: ShelvesDep,
-    recorder: RecorderDep,
+    shelving: ShelvingDep,
     user: PathId,
     body: MergeRequest,
 ) -> None:
     """Move a guest's events, ratings and showings to the user, and delete the guest."""
     if body.guest == user:
         raise Problem(422, "must not be the user itself", field="from")
-    await shelves.catch_up((await serving.lookup.find()).head.shelves_revision)
-    if any(shelf.experiment for shelf in shelves.by_name.values()):
+    if any(it.experiment for it in (await shelving.known.current(serving.lookup)).values()):
         # Which variant the person keeps depends on lists that any process may still hold.
-        await asyncio.gather(recorder.catch_up(1), asyncio.sleep(2 * LINGER_SECONDS))
+        await asyncio.gather(shelving.recorder.catch_up(1), asyncio.sleep(2 * LINGER_SECONDS))
     await serving.forget("user", await writer.run(merge_users, user, body.guest))
 
 

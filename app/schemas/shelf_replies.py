@@ -2,17 +2,24 @@
 
 from typing import Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from foldin.app.schemas.list_replies import RecommendedItem, Warned
 from foldin.app.schemas.replies import Versioned
-from foldin.app.schemas.shelves import ExperimentOptions, ShelfOptions
+from foldin.app.schemas.shelves import ShelfRank
 from foldin.engine.evaluation.experiments import Measure, Variant
+from foldin.engine.ranking.lists.listing import Repeats
 
 
-class Shelf(ShelfOptions):
+class Shelf(BaseModel):
+    """It also has every other option that was stored, in the form in which it was given."""
+
+    model_config = ConfigDict(extra="allow")
+
     name: str = Field(examples=["for-you"])
-    experiment: ExperimentOptions | None = None
+    n: int
+    rank: ShelfRank
+    repeats: Repeats
 
 
 class Shelves(BaseModel):

@@ -13,6 +13,7 @@ from foldin.app.schemas.requests import (
     Ids,
     OneOrMoreIds,
     SessionEvent,
+    Share,
     closed,
 )
 from foldin.app.schemas.rules import Boosts, Caps, Filter
@@ -53,6 +54,9 @@ class ShelfOptions(BaseModel):
     fields: FieldNames | None = None
     catalogued: StrictBool | None = Field(
         default=None, description="By default it is on once the catalogue covers nearly all events."
+    )
+    explore: Share | None = Field(
+        default=None, description="The share of lists with a place for a little-known item."
     )
 
 

@@ -14,6 +14,7 @@ from foldin.app.serving.steering import ListOptions, Steered, keys_of, steer
 from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.lists.given_order import GivenOrder
 from foldin.engine.ranking.lists.listing import ItemRank, Listing, ListQuery, Rank, Repeats
+from foldin.engine.ranking.lists.tiers import Offsets
 from foldin.engine.types import Ints
 
 # Within these, ranking takes a millisecond or two, and a thread would only add to that.
@@ -32,6 +33,7 @@ class ListRequest:
     item: str | None = None
     # How much the order of the candidates counts.
     keep_order: float | None = None
+    offsets: Offsets = None
 
     @property
     def is_quick(self) -> bool:
@@ -54,6 +56,7 @@ class ListRequest:
             had=had,
             rules=steered.rules,
             by_age=index.layout.by_age if self.rank == "newest" else None,
+            offsets=self.offsets,
         )
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from foldin.app.schemas.shelves import BUILT_IN, ShelfOptions
 from foldin.engine.evaluation.experiments import Variant
+from foldin.store.records.lookup import Lookup
 from foldin.store.shelves.definitions import Experiment, Options, StoredShelves, read_shelves
 from foldin.store.sql.database import Database
 
@@ -42,6 +43,10 @@ class KnownShelves:
         # The revision that they were read at.
         self.revision = 0
         self.by_name = _by_name(StoredShelves(0, {}, {}))
+
+    async def current(self, lookup: Lookup) -> dict[str, Shelf]:
+        await self.catch_up((await lookup.find()).head.shelves_revision)
+        return self.by_name
 
     async def catch_up(self, revision: int) -> None:
         """`revision` is that of a request's `Head`."""

@@ -9,6 +9,7 @@ from itertools import islice
 
 from foldin.app.http.metrics import Metrics
 from foldin.store.errors import UnavailableError
+from foldin.store.shelves.history import LATEST_SHOWINGS
 from foldin.store.shelves.pending import has_pending
 from foldin.store.shelves.settling import MOST_SHOWINGS, settle
 from foldin.store.shelves.showings import Showing
@@ -30,6 +31,7 @@ class Recorder:
     def __init__(self, database: Database, metrics: Metrics) -> None:
         self._database, self._metrics = database, metrics
         self._held, self._size, self._failures = deque[Showing](), 0, 0
+        self._by_visitor: dict[str | None, deque[Showing]] = {}
         self._has_work, self._is_urgent = asyncio.Event(), asyncio.Event()
         self._waiting: list[asyncio.Future[None]] = []
         # Of its own, so that waiting for the write lock holds up no read.
@@ -42,8 +44,13 @@ class Recorder:
             self._metrics.count_dropped_showings(1)
             return
         self._held.append(showing)
+        self._by_visitor.setdefault(showing.visitor, deque()).append(showing)
         self._size += _size_of(showing)
         self._has_work.set()
+
+    def held_for(self, visitor: str) -> list[Showing]:
+        """The latest of those that are not stored yet."""
+        return list(islice(reversed(self._by_visitor.get(visitor, ())), LATEST_SHOWINGS))
 
     async def catch_up(self, patience: float) -> None:
         """Wait, for at most so many seconds, until what is held or queued by now is counted."""
@@ -108,7 +115,11 @@ class Recorder:
             self._metrics.count_dropped_showings(size)
 
     def _release(self, count: int) -> None:
-        self._size -= sum(_size_of(self._held.popleft()) for _ in range(count))
+        for _ in range(count):
+            self._size -= _size_of(showing := self._held.popleft())
+            self._by_visitor[showing.visitor].popleft()
+            if not self._by_visitor[showing.visitor]:
+                del self._by_visitor[showing.visitor]
 
 
 async def _wait_for(event: asyncio.Event, seconds: float) -> None:

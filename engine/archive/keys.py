@@ -42,6 +42,7 @@ KEYS: dict[str, tuple[str | tuple[str, str], ...]] = {
     "Terms": ("hashes", "idf", "rare_idf"),
     "Trends": ("counts", "half_lives", "past_times", "past_ages", "now"),
     "Mixer": ("features", "scales", "weights", "offsets"),
+    "ClickModel": ("attention", "slope", "weights", "explored_share"),
     "HiddenLayer": ("inputs", "biases", "outputs"),
     "Representations": ("term_factors", "span", "usual_gap", "loads", "buyers", "raters"),
     "Interactions": ("users", "items", "types", "times", "values", "arrivals"),

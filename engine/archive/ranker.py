@@ -25,6 +25,7 @@ from foldin.engine.errors import ModelFileError
 from foldin.engine.models.als.model import AlsFit, ImplicitAls
 from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.ranking.arrays.quantised import Quantised
+from foldin.engine.ranking.scoring.click_model import ClickModel
 from foldin.engine.ranking.scoring.mixer import KNOTS, HiddenLayer, Mixer
 from foldin.engine.ranking.scoring.ranker import Ranker
 from foldin.engine.ranking.scoring.signals import FEATURES, RETIRED_FEATURES, first_format
@@ -59,6 +60,7 @@ def write_ranker(ranker: Ranker) -> Stored:
         "user_vectors": by_key(learned.user_vectors),
         "terms": by_key(learned.terms),
         "trends": by_key(learned.trends),
+        "clicks": by_key(ranker.clicks),
         "histories": {} if ranker.histories is None else by_key(ranker.histories),
     }
     folders |= {f"hidden/{name}": by_key(mixer.hidden) for name, mixer in ranker.mixers.items()}
@@ -101,7 +103,7 @@ def read_ranker(stored: Stored) -> Ranker:
         question: _read_mixer(mixer, folder(f"hidden/{question}", arrays))
         for question, mixer in header["mixers"].items()
     }
-    kept = folder("histories", arrays)
+    kept, clicks = folder("histories", arrays), folder("clicks", arrays)
     ranker = Ranker(
         ids=read_ids(stored),
         feedback=from_keys(Feedback, header["feedback"]),
@@ -109,6 +111,7 @@ def read_ranker(stored: Stored) -> Ranker:
         ordered=header["ordered"],
         mixers=mixers,
         histories=from_arrays(Interactions, kept) if kept else None,
+        clicks=from_arrays(ClickModel, clicks) if clicks else ClickModel.usual(),
     )
     # Earlier releases saved a format 1 model again with no mixers.
     return ranker if mixers or "tables" in header else _with_formula(ranker)

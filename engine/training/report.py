@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, computed_field
 
 from foldin.engine.data.scale_inference import Bar
 
@@ -57,6 +57,32 @@ class ListScores(_Record):
     ndcg_without: dict[str, float] = {}
 
 
+class ClickReport(_Record):
+    """What shelves go by, as learned from their own showings."""
+
+    # How many it was learned from. With none, these are the defaults.
+    clicks: int
+    # For the first ten places: how much each is looked at, beside the first.
+    attention: list[float]
+    # What is left of an item's chance of a click, a day after the visitor passed over it in first
+    # place; and the same for an item that they have had before.
+    after_pass: float
+    after_pass_of_own: float
+    # The share of lists that explore, unless the shelf sets its own.
+    explore: float
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def summary(self) -> str:
+        source = f"Going by {self.clicks:,} clicks" if self.clicks else "Until shelves have clicks"
+        return (
+            f"{source}, an item that a visitor passed over in first place counts as "
+            f"{1 - self.after_pass:.0%} less likely to be clicked the next day "
+            f"({1 - self.after_pass_of_own:.0%} if they have had it before), and "
+            f"{self.explore:.0%} of lists with no repeats try a little-known item."
+        )
+
+
 class ListReport(_Record):
     """It has a field of scores for each question that was judged, under the question's name."""
 
@@ -70,6 +96,8 @@ class ListReport(_Record):
     # None where there were too few questions.
     mix: ListScores | None = None
     exclude: ListScores | None = None
+    # None in a version from before there were shelves.
+    showings: ClickReport | None = None
     # Where training could not do as usual, in words for the site's owner.
     notes: list[str] = []
 

@@ -17,6 +17,7 @@ from foldin.engine.errors import DataError
 from foldin.engine.memory import trim_heap
 from foldin.engine.models.registry import parse_params
 from foldin.engine.progress import Progress, Report
+from foldin.engine.ranking.scoring.click_model import ClickedLists
 from foldin.engine.ranking.scoring.ranker import Ranker
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.training.pick_fit import clusters_need_picks, fit_pick_clusters, picks_of
@@ -35,6 +36,7 @@ def train(
     type_names: Sequence[str] = (),
     catalogue: Mapping[Id, ItemFeatures] | None = None,
     goal: Sequence[str] = (),
+    clicked: ClickedLists | None = None,
     scale: tuple[float, float] | None = None,
     previous: TrainedModel | None = None,
     warm: bool = False,
@@ -45,6 +47,7 @@ def train(
 
     `log` holds `LogShard`s of the events and the ratings, under vocabularies of its own, and
     `type_names` names its types. `goal` lists the types that recommendations aim at.
+    `clicked` has some lists that shelves showed, with their clicks.
     `ranking` adds what recommendations need, and clusters. `previous` tells which ids are new;
     with `warm`, and if little has changed, the final fit continues from it.
     `progress` gets the share done and the stage, and may raise to cancel.
@@ -96,6 +99,7 @@ def train(
                 type_names=type_names,
                 catalogue=catalogue,
                 goal=goal,
+                clicked=clicked,
                 seed=settings.seed,
                 validate=settings.holdout > 0,
                 progress=rest.part(0.1, 0.9),

@@ -9,7 +9,17 @@ revision = "0004"
 down_revision = "0003"
 
 
+TABLES = (
+    *("shelves", "experiments", "ledger", "showings", "departures", "pending_outcomes", "clicks"),
+    *("sales", "visits", "shelf_days", "item_responses", "participants", "experiment_bins"),
+)
+
+
 def upgrade() -> None:
+    # Restoring an older backup over this schema leaves them all. Another application has only some.
+    if set(TABLES) <= set(sa.inspect(op.get_bind()).get_table_names()):
+        for name in TABLES:
+            op.drop_table(name)
     # Each new column is null or constant, so neither database rewrites a table.
     op.add_column("events", sa.Column("list", sa.Text))
     op.add_column("events", sa.Column("revenue", sa.Double))
@@ -56,6 +66,7 @@ def create_showings() -> None:
         "ledger",
         sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
         sa.Column("swept_to", sa.Double),
+        counter("revision"),
     )
     op.bulk_insert(ledger, [{"id": 1}])
     op.create_table(
@@ -66,7 +77,7 @@ def create_showings() -> None:
         sa.Column("time", sa.Double, nullable=False),
         sa.Column("experiment", sa.BigInteger),
         sa.Column("items", sa.LargeBinary, nullable=False),
-        sa.Column("features", sa.LargeBinary),
+        sa.Column("record", sa.LargeBinary),
     )
     index("showings", "time")
     index("showings", "visitor", "time")
@@ -125,8 +136,18 @@ def create_totals() -> None:
         sa.Column("day", sa.Integer, primary_key=True),
         *map(counter, ("lists", "visitors", "last_visitors", "clicks", "conversions")),
         amount("revenue"),
+        amount("exposure"),
         sqlite_with_rowid=False,
     )
+    op.create_table(
+        "item_responses",
+        sa.Column("item_key", Key, primary_key=True, autoincrement=False),
+        counter("showings"),
+        amount("expected"),
+        amount("clicks"),
+        sa.Column("revision", sa.BigInteger, nullable=False),
+    )
+    index("item_responses", "revision")
     op.create_table(
         "participants",
         sa.Column("visitor", Name, primary_key=True),

@@ -9,7 +9,7 @@ from foldin.store.sql import upserts
 from foldin.store.sql.schema import shelf_days, visits
 
 DAY_SECONDS = 86_400
-TOTALS = "lists", "visitors", "last_visitors", "clicks", "conversions", "revenue"
+TOTALS = "lists", "visitors", "last_visitors", "clicks", "conversions", "revenue", "exposure"
 
 
 def day_of(time: float) -> int:

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from foldin.store.shelves.days import DailyTotals
 from foldin.store.shelves.participants import Participants
+from foldin.store.shelves.responses import ItemResponses
 from foldin.store.sql.schema import ledger
 
 
@@ -15,6 +16,7 @@ class Ledger(NamedTuple):
     connection: sa.Connection
     days: DailyTotals
     participants: Participants
+    responses: ItemResponses
 
 
 @contextmanager
@@ -24,7 +26,10 @@ def open_ledger(connection: sa.Connection) -> Iterator[Ledger]:
     Whoever also needs the deployment's lock takes that first, so the two cannot deadlock.
     """
     connection.execute(sa.select(ledger.c.id).with_for_update())
-    opened = Ledger(connection, DailyTotals(connection), Participants(connection))
+    opened = Ledger(
+        connection, DailyTotals(connection), Participants(connection), ItemResponses(connection)
+    )
     yield opened
     opened.days.save()
     opened.participants.save()
+    opened.responses.save()

@@ -81,7 +81,9 @@ def _confirm_clicks(ledger: Ledger, lists: Collection[str]) -> set[Pair]:
     shown = showings.c.shelf, showings.c["items"], showings.c.experiment
     query = (
         sa.select(*clicks.c["list", "item_key", "visitor", "time"], *shown)
-        .add_columns(showings.c.visitor.label("shown_to"))
+        .add_columns(
+            showings.c.visitor.label("shown_to"), showings.c.record.is_not(None).label("teaches")
+        )
         .join_from(clicks, showings, showings.c.id == clicks.c.list)
         .where(clicks.c.list.in_(lists), clicks.c.shelf.is_(None))
     )
@@ -89,6 +91,8 @@ def _confirm_clicks(ledger: Ledger, lists: Collection[str]) -> set[Pair]:
     ledger.participants.load(it.shown_to for it in found if it.experiment and it.shown_to)
     for click in found:
         ledger.days.add(click.shelf, day_of(click.time), clicks=1)
+        if click.teaches:
+            ledger.responses.add_click(click.item_key)
         if click.experiment and click.shown_to:
             ledger.participants.add_click(click.shown_to, click.experiment)
     if found:

@@ -11,13 +11,15 @@ import numpy as np
 import sqlalchemy as sa
 
 from foldin.engine.evaluation.experiments import Variant
-from foldin.engine.types import Ints
+from foldin.engine.ranking.scoring.click_model import EXPOSURE, RECORD_WIDTH
+from foldin.engine.types import Floats, Ints
 from foldin.store.shelves.days import day_of
 from foldin.store.shelves.ledger import Ledger
 from foldin.store.sql.schema import departures, showings
 
 LIST_ID = re.compile("l[0-9a-f]{27}")
-_KEY = np.dtype("<u4")
+# As they are stored.
+_KEY, RECORD_TYPE = np.dtype("<u4"), np.dtype("<f2")
 
 
 class Showing(NamedTuple):
@@ -31,6 +33,8 @@ class Showing(NamedTuple):
     items: Ints
     experiment: int | None = None
     variant: Variant = "a"
+    # (items, RECORD_WIDTH), for a list that teaches the click model.
+    record: Floats | None = None
 
 
 def new_list_id() -> str:
@@ -40,6 +44,10 @@ def new_list_id() -> str:
 
 def item_keys(stored: bytes) -> Ints:
     return np.frombuffer(stored, _KEY).astype(np.int64)
+
+
+def record_of(stored: bytes | None) -> Floats | None:
+    return None if stored is None else np.frombuffer(stored, RECORD_TYPE).reshape(-1, RECORD_WIDTH)
 
 
 def digest_of(visitor: str) -> str:
@@ -58,6 +66,10 @@ def store_showings(ledger: Ledger, batch: Sequence[Showing]) -> list[Showing]:
     connection.execute(showings.insert(), [_row(showing) for showing in new])
     for showing in new:
         ledger.days.add(showing.shelf, day_of(showing.time), lists=1)
+        if showing.record is not None:
+            exposures = showing.record[:, EXPOSURE].astype(float)
+            ledger.days.add(showing.shelf, day_of(showing.time), exposure=float(exposures.sum()))
+            ledger.responses.add_showing(showing.shelf, showing.items, exposures)
     ledger.days.add_visits((it.visitor, it.shelf, day_of(it.time)) for it in new if it.visitor)
     entries = [
         (it.visitor, it.experiment, it.variant, it.time)
@@ -91,4 +103,5 @@ def _row(showing: Showing) -> dict[str, object]:
         "time": showing.time,
         "experiment": showing.experiment,
         "items": showing.items.astype(_KEY).tobytes(),
+        "record": None if showing.record is None else showing.record.astype(RECORD_TYPE).tobytes(),
     }

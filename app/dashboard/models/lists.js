@@ -46,6 +46,7 @@ export function listScores(title, { lists }) {
         h("div.split.wrap", h("p.verdict", verdict(judged)), modes.length > 1 && choice),
         gains(judged),
         h("p.note", method(lists, judged)),
+        lists.showings && h("p.note", lists.showings.summary),
         lists.notes.map((note) => h("p.note", note)),
       ),
       h("div.columns.rules", comparison(judged), signals(judged)),

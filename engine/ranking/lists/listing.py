@@ -17,7 +17,7 @@ from foldin.engine.ranking.lists.by_rating import best_rated, ranks_by_rating
 from foldin.engine.ranking.lists.given_order import GivenOrder
 from foldin.engine.ranking.lists.likeness import SHORTLIST
 from foldin.engine.ranking.lists.similar_items import similar_items
-from foldin.engine.ranking.lists.tiers import Tier, first_tiers, tiers
+from foldin.engine.ranking.lists.tiers import Offsets, Tier, first_tiers, tiers
 from foldin.engine.ranking.scoring.evidence import Evidence
 from foldin.engine.ranking.scoring.mixer import Mixer
 from foldin.engine.ranking.scoring.ranker import Person, Ranker
@@ -50,6 +50,8 @@ class ListQuery(NamedTuple):
     item: int = -1
     ratings: RatingModel | None = None
     given_order: GivenOrder | None = None
+    # For `relevance`: what a shelf has learned from its showings.
+    offsets: Offsets = None
 
 
 def top_items(ranker: Ranker, site: Site, person: Person, query: ListQuery) -> Ranked:
@@ -70,6 +72,7 @@ def top_of_each(listings: Sequence["Listing"]) -> list[Ranked]:
             Evidence(ranker.batch(site, [it.person for it in group]), mixer.feature_set),
             eligible=np.array([it.eligible for it in group]),
             wanted=np.array([it.wanted for it in group]),
+            offsets=[it.query.offsets for it in group],
         )
         firsts.update(zip(group, found, strict=True))
     return [listing.top(firsts.get(listing)) for listing in listings]
@@ -121,6 +124,7 @@ class Listing:
                 lambda: self.evidence,
                 eligible=self.eligible,
                 wanted=wanted,
+                offsets=self.query.offsets,
                 first=first,
             )
             for positions, logits in found:

@@ -5,7 +5,7 @@ person alone. Each later tier is the best of what is left. No tier depends on ho
 is asked for, so pages never overlap, and a list is full whenever enough items pass its filters.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,9 @@ MOST_PAIRS = 4096
 # Each tier takes this many times as many candidates as the one before.
 WIDENING = 4
 
+# What to add to the logits of some positions, if anything.
+Offsets = Callable[[Ints], Floats] | None
+
 
 class Tier(NamedTuple):
     """Best first. Ties go to the lower position."""
@@ -37,13 +40,16 @@ def tiers(
     *,
     eligible: Mask,
     wanted: Mask,
+    offsets: Offsets = None,
     first: Tier | None = None,
 ) -> Iterator[Tier]:
     """The wanted items. `first` is from `first_tiers`, and often spares gathering the evidence."""
     n_wanted, breadth = int(np.count_nonzero(wanted)), 1
     is_searched = n_wanted > FEW_ITEMS
     if first is None and is_searched:
-        (first,) = first_tiers(mixer, evidence(), eligible=eligible[None], wanted=wanted[None])
+        (first,) = first_tiers(
+            mixer, evidence(), eligible=eligible[None], wanted=wanted[None], offsets=[offsets]
+        )
     if first is not None:
         kept = wanted[first.positions]
         if (is_whole := np.count_nonzero(kept) == n_wanted) or is_searched:
@@ -51,25 +57,30 @@ def tiers(
             if is_whole:
                 return
             wanted, breadth = _without(wanted, first.positions), WIDENING
-    yield from wider_tiers(mixer, evidence(), wanted, breadth)
+    yield from wider_tiers(mixer, evidence(), wanted, breadth, offsets)
 
 
-def wider_tiers(mixer: Mixer, evidence: Evidence, left: Mask, breadth: int) -> Iterator[Tier]:
+def wider_tiers(
+    mixer: Mixer, evidence: Evidence, left: Mask, breadth: int, offsets: Offsets = None
+) -> Iterator[Tier]:
     """Tiers that are each sought among the items that are left."""
     while n_left := int(np.count_nonzero(left)):
         few = n_left <= breadth * FEW_ITEMS
         if few or not len((pairs := evidence.candidates(left[None], breadth)).flat):
             pairs = Pairs.where(left[None])
-        yield (tier := _best(pairs.items, _logits(mixer, evidence, pairs), n_left))
+        yield (tier := _best(pairs.items, _logits(mixer, evidence, pairs), offsets, n_left))
         left, breadth = _without(left, tier.positions), WIDENING * breadth
 
 
-def first_tiers(mixer: Mixer, evidence: Evidence, *, eligible: Mask, wanted: Mask) -> list[Tier]:
+def first_tiers(
+    mixer: Mixer, evidence: Evidence, *, eligible: Mask, wanted: Mask, offsets: Sequence[Offsets]
+) -> list[Tier]:
     """Each history's. The masks are (histories, items)."""
     pairs, pool_sizes = first_candidates(evidence, eligible=eligible, wanted=wanted)
     logits, runs = _logits(mixer, evidence, pairs), evidence.histories.runs(pairs.owners)
     return [
-        _best(pairs.items[own], logits[own], n) for own, n in zip(runs, pool_sizes, strict=True)
+        _best(pairs.items[own], logits[own], own_offsets, size)
+        for own, own_offsets, size in zip(runs, offsets, pool_sizes, strict=True)
     ]
 
 
@@ -89,7 +100,8 @@ def first_candidates(
     return pairs, [int(np.count_nonzero(own)) for own in pools]
 
 
-def _best(positions: Ints, logits: Floats, n_searched: int) -> Tier:
+def _best(positions: Ints, logits: Floats, offsets: Offsets, n_searched: int) -> Tier:
+    logits = logits + offsets(positions) if offsets else logits
     order = np.argsort(-logits, kind="stable")
     # An item outside the candidates may well beat their worse half, but seldom the better.
     if len(order) < n_searched:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from foldin.engine.data.events import Interactions
 from foldin.engine.data.ratings import Vocabulary
 from foldin.engine.models.als.model import AlsFit
 from foldin.engine.prediction.rating_model import RatingModel
+from foldin.engine.ranking.scoring.click_model import ClickModel
 from foldin.engine.ranking.scoring.mixer import Mixer
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.ranking.state.histories import Histories
@@ -43,6 +44,8 @@ class Ranker:
     mixers: Mapping[str, Mixer]
     # The trained users' histories, sorted by user. The service has them in SQL, and keeps none.
     histories: Interactions | None = None
+    # Only shelves use it.
+    clicks: ClickModel = field(default_factory=ClickModel.usual)
 
     @classmethod
     def untrained(cls, feedback: Feedback) -> Ranker:
@@ -59,7 +62,7 @@ class Ranker:
     def is_finite(self) -> bool:
         weights = [mixer.weights for mixer in self.mixers.values()]
         als = self.learned.als.shared, self.learned.user_vectors.scales, self.learned.factors
-        return all(np.isfinite(own).all() for own in (*als, *weights))
+        return all(np.isfinite(own).all() for own in (*als, *weights, self.clicks.weights))
 
     def site(self, ratings: RatingModel | None) -> Site:
         """The catalogue as it was trained on."""

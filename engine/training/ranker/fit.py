@@ -15,12 +15,14 @@ from foldin.engine.data.shards import Shards
 from foldin.engine.memory import trim_heap
 from foldin.engine.models.als.solver import Start
 from foldin.engine.progress import Progress
+from foldin.engine.ranking.scoring.click_model import ClickedLists
 from foldin.engine.ranking.scoring.mixer import Mixer
 from foldin.engine.ranking.scoring.ranker import DEFAULT_MIXER, Ranker
 from foldin.engine.ranking.scoring.signals import SIGNALS
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.ranking.state.terms import Terms
+from foldin.engine.training.ranker.click_fit import fit_click_model
 from foldin.engine.training.ranker.early_ratings import fit_early_ratings
 from foldin.engine.training.ranker.holdout import HeldOut, hold_out
 from foldin.engine.training.ranker.mixing import learn_mixers
@@ -67,6 +69,7 @@ def fit_ranker(
     type_names: Sequence[str] = (),
     catalogue: Mapping[Id, ItemFeatures] | None = None,
     goal: Sequence[str] = (),
+    clicked: ClickedLists | None = None,
     seed: int = 0,
     validate: bool = True,
     progress: Progress,
@@ -97,15 +100,23 @@ def fit_ranker(
     notes += validation.notes if mixers else [DEFAULT_WEIGHTS]
     if not _has_repeats(known):
         mixers["mix"] = mixers.get("exclude", DEFAULT_MIXER).with_weights({"had_before": DEMOTION})
+    clicks, of_clicks = fit_click_model(clicked or ClickedLists.blank(), known.repeats / known.size)
     report = ListReport(
         split="time" if known.ordered else "random",
         goal=_goal_names(feedback),
+        showings=of_clicks,
         notes=notes,
         **scores,
     )
-    return Ranker(
-        {"user": log.user_ids, "item": log.item_ids}, feedback, learned, known.ordered, mixers
-    ), report
+    ranker = Ranker(
+        ids={"user": log.user_ids, "item": log.item_ids},
+        feedback=feedback,
+        learned=learned,
+        ordered=known.ordered,
+        mixers=mixers,
+        clicks=clicks,
+    )
+    return ranker, report
 
 
 def _validate(log: Shards, scale: Scale | None, inputs: Inputs, progress: Progress) -> _Validation:

@@ -36,6 +36,8 @@ ledger = Table(
     Column("id", Integer, primary_key=True, autoincrement=False),
     # The time up to which the showings of visitors with no history have been deleted.
     Column("swept_to", Double),
+    # Rises with each change of `item_responses`.
+    counter("revision"),
 )
 
 showings = Table(
@@ -47,9 +49,9 @@ showings = Table(
     Column("visitor", Name),
     Column("time", Double, nullable=False, index=True),
     Column("experiment", BigInteger),
-    # The items' keys in order, and what ranked them. See `shelves.showings`.
+    # The items' keys in order, and what they were ranked by. See `shelves.showings`.
     Column("items", LargeBinary, nullable=False),
-    Column("features", LargeBinary),
+    Column("record", LargeBinary),
     Index(None, "visitor", "time"),
 )
 
@@ -112,7 +114,20 @@ shelf_days = Table(
     counter("clicks"),
     counter("conversions"),
     Column("revenue", Double, nullable=False, server_default="0"),
+    # The attention that its items had, in first places. See `shelves.responses`.
+    Column("exposure", Double, nullable=False, server_default="0"),
     sqlite_with_rowid=False,
+)
+
+item_responses = Table(
+    "item_responses",
+    metadata,
+    Column("item_key", Key, primary_key=True, autoincrement=False),
+    counter("showings"),
+    Column("expected", Double, nullable=False, server_default="0"),
+    Column("clicks", Double, nullable=False, server_default="0"),
+    # The ledger's, when the row last changed.
+    Column("revision", BigInteger, nullable=False, index=True),
 )
 
 participants = Table(

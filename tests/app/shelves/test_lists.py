@@ -26,7 +26,7 @@ def test_the_built_in_shelves_fill_a_page_with_no_item_twice(shop):
 def test_a_shelf_is_the_list_that_recommend_or_similar_gives(rated_shop):
     user, filter = "tea-fan-0", {"categories": {"none": ["sale"]}}
     options = {"n": 7, "repeats": "exclude", "filter": filter, "max_per": {"categories": 5}}
-    put_shelf(rated_shop, "home", **options, exclude=["tea-20"])
+    put_shelf(rated_shop, "home", **options, exclude=["tea-20"], explore=0)
     (served,) = page(rated_shop, "home", user=user, exclude=["tea-21"])
     body = {"user": user, **options, "exclude": ["tea-20", "tea-21"]}
     assert served["items"] == ok(rated_shop.post("/recommend", json=body))["items"]
