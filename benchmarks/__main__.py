@@ -1,10 +1,10 @@
-"""Runs the named benchmarks, or all, one after the other. Each rewrites its table in docs/."""
+"""Runs the named benchmarks, or all, one after the other. Most rewrite a table in docs/."""
 
 import subprocess
 import sys
 
 NAMES = (
-    *("replay", "accuracy", "time_and_fields", "newcomers", "ranking"),
+    *("replay", "live", "experiments", "accuracy", "time_and_fields", "newcomers", "ranking"),
     *("cost", "calls", "importing", "serving", "large_site"),
     *("list_rules", "round_trips", "cluster", "soak"),
 )

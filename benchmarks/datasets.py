@@ -9,6 +9,25 @@ import pandas as pd
 from foldin.engine.data.items import ItemFeatures
 from foldin.engine.data.ratings import Ratings, Vocabulary
 
+# What the manual calls each set, and each way of replaying one.
+TITLES = {
+    "ml-100k": "MovieLens 100K",
+    "ml-1m": "MovieLens 1M",
+    "ml-latest-small": "MovieLens Small",
+    "filmtrust": "FilmTrust",
+    "foodmart": "Foodmart",
+    "jester": "Jester",
+    "deskdrop": "Articles (Deskdrop)",
+    "online-retail": "A gift shop (Online Retail)",
+    "online-retail-new": "The gift shop's first purchases",
+    "tmall": "A marketplace (Tmall)",
+    "amazon-music": "Music (Amazon)",
+    "amazon-office": "Office products (Amazon)",
+    "amazon-beauty": "Beauty products (Amazon)",
+    "amazon-beauty-last": "Each user's last beauty product",
+    "ml-1m-order": "Films (MovieLens 1M)",
+    "ml-1m-order-last": "Each user's last film",
+}
 FILES = {
     "ml-100k": "ml-100k/u.data",
     "ml-1m": "ml-1m/ratings.csv.gz",

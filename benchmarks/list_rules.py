@@ -140,7 +140,7 @@ class Bench:
 
 
 def _row(name: str, ours: float, plain: float) -> list[str]:
-    return [name, f"{ours * 1e3:.2f} ms", f"{plain * 1e3:.2f} ms", f"{ours / plain:.2f}×"]
+    return [name, f"{ours / plain:.2f}×"]
 
 
 def measure(environment: dict[str, str], n_items: int, n_users: int) -> list[list[str]]:
@@ -179,7 +179,7 @@ def main(small: bool = False) -> None:
     with fresh_home(auto_retrain="false") as environment:
         n_ratings, n_users = stock(environment, n_items)
         rows, recall = measure(environment, n_items, n_users), recall_by_rating(environment)
-    table = report.table(["", "Time", "A plain list by HTTP", "Ratio"], rows) + f"\n\n{recall}"
+    table = report.table(["", "Time ÷ a plain list's"], rows) + f"\n\n{recall}"
     if small:
         print(table)
         return

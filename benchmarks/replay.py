@@ -94,7 +94,7 @@ def training_time(figures: stored.Figures) -> str:
     met = ours <= MOST_TIME_RATIO * theirs
     report.print_target(f"training within {MOST_TIME_RATIO}× the time of ALS", met)
     return (
-        f"Training is the whole `foldin train` process. On {TIMED} it takes {ours / theirs:.1f}× "
+        f"For the films, the whole `foldin train` process takes {ours / theirs:.1f}× "
         f"the {theirs:.1f} s in which implicit fits ALS with 128 factors and 15 iterations. "
         f"Measured on {report.machine()}."
     )

@@ -7,6 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from benchmarks.datasets import TITLES
+
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 
 
@@ -44,8 +46,14 @@ def machine() -> str:
     return f"{os.cpu_count()} cores of {cpu}, Python {platform.python_version()}"
 
 
+def with_titles(text: str) -> str:
+    """With each data set's title in place of its folder's name."""
+    return re.sub(r"(?<![\w`/-])[a-z][\w-]+", lambda word: TITLES.get(word[0], word[0]), text)
+
+
 def publish(page: str, section: str, text: str) -> None:
     """Print `text`, and put it between the section's two marks in a page of docs/."""
+    text = with_titles(text)
     print(f"\n{text}\n", flush=True)
     path = DOCS / page
     start, end = f"<!-- {section} -->", f"<!-- /{section} -->"

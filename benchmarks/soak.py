@@ -106,12 +106,9 @@ def main(small: bool = False) -> None:
         ["Requests", "Errors", "Model swaps", "Memory, MB"],
         [[f"{tally['requests']:,}", tally["errors"], swaps, sizes]],
     )
-    if small:
-        print(table)
-        return
     setting = {"minutes": seconds / 60, "clients": CLIENTS, "retrains": RETRAINS}
     method = METHOD.format(data=data.name, machine=report.machine(), **setting)
-    report.publish("benchmarks.md", "soak", f"{method}\n\n{table}")
+    print(f"{method}\n\n{table}")
 
 
 if __name__ == "__main__":

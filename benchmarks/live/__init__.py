@@ -1,0 +1,1 @@
+"""Simulated visitors answer what a real service shows them."""
