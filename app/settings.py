@@ -8,10 +8,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from foldin.app.errors import UsageError
+from foldin.engine.ranking.state.event_kinds import USUAL_IGNORED, USUAL_NEGATIVE
 from foldin.store.records.values import Scale, check_event_type, check_rating
 from foldin.store.sql.sqlite_urls import sqlite_url
 
@@ -31,6 +39,8 @@ class Settings(BaseSettings):
     cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
     scale: Annotated[Scale | None, NoDecode] = None
     goal: Annotated[tuple[str, ...], NoDecode] = ()
+    negative: Annotated[tuple[str, ...], NoDecode] = USUAL_NEGATIVE
+    ignored: Annotated[tuple[str, ...], NoDecode] = USUAL_IGNORED
     event_days: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     list_days: float = Field(default=90, gt=0, le=36_500)
     auto_retrain: bool = True
@@ -74,15 +84,25 @@ class Settings(BaseSettings):
             raise ValueError("must be origins such as https://shop.example, with commas between")
         return origins
 
-    @field_validator("goal", mode="before")
+    @field_validator("goal", "negative", "ignored", mode="before")
     @classmethod
-    def _split_goal(cls, value: object) -> object:
+    def _split_types(cls, value: object, field: ValidationInfo) -> object:
         if not isinstance(value, str):
             return value
+        # An empty variable counts as unset, so this is how a default is turned off.
+        if value == "," and field.field_name != "goal":
+            return ()
         try:
             return [check_event_type(name.strip()) for name in value.split(",")]
         except ValueError:
             raise ValueError("must be event types with commas between, such as cart,buy") from None
+
+    @field_validator("negative", "ignored")
+    @classmethod
+    def _keep_roles_apart(cls, names: tuple[str, ...], field: ValidationInfo) -> tuple[str, ...]:
+        """A type has the first role that it is given: the goal's, negative, or ignored."""
+        taken = {*field.data.get("goal", ()), *field.data.get("negative", ())}
+        return tuple(name for name in names if name not in taken)
 
     @field_validator("scale", mode="before")
     @classmethod

@@ -64,6 +64,8 @@ def fit(
             type_names=data.type_names,
             catalogue=data.catalogue,
             goal=options.goal,
+            negative=options.negative,
+            ignored=options.ignored,
             clicked=clicked,
             scale=options.scale,
             previous=_previous(database, options),

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Self
 
+from foldin.engine.ranking.state.event_kinds import USUAL_IGNORED, USUAL_NEGATIVE
 from foldin.store.records.values import Scale
 
 
@@ -13,6 +14,8 @@ class WorkerOptions:
 
     scale: Scale | None = None
     goal: tuple[str, ...] = ()
+    negative: tuple[str, ...] = USUAL_NEGATIVE
+    ignored: tuple[str, ...] = USUAL_IGNORED
     event_days: float | None = None
     list_days: float = 90
     dask_scheduler: str | None = None

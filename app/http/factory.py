@@ -18,6 +18,7 @@ from foldin.app.http.prefix import PrefixRemover, is_ambiguous
 from foldin.app.http.problems import handle_problems
 from foldin.app.http.routing import EncodedPaths
 from foldin.app.routes import (
+    checks,
     clusters,
     dashboard,
     docs,
@@ -42,7 +43,7 @@ from foldin.app.settings import Settings, load_settings
 from foldin.app.shelves.state import Shelving
 from foldin.engine.ranking.state.feedback import USUAL_SALE
 from foldin.store.errors import UnavailableError
-from foldin.store.shelves.pending import set_sale_types
+from foldin.store.records.type_roles import set_type_roles
 
 log = logging.getLogger(__name__)
 
@@ -59,6 +60,7 @@ ROUTERS = (
     clusters.router,
     statistics.router,
     health.router,
+    checks.router,
     transfer.router,
     training.router,
     metrics.router,
@@ -93,7 +95,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     with open_services(app.state.settings) as services:
-        _record_goal(services)
+        _record_type_roles(services)
         async with open_serving(services, app.state.metrics) as serving:
             app.state.services, app.state.serving = services, serving
             app.state.writer = Writer(services.database)
@@ -105,12 +107,18 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
                 await app.state.shelving.recorder.close()
 
 
-def _record_goal(services: Services) -> None:
+def _record_type_roles(services: Services) -> None:
     """A service must start on a database that takes no writes."""
+    settings = services.settings
     try:
-        set_sale_types(services.database, services.settings.goal or [USUAL_SALE])
+        set_type_roles(
+            services.database,
+            sales=settings.goal or [USUAL_SALE],
+            negative=settings.negative,
+            ignored=settings.ignored,
+        )
     except UnavailableError as error:
-        log.warning("Conversions are counted by the earlier FOLDIN_GOAL. %s", error)
+        log.warning("The event types keep the roles that earlier settings gave them. %s", error)
 
 
 def _add_middleware(app: FastAPI, settings: Settings) -> None:

@@ -56,6 +56,8 @@ class LeanRoute(APIRoute):
         async def handle(request: Request) -> Response:
             scope = request.scope
             query, repeated = _query(scope["query_string"], repeatable)
+            if request.method == "DELETE":
+                _refuse_unclear(scope["query_string"], fields.keys() - scope["path_params"].keys())
             arguments = vars(_validate(parameters, query | scope["path_params"]))
             if "ignored" in hints:
                 unknown = [it for it in query if it not in fields or it in scope["path_params"]]
@@ -92,6 +94,14 @@ def _query(query: bytes, repeatable: set[str]) -> tuple[dict[str, Any], list[str
                 repeated.append(name)
             given[name] = value
     return given, repeated
+
+
+def _refuse_unclear(query: bytes, known: set[str]) -> None:
+    """The caller may mean to narrow a deletion, so ignoring a parameter could delete too much."""
+    for name, value in parse_qsl(query.decode(errors="replace"), keep_blank_values=True):
+        if name not in known or not value:
+            cause = "must not be empty" if name in known else "is no parameter of this route"
+            raise Problem(422, f"{cause}, so nothing was deleted", field=name[:64])
 
 
 def _validate(adapter: TypeAdapter[Any], value: object) -> Any:

@@ -11,7 +11,7 @@ from foldin.app.http.dependencies import ServingDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.routes.users import existing_user
 from foldin.app.schemas import record_replies, replies
-from foldin.app.schemas.fields import Count, PathId
+from foldin.app.schemas.fields import Count, EventType, PathId
 from foldin.app.schemas.requests import NewEvents
 from foldin.app.serving.predictions import Reply
 from foldin.store.errors import TooManyTypesError
@@ -24,6 +24,9 @@ router = lean_router("Events")
 _FIELDS = "user", "item", "type", "timestamp", "value", "list", "revenue"
 # A cursor is the last event's time and arrival, in hexadecimal.
 _POSITION = struct.Struct(">dq")
+Types = Annotated[
+    list[EventType], Query(description="Only events of these types. By default, all.")
+]
 Cursor = Annotated[
     str | None, Query(pattern="^[0-9a-f]{32}$", description="The `next_cursor` of the page before.")
 ]
@@ -60,9 +63,9 @@ async def list_events(
 
 
 @router.delete("/events/{user}/{item}", status_code=204)
-async def delete_events(writer: WriterDep, user: PathId, item: PathId) -> None:
-    """Delete all of a user's events on an item, if there are any."""
-    await writer.run_long(deletion.delete_events, user, item)
+async def delete_events(writer: WriterDep, user: PathId, item: PathId, type: Types = []) -> None:  # noqa: B006
+    """Delete a user's events on an item, if there are any."""
+    await writer.run_long(deletion.delete_events, user, item, type)
 
 
 def _describe(event: UserEvent) -> Reply:

@@ -2,6 +2,7 @@
 
 import asyncio
 
+from foldin.app.checks.silence import SILENCE_QUERY, Silence
 from foldin.app.http.dependencies import ServingDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import replies
@@ -20,7 +21,8 @@ async def health(serving: ServingDep) -> dict[str, str]:
 async def ready(serving: ServingDep, writer: WriterDep) -> Reply:
     """The database answers and the model is loaded. `warnings` lists what is being done without."""
     version = await serving.active.get((await serving.lookup.find()).head)
-    warnings = [fault for fault in (serving.active.fault, writer.fault) if fault]
+    silence = Silence.of(await serving.reader.ask(SILENCE_QUERY, {})).warning
+    warnings = [fault for fault in (serving.active.fault, writer.fault, silence) if fault]
     if serving.cache and (fault := await asyncio.to_thread(serving.cache.find_fault)):
         warnings.append(fault)
     return {"status": "ready", "version": version.number if version else 0, "warnings": warnings}

@@ -10,6 +10,7 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from foldin.app.checks.silence import Silence
 from foldin.app.http.dependencies import ServicesDep
 from foldin.app.http.metrics import Metrics
 from foldin.store.errors import UnavailableError
@@ -36,11 +37,14 @@ class _Scrape(Collector):
         yield from self.counted.collect()
         try:
             readings, counts = take_readings(self.database), read_counts(self.database)
+            silence = Silence.read(self.database)
         except UnavailableError:
             readings, counts = None, {}
         yield _gauge("database_up", "Whether the database answers.", readings is not None)
         if readings:
             yield _gauge("events", "Events stored.", readings.events)
+            yield _gauge("silence_seconds", "The age of the latest event or rating.", silence.age)
+            yield _gauge("events_overdue", "Whether that is unusual.", bool(silence.warning))
             yield from _of_the_model(readings)
             yield from _of_the_jobs(readings.jobs)
             yield from _of_the_shelves(counts)

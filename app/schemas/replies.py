@@ -168,3 +168,13 @@ class EventCounts(BaseModel):
 class Readiness(Versioned):
     status: str = Field(examples=["ready"])
     warnings: list[str]
+
+
+class Check(BaseModel):
+    name: str = Field(examples=["robots"])
+    ok: bool
+    detail: str = Field(description="What was found and what to do about it, in words.")
+
+
+class Checks(BaseModel):
+    checks: list[Check]

@@ -10,8 +10,9 @@ import numpy as np
 import sqlalchemy as sa
 
 from foldin.app.serving.version import Version
-from foldin.engine.data.events import Interactions
+from foldin.engine.data.events import ERASURE, Interactions
 from foldin.engine.data.items import ItemFeatures
+from foldin.engine.ranking.state.journal import Journal
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.ranking.state.trends import POPULAR
 from foldin.engine.ranking.steering.catalogue import Catalogue, Records
@@ -65,10 +66,13 @@ class CandidateIndex:
     visible: Mask
     # (positions,): in the catalogue, and not only an id that came in an event or a rating.
     catalogued: Mask
+    # (positions,): deleted from the catalogue, and then named by a late event or rating.
+    revived: Mask
     # How far it has read the items, and the activity feed.
     items_revision: int
     activity_revision: int
     catalogue: Catalogue = field(default_factory=Catalogue)
+    journal: Journal = field(default_factory=Journal)
     # The highest key that `catalogue` has had. Keys only grow, so a higher one is new.
     last_key: int = 0
     # The `Entry`s of the items whose ratings or fields differ from those of their states.
@@ -84,6 +88,7 @@ class CandidateIndex:
             layout=layout,
             visible=none,
             catalogued=none,
+            revived=none,
             items_revision=-1,
             activity_revision=version.revision,
         )
@@ -120,16 +125,18 @@ class CandidateIndex:
     def with_changes(self, connection: sa.Connection) -> CandidateIndex:
         """With the items as this transaction sees them."""
         changes = read_item_changes(connection, self.items_revision)
-        index = replace(self, site=self.site.with_sale_types(changes.sale_types))
+        index = replace(self, site=self.site.with_kinds(changes.kinds))
         if not (len(changes.entries) or len(changes.deleted)):
             return replace(index, items_revision=changes.revision)
         index = index._knowing(changes.entries[:, KEY])._with_details(connection, changes)
-        catalogued = index.catalogued.copy()
-        catalogued[index.positions(changes.entries[:, KEY])] = changes.catalogued
+        catalogued, revived = index.catalogued.copy(), index.revived.copy()
+        changed = index.positions(changes.entries[:, KEY])
+        catalogued[changed], revived[changed] = changes.catalogued, changes.revived
         return replace(
             index,
             visible=index._visible_after(changes),
             catalogued=catalogued,
+            revived=revived,
             outdated=index._outdated_after(changes),
             items_revision=changes.revision,
         )
@@ -138,10 +145,12 @@ class CandidateIndex:
         """`rows` is what the feed has up to `revision`, by key."""
         if not rows.size:
             return replace(self, activity_revision=revision)
+        erased, rows = rows.users[rows.types == ERASURE], rows.take(rows.types != ERASURE)
         index = self._knowing(rows.items)
+        rows = rows._replace(items=index.positions(rows.items))
         user_rows = self.version.trained.ranker.ids["user"].rows(rows.users)
-        site = index.site.with_activity(rows._replace(items=index.positions(rows.items)), user_rows)
-        return replace(index, site=site[0], activity_revision=revision)
+        journal, site = index.journal.after(index.site, rows, user_rows, erased)
+        return replace(index, site=site, journal=journal, activity_revision=revision)
 
     def next_to_fold(self, most_ratings: int) -> list[Entry]:
         """Thinly rated items first: they are cheap, and each new rating moves them most."""
@@ -171,9 +180,12 @@ class CandidateIndex:
         new = np.unique(keys[self.positions(keys) < 0])
         if not len(new):
             return self
-        visible, catalogued = (np.pad(it, (0, len(new))) for it in (self.visible, self.catalogued))
+        masks = self.visible, self.catalogued, self.revived
+        visible, catalogued, revived = (np.pad(it, (0, len(new))) for it in masks)
         site, layout = self.site.widened(len(visible)), self.layout.extended(new)
-        return replace(self, site=site, layout=layout, visible=visible, catalogued=catalogued)
+        return replace(
+            self, site=site, layout=layout, visible=visible, catalogued=catalogued, revived=revived
+        )
 
     def _with_details(self, connection: sa.Connection, changes: ItemChanges) -> CandidateIndex:
         """With the text and attributes of the items that are new or edited. A rating is neither."""

@@ -30,6 +30,8 @@ class ListOptions:
     candidates: Sequence[str] | None = None
     # None: only if the catalogue covers nearly all events.
     catalogued: bool | None = False
+    # Whether to list an id that was deleted, and that a late event has brought back.
+    revived: bool = True
     # Whether an unknown item or category that has commas is read as a list, as in a query.
     commas: bool = False
 
@@ -83,6 +85,8 @@ def steer(options: ListOptions, index: CandidateIndex, items: Entries) -> Steere
         warnings += unknown_items("candidates", options.candidates, items)
     if options.catalogued or (options.catalogued is None and index.catalogue_share >= NEARLY_ALL):
         masks.append(index.catalogued.copy())
+    if not options.revived and index.revived.any():
+        masks.append(~index.revived)
     for category in filter(None, options.categories):
         names = options.split(category, is_category)
         masks.append(passing(catalogue, size, {CATEGORIES: {"any": names}}))

@@ -14,6 +14,7 @@ from foldin.app.serving.states import fold_in
 from foldin.app.serving.version import Basis, Version
 from foldin.engine.data.events import LATEST_EVENTS, RATING, Interactions
 from foldin.engine.ranking.scoring.ranker import Person
+from foldin.engine.ranking.state.event_kinds import NEGATIVE_TYPE
 from foldin.engine.ranking.state.feedback import OTHER_TYPE
 from foldin.engine.ranking.state.sessions import with_unsaved
 from foldin.engine.types import Floats, Ints
@@ -71,7 +72,7 @@ class Visitor:
         rows = self.stored
         if self.has_unsaved:
             rows = with_unsaved(index.site, self._standing, self.unsaved_ratings, self.session)
-        return Person(rows._replace(items=index.positions(rows.items)), rating_state)
+        return Person.of(index.site, rows._replace(items=index.positions(rows.items)), rating_state)
 
     @property
     def _standing(self) -> Interactions:
@@ -89,10 +90,14 @@ async def load_visitor(
     events: Sequence[SessionEvent] = (),
 ) -> Visitor:
     entry, latest = found.users.get(user or ""), {new.item: new.rating for new in ratings}
+    events = [event for event in events if event.type not in serving.settings.ignored]
     if not (ratings or events):
         return Visitor(entry, await serving.timelines.of(entry))
     keys, feedback = _keys([event.item for event in events], found), version.trained.ranker.feedback
-    types = [feedback.type_of(event.type) for event in events[-LATEST_EVENTS:]]
+    types = [
+        NEGATIVE_TYPE if event.type in serving.settings.negative else feedback.type_of(event.type)
+        for event in events[-LATEST_EVENTS:]
+    ]
     return Visitor(
         entry,
         await serving.timelines.of(entry),

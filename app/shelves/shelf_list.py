@@ -89,6 +89,7 @@ def _options(shelf: ShelfOptions, request: ListsRequest) -> ListOptions:
         exclude=[*shelf.exclude, *request.exclude],
         candidates=request.candidates,
         catalogued=shelf.catalogued,
+        revived=False,
     )
 
 

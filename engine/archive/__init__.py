@@ -4,7 +4,7 @@ The entry `header` is JSON: the format, the model's name, its report, and `parts
 field of `TrainedModel`, such as `ratings`. Its JSON is under its name in `parts`, and its
 arrays are in the folder of that name. To store another part, add a line to `PARTS`.
 
-Format 3 did not list the signals' tables, and had no counts of buyers and no click model.
+Format 3 did not list the signals' tables, and had no buyers, habits or click model.
 Format 2 listed the ids in the JSON, and had no search indexes.
 Format 1 had the ratings part alone, with its JSON and its arrays at the top level. It ranked by a
 fixed formula, from the ALS in its folder `picks`.

@@ -29,6 +29,7 @@ from foldin.engine.ranking.scoring.click_model import ClickModel
 from foldin.engine.ranking.scoring.mixer import KNOTS, HiddenLayer, Mixer
 from foldin.engine.ranking.scoring.ranker import Ranker
 from foldin.engine.ranking.scoring.signals import FEATURES, RETIRED_FEATURES, first_format
+from foldin.engine.ranking.state.accounts import Habits
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.ranking.state.item_content import champion_lists
 from foldin.engine.ranking.state.representations import Representations
@@ -60,6 +61,7 @@ def write_ranker(ranker: Ranker) -> Stored:
         "user_vectors": by_key(learned.user_vectors),
         "terms": by_key(learned.terms),
         "trends": by_key(learned.trends),
+        "habits": by_key(learned.habits),
         "clicks": by_key(ranker.clicks),
         "histories": {} if ranker.histories is None else by_key(ranker.histories),
     }
@@ -97,6 +99,7 @@ def read_ranker(stored: Stored) -> Ranker:
         champions=champions,
         tables={name: _read_table(name, arrays) for name in header.get("tables", FIRST_TABLES)},
         trends=from_arrays(Trends, folder("trends", arrays)),
+        habits=from_arrays(Habits, folder("habits", arrays)),
         **{field: array if array.ndim else array.item() for field, array in own.items()},
     )
     mixers = {

@@ -17,6 +17,8 @@ from foldin.engine.types import Floats, Ints, Mask
 
 # The type of a row that is a rating. An event's type counts from 0.
 RATING = -1
+# In the activity feed, the type of a row that says that its user was deleted.
+ERASURE = -2
 MOST_TYPES = 64
 # Lists read only a user's latest events, so that the cost of a request is bounded.
 LATEST_EVENTS = 1000

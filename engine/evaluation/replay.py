@@ -9,6 +9,8 @@ import numpy as np
 
 from foldin.engine.data.events import RATING, Log
 from foldin.engine.errors import DataError
+from foldin.engine.ranking.state.event_kinds import keys_named
+from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.types import Ints, Mask
 
 TRAINED_SHARE = 0.9
@@ -126,8 +128,8 @@ def _is_wanted(log: Log, goal: Sequence[str]) -> Mask:
     if (rows.types == RATING).all():
         liked: Mask = (rows.values > rows.values.mean()) | (np.ptp(rows.values) == 0)
         return liked
-    types = [number for number, name in enumerate(log.type_names) if name in goal or not goal]
-    return np.isin(rows.types, types)
+    aimed = np.isin(rows.types, keys_named(log.type_names, goal or log.type_names))
+    return np.asarray(aimed & Feedback.of(None, log.type_names, goal).kinds.are_positive(rows))
 
 
 def _turns(users: Ints) -> Ints:

@@ -100,7 +100,8 @@ def replayed_lists(trained: TrainedModel, replay: Replay) -> Iterator[list[Id]]:
             arrived = known
         history = rows.take(own)
         state = states.of("user", rows.users[row], known) if states else None
-        person = Person(latest(history), state)
+        person = Person.of(site, history, state)
+        history, person = person.history, person._replace(history=latest(person.history))
         query = ListQuery(metrics.LIST_LENGTH, repeats=_repeats(replay), had=history.items)
         yield catalogue.ids[top_items(ranker, site, person, query).positions].tolist()
 

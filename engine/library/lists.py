@@ -65,18 +65,18 @@ class Lists:
         return self._named(ranked)
 
     def _person(self, user: Subject) -> Person:
-        ranker = self.trained.ranker
+        ranker, site = self.trained.ranker, self.trained.site
         state = self._rating_states("user", [user])[0] if self.trained.ratings else None
         if not isinstance(user, Folded):
             (row,) = ranker.ids["user"].rows([user])
-            return Person(ranker.history_of(row), state)
+            return Person.of(site, ranker.history_of(row), state)
         values, type_of = rating_values(user, "user"), ranker.feedback.type_of
         rated = Interactions.of_items(self._rows(list(user.ratings)), RATING, values=values)
         session = Interactions.of_items(
             self._rows([item for item, _ in user.events]),
             [type_of(name) if name else self._usual_type for _, name in user.events],
         )
-        return Person(with_unsaved(self.trained.site, Interactions.empty(), rated, session), state)
+        return Person.of(site, with_unsaved(site, Interactions.empty(), rated, session), state)
 
     def _site_with(self, new: Sequence[Folded]) -> Site:
         """The catalogue with these items after the trained ones."""

@@ -19,7 +19,9 @@ from foldin.engine.models.registry import parse_params
 from foldin.engine.progress import Progress, Report
 from foldin.engine.ranking.scoring.click_model import ClickedLists
 from foldin.engine.ranking.scoring.ranker import Ranker
+from foldin.engine.ranking.state.event_kinds import USUAL_IGNORED, USUAL_NEGATIVE
 from foldin.engine.ranking.state.feedback import Feedback
+from foldin.engine.training.cleaning import clean
 from foldin.engine.training.pick_fit import clusters_need_picks, fit_pick_clusters, picks_of
 from foldin.engine.training.ranker.fit import fit_ranker
 from foldin.engine.training.ratings.fit import fit_ratings, prepare
@@ -36,6 +38,8 @@ def train(
     type_names: Sequence[str] = (),
     catalogue: Mapping[Id, ItemFeatures] | None = None,
     goal: Sequence[str] = (),
+    negative: Sequence[str] = USUAL_NEGATIVE,
+    ignored: Sequence[str] = USUAL_IGNORED,
     clicked: ClickedLists | None = None,
     scale: tuple[float, float] | None = None,
     previous: TrainedModel | None = None,
@@ -46,7 +50,8 @@ def train(
     """Train `model` on the ratings in `data`, if there are any, with the baseline beside it.
 
     `log` holds `LogShard`s of the events and the ratings, under vocabularies of its own, and
-    `type_names` names its types. `goal` lists the types that recommendations aim at.
+    `type_names` names its types. `goal` lists the types that recommendations aim at,
+    `negative` those that count against an item, and `ignored` those that say nothing.
     `clicked` has some lists that shelves showed, with their clicks.
     `ranking` adds what recommendations need, and clusters. `previous` tells which ids are new;
     with `warm`, and if little has changed, the final fit continues from it.
@@ -87,23 +92,27 @@ def train(
         rest, units = job.part(done, 1 - done), ratings.units if ratings else None
         trained = TrainedModel(model, ratings, report, Ranker.untrained(Feedback.of(units)))
         lists = None
-        if by_picks and log:
-            stage = rest.part(0, 0.1, "fitting the clusters")
-            trained = replace(
-                trained, pick_clusters=fit_pick_clusters(picks_of(log), settings, stage)
-            )
         if ranking and log:
+            kinds = Feedback.of(None, type_names, goal, negative, ignored).kinds
+            log, habits, notes = clean(log, kinds)
+            if by_picks:
+                stage = rest.part(0, 0.1, "fitting the clusters")
+                clusters = fit_pick_clusters(picks_of(log), settings, stage)
+                trained = replace(trained, pick_clusters=clusters)
             ranker, lists = fit_ranker(
                 log,
                 units,
                 type_names=type_names,
                 catalogue=catalogue,
                 goal=goal,
+                kinds=kinds,
+                habits=habits,
                 clicked=clicked,
                 seed=settings.seed,
                 validate=settings.holdout > 0,
                 progress=rest.part(0.1, 0.9),
             )
+            lists = lists.model_copy(update={"notes": notes + lists.notes})
             trained = replace(trained, ranker=ranker)
     facts = {
         "params": settings.model_dump(mode="json"),

@@ -1,4 +1,6 @@
-"""Add shelves, their showings and their totals, and events' lists and revenue."""
+"""Add shelves with their showings and totals, events' lists and revenue, and the types' roles."""
+
+import json
 
 import sqlalchemy as sa
 from alembic import op
@@ -24,10 +26,11 @@ def upgrade() -> None:
     op.add_column("events", sa.Column("list", sa.Text))
     op.add_column("events", sa.Column("revenue", sa.Double))
     op.add_column("deployment", counter("shelves_revision"))
-    op.add_column(
-        "deployment",
-        sa.Column("sale_types", sa.Text, nullable=False, server_default='["purchase"]'),
-    )
+    op.add_column("deployment", amount("latest_time"))
+    op.add_column("deployment", amount("longest_lull"))
+    op.add_column("deleted_items", sa.Column("id", Name))
+    index("deleted_items", "id")
+    add_type_roles()
     create_shelves()
     create_showings()
     create_outcomes()
@@ -40,6 +43,19 @@ def amount(name: str) -> sa.Column[float]:
 
 def index(table: str, *columns: str) -> None:
     op.create_index(f"ix_{table}_{columns[0]}", table, list(columns))
+
+
+def add_type_roles() -> None:
+    roles = '[["purchase"],["return","refund","dislike"],["impression"]]'
+    op.add_column(
+        "deployment", sa.Column("type_roles", sa.Text, nullable=False, server_default=roles)
+    )
+    op.add_column("deployment", counter("ignored_mask"))
+    names = json.loads(op.get_bind().scalar(sa.text("SELECT event_types FROM deployment")) or "[]")
+    if "impression" in names:
+        op.execute(
+            f"UPDATE deployment SET ignored_mask = CAST(1 AS BIGINT) << {names.index('impression')}"
+        )
 
 
 def create_shelves() -> None:
@@ -114,6 +130,7 @@ def create_outcomes() -> None:
         sa.Column("time", sa.Double, nullable=False),
         sa.Column("conversions", sa.Integer, nullable=False),
         sa.Column("revenue", sa.Double, nullable=False),
+        sa.Column("quantity", sa.Double, nullable=False),
         sa.Column("shelf", Name),
     )
     for table in ("clicks", "sales"):

@@ -1,7 +1,8 @@
 """The activity feed: the events and ratings that each recent revision stored.
 
 Every API process can replay it and reach the same live trends, without reading the events table.
-Writers add to it through `Change.record`. Deletions and merges add nothing and take nothing back.
+Writers add to it through `Change.record`. A user's deletion adds a row of the type ERASURE. Other
+deletions, merges and events of ignored types add nothing.
 """
 
 from collections.abc import Sequence

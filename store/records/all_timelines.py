@@ -15,6 +15,7 @@ from foldin.store.records.timeline import (
     read_event_items,
     read_timeline,
 )
+from foldin.store.records.type_roles import read_types
 from foldin.store.sql.database import Database
 from foldin.store.sql.limits import BACKGROUND
 from foldin.store.sql.schema import deployment, has_history, users
@@ -67,10 +68,12 @@ def _page(database: Database, after: int) -> list[UserTimeline]:
 def _rows(connection: sa.Connection, keys: tuple[int, int]) -> Interactions:
     """Of the users from one key to another, by user and then by time."""
     rated, events = scan(connection, "ratings", keys), scan(connection, "events", keys)
+    names, roles = read_types(connection)
+    events = events[~np.isin(events["type"], roles.kinds(names).ignored)]
     types = np.append(np.full(len(rated), RATING), events["type"]).astype(np.int8)
     arrivals = np.append(rated["item_key"] + RATING_ARRIVALS, events["arrival"])
-    names = "user_key", "item_key", "time", "value"
-    owners, items, times, values = (np.append(rated[name], events[name]) for name in names)
+    columns = "user_key", "item_key", "time", "value"
+    owners, items, times, values = (np.append(rated[name], events[name]) for name in columns)
     order = np.lexsort((arrivals, np.nan_to_num(times, nan=-np.inf), owners))
     return Interactions(owners, items, types, times, values, arrivals).take(order)
 

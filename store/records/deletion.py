@@ -6,11 +6,15 @@ the last, `finish_deletions` does the rest.
 """
 
 import time
+from collections.abc import Sequence
 
 import numpy as np
 import sqlalchemy as sa
 
+from foldin.engine.data.events import ERASURE, Interactions
+from foldin.engine.ranking.state.event_kinds import keys_named
 from foldin.store.records.counts import counting_events
+from foldin.store.records.type_roles import read_types
 from foldin.store.shelves.visitors import erase_outcomes, erase_visitor
 from foldin.store.sql.database import Database
 from foldin.store.sql.limits import BACKGROUND, LARGE
@@ -43,13 +47,19 @@ def delete_rating(database: Database, user_id: str, item_id: str) -> None:
             _delete_ratings(change, (ratings.c.user_key == user) & (ratings.c.item_key == item))
 
 
-def delete_events(database: Database, user_id: str, item_id: str) -> None:
-    """All of one user's events on one item."""
+def delete_events(
+    database: Database, user_id: str, item_id: str, types: Sequence[str] = ()
+) -> None:
+    """One user's events on one item: those of these types, or all if none is given."""
     user = sa.select(users.c.key).filter_by(id=user_id).scalar_subquery()
     item = sa.select(items.c.key).filter_by(id=item_id).scalar_subquery()
-    _delete_in_steps(database, (events.c.user_key == user) & (events.c.item_key == item))
+    chosen = (events.c.user_key == user) & (events.c.item_key == item)
+    if types:
+        with database.read() as connection:
+            chosen &= events.c.type.in_(keys_named(read_types(connection)[0], types))
+    _delete_in_steps(database, chosen)
     with write_transaction(database) as change:
-        if (item_key := _key(change, items, item_id)) is not None:
+        if not types and (item_key := _key(change, items, item_id)) is not None:
             erase_outcomes(change.connection, user_id, item_key)
 
 
@@ -132,7 +142,10 @@ def _delete_named(
             if current != key:
                 return key
             if not delete_some_events(change, owner == key):
-                (_remove_user if table is users else _remove_item)(change, key)
+                if table is users:
+                    _remove_user(change, key)
+                else:
+                    _remove_item(change, key, name)
                 return key
             begun = {"side": table.name, "key": key, "id": name, "stepped_at": time.time()}
             execute(deletions.insert(), begun)
@@ -142,13 +155,19 @@ def _delete_named(
 def _remove_user(change: Change, key: int) -> None:
     _delete_ratings(change, ratings.c.user_key == key)
     change.connection.execute(users.delete().filter_by(key=key))
+    # So that API processes take the user out of the trends before their next list.
+    erasure = Interactions.of_items(np.zeros(1, np.int64), ERASURE)
+    change.record(erasure._replace(users=np.array([key])))
+    change.catalogue = True
 
 
-def _remove_item(change: Change, key: int) -> None:
+def _remove_item(change: Change, key: int, name: str) -> None:
     _delete_ratings(change, ratings.c.item_key == key)
     change.connection.execute(item_categories.delete().filter_by(item_key=key))
     change.connection.execute(items.delete().filter_by(key=key))
-    change.connection.execute(deleted_items.insert().values(key=key, revision=change.revision))
+    change.connection.execute(
+        deleted_items.insert().values(key=key, revision=change.revision, id=name)
+    )
     change.items, change.catalogue = 1, True
 
 

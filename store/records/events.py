@@ -120,7 +120,8 @@ def _add(change: Change, events: EventColumns, found: Rows, counted_from: float 
     if stored.size:
         change.closing += counting_events(change, stored.users, stored.items, +1)
         change.events_added += stored.size
-        change.record(stored)
+        ignored = change.roles.kinds(change.event_types).ignored
+        change.record(stored.take(~np.isin(stored.types, ignored)) if ignored else stored)
     return stored.size
 
 
@@ -157,14 +158,16 @@ def _outcomes(
     change: Change, events: EventColumns, rows: Interactions, are_new: Mask, since: float
 ) -> list[Outcome]:
     """A repeated event is no second sale, but it may be the first to name its list."""
-    of_sales = np.array([name in change.sale_types for name in events.types.names])
-    are_sales = of_sales[events.types.codes] & are_new
-    if events.lists is None and not are_sales.any():
+    kinds = change.roles.kinds(change.event_types)
+    are_sales, are_returns = kinds.are_sales(rows) & are_new, kinds.are_negative(rows) & are_new
+    if events.lists is None and not (are_sales | are_returns).any():
         return []
-    lists = np.full(rows.size, None) if events.lists is None else events.lists
+    lists = np.full(rows.size, None)
+    if events.lists is not None:
+        lists = np.where(kinds.are_positive(rows), events.lists, lists)
     revenues = np.full(rows.size, np.nan) if events.revenues is None else events.revenues
-    chosen = (are_sales | lists.astype(bool)) & (rows.times >= since)
+    chosen = (are_sales | are_returns | lists.astype(bool)) & (rows.times >= since)
     visitors = [events.users.names[code] for code in events.users.codes[chosen].tolist()]
     numbers = (np.where(np.isnan(it), np.array(None), it) for it in (rows.values, revenues))
-    columns = rows.items, rows.times, lists, are_sales, *numbers
+    columns = rows.items, rows.times, lists, are_sales, are_returns, *numbers
     return list(map(Outcome, visitors, *(column[chosen].tolist() for column in columns)))

@@ -9,16 +9,21 @@ import orjson
 import sqlalchemy as sa
 
 from foldin.engine.data.items import Attribute
+from foldin.engine.ranking.state.event_kinds import EventKinds
 from foldin.engine.types import Ints, Mask
 from foldin.store.records.lookup import Entry
+from foldin.store.sql.revisions import TypeRoles
 from foldin.store.sql.statements import is_sqlite, json_text, run_together
 
-_HEAD = "SELECT revision, event_types, sale_types FROM deployment"
+_HEAD = "SELECT revision, event_types, type_roles FROM deployment"
 _DELETED = "SELECT key FROM deleted_items WHERE revision > :since"
+# A condition on a row of `items`.
+IS_CATALOGUED = """coalesce(title, description, attributes) IS NOT NULL OR edited > 0
+    OR EXISTS (SELECT 1 FROM item_categories WHERE item_key = items.key)"""
 _TOUCHED = f"""
     SELECT {", ".join(Entry._fields)}, CAST(hidden AS INTEGER),
-        CASE WHEN coalesce(title, description, attributes) IS NOT NULL OR edited > 0
-            OR EXISTS (SELECT 1 FROM item_categories WHERE item_key = items.key) THEN 1 ELSE 0 END
+        CASE WHEN {IS_CATALOGUED} THEN 1 ELSE 0 END,
+        CASE WHEN EXISTS (SELECT 1 FROM deleted_items WHERE id = items.id) THEN 1 ELSE 0 END
     FROM items WHERE touched > :since"""
 _DETAILS = """
     SELECT items.id, title, CASE WHEN edited > :since THEN description END,
@@ -44,9 +49,10 @@ class ItemChanges(NamedTuple):
     hidden: Mask
     # (items,): whether the catalogue has it, and not only some event or rating.
     catalogued: Mask
+    # (items,): whether it was deleted, and only some event or rating has brought its id back.
+    revived: Mask
     deleted: Ints
-    # The keys of the event types that count as conversions.
-    sale_types: tuple[int, ...]
+    kinds: EventKinds
 
     @property
     def edited(self) -> Ints:
@@ -65,18 +71,19 @@ class ItemDetails(NamedTuple):
 def read_item_changes(connection: sa.Connection, since: int) -> ItemChanges:
     """Since -1, that is every item."""
     queries = [(query, {"since": since}) for query in (_HEAD, _TOUCHED, _DELETED)]
-    ((revision, *names),), *found = run_together(connection, queries)
+    ((revision, names, roles),), *found = run_together(connection, queries)
     touched, deleted = (np.fromiter(chain.from_iterable(rows), np.int64) for rows in found)
-    table = touched.reshape(-1, len(Entry._fields) + 2)
+    table = touched.reshape(-1, len(Entry._fields) + 3)
     table = table[np.argsort(table[:, 0])]
-    types, of_sales = map(orjson.loads, names)
+    hidden, catalogued, once_deleted = table[:, -3:].T > 0
     return ItemChanges(
         revision=revision,
-        entries=table[:, :-2],
-        hidden=table[:, -2] > 0,
-        catalogued=table[:, -1] > 0,
+        entries=table[:, :-3],
+        hidden=hidden,
+        catalogued=catalogued,
+        revived=once_deleted & ~catalogued,
         deleted=deleted,
-        sale_types=tuple(key for key, name in enumerate(types) if name in of_sales),
+        kinds=TypeRoles.parse(roles).kinds(orjson.loads(names)),
     )
 
 

@@ -1,4 +1,7 @@
-"""Reads of one user's or one item's events, at a cost that does not grow with their number."""
+"""Reads of one user's or one item's events, at a cost that does not grow with their number.
+
+A user's events of ignored types are left out, or they could crowd out all the others.
+"""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -9,6 +12,7 @@ import numpy as np
 from foldin.engine.data.events import LATEST_EVENTS, RATING, Interactions
 from foldin.engine.types import Ints
 from foldin.store.records.lookup import Entry
+from foldin.store.records.type_roles import IS_HEEDED
 from foldin.store.sql.async_reader import AsyncReader
 from foldin.store.sql.database import Database
 
@@ -24,13 +28,14 @@ _TIMELINE = f"""
     FROM ratings WHERE user_key = :key
     UNION ALL
     SELECT * FROM (
-        SELECT item_key, type, time, value, arrival FROM events WHERE user_key = :key
+        SELECT item_key, type, time, value, arrival FROM events
+        WHERE user_key = :key AND {IS_HEEDED}
         ORDER BY time DESC, arrival DESC LIMIT :latest) AS latest
 """
-_SCAN_EVENTS = "SELECT DISTINCT item_key FROM events WHERE user_key = :key"
-_PROBE_CATALOGUE = """
+_SCAN_EVENTS = f"SELECT DISTINCT item_key FROM events WHERE user_key = :key AND {IS_HEEDED}"
+_PROBE_CATALOGUE = f"""
     SELECT key FROM items WHERE events > 0 AND (
-        SELECT user_key FROM events WHERE item_key = items.key AND user_key = :key
+        SELECT user_key FROM events WHERE item_key = items.key AND user_key = :key AND {IS_HEEDED}
         ORDER BY type LIMIT 1) IS NOT NULL
 """
 # A skip scan: each step jumps in the index to the item's next user.

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -20,11 +20,29 @@ CONVERSION_SECONDS = 7 * DAY_SECONDS
 Pair = tuple[str, int]
 
 
+class Sale(NamedTuple):
+    """A row of `sales`. A refund has no conversion, and the time of the sale that it undoes."""
+
+    visitor: str
+    item_key: int
+    time: float
+    conversions: int
+    revenue: float
+    quantity: float
+
+
 def count_outcomes(ledger: Ledger, outcomes: Sequence[Outcome], new_lists: Collection[str]) -> None:
     """`new_lists` are the ids of the showings that this transaction stored."""
     lists = _store_clicks(ledger.connection, outcomes)
     clicked = _confirm_clicks(ledger, lists.union(new_lists))
-    credit_sales(ledger, clicked | _store_sales(ledger, outcomes))
+    sold = [
+        Sale(it.visitor, it.item_key, it.time, 1, it.revenue or 0.0, abs(it.value or 1))
+        for it in outcomes
+        if it.is_sale
+    ]
+    changed = clicked | _store_sales(ledger, sold)
+    refunds = _refunds(ledger.connection, [it for it in outcomes if it.is_return])
+    credit_sales(ledger, changed | _store_sales(ledger, refunds))
 
 
 def credit_sales(ledger: Ledger, pairs: Collection[Pair]) -> None:
@@ -110,19 +128,44 @@ def _confirm_clicks(ledger: Ledger, lists: Collection[str]) -> set[Pair]:
     return {(click.visitor, click.item_key) for click in found}
 
 
-def _store_sales(ledger: Ledger, outcomes: Sequence[Outcome]) -> set[Pair]:
-    if not (sold := [outcome for outcome in outcomes if outcome.is_sale]):
+def _store_sales(ledger: Ledger, sold: Sequence[Sale]) -> set[Pair]:
+    if not sold:
         return set()
     ledger.participants.load(sale.visitor for sale in sold)
-    rows = []
     for sale in sold:
-        # A negative quantity is a return.
-        conversions, revenue = int((sale.value or 0) >= 0), sale.revenue or 0.0
-        ledger.participants.add_sale(sale.visitor, sale.time, conversions, revenue)
-        own = {"visitor": sale.visitor, "item_key": sale.item_key, "time": sale.time}
-        rows.append(own | {"conversions": conversions, "revenue": revenue})
-    ledger.connection.execute(sales.insert(), rows)
+        ledger.participants.add_sale(sale.visitor, sale.time, sale.conversions, sale.revenue)
+    ledger.connection.execute(sales.insert(), [sale._asdict() for sale in sold])
     return {(sale.visitor, sale.item_key) for sale in sold}
+
+
+def _refunds(connection: sa.Connection, returns: Sequence[Outcome]) -> list[Sale]:
+    """Each return's money comes out of its latest earlier sales, whenever those were.
+
+    That is its `revenue`, or its quantity at the price that was paid, or else one whole sale.
+    """
+    # By pair and time: the revenue and the quantity that have not been returned.
+    left = defaultdict[Pair, dict[float, tuple[float, float]]](dict)
+    for sale in _rows_of(connection, sales, {(it.visitor, it.item_key) for it in returns}):
+        own = left[sale.visitor, sale.item_key]
+        revenue, quantity = own.get(sale.time, (0, 0))
+        own[sale.time] = revenue + sale.revenue, quantity + sale.quantity
+    refunds = []
+    for event in returns:
+        own, by_money = left[event.visitor, event.item_key], event.revenue is not None
+        given = event.revenue if by_money else event.value
+        owed = None if given is None else abs(given)
+        for time in sorted(own, reverse=True):
+            revenue, quantity = own[time]
+            if time > event.time or revenue <= 0 or quantity <= 0:
+                continue
+            whole = revenue if by_money else quantity
+            share = 1.0 if owed is None else min(owed / whole, 1)
+            taken = -share * revenue, -share * quantity
+            refunds.append(Sale(event.visitor, event.item_key, time, 0, *taken))
+            own[time] = revenue + taken[0], quantity + taken[1]
+            if owed is None or (owed := owed - whole) <= 0:
+                break
+    return refunds
 
 
 def _rows_of(connection: sa.Connection, table: sa.Table, pairs: Collection[Pair]) -> list[Any]:

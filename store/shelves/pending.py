@@ -1,4 +1,4 @@
-"""The queue of events that may be clicks or conversions.
+"""The queue of events that may be clicks, conversions or returns.
 
 A writer of events only appends to it, in the events' own transaction. So no acknowledged event is
 lost to the reports, and the counting is done outside the writers' lock.
@@ -12,7 +12,7 @@ import orjson
 import sqlalchemy as sa
 
 from foldin.store.sql.database import Database
-from foldin.store.sql.schema import deployment, pending_outcomes
+from foldin.store.sql.schema import pending_outcomes
 from foldin.store.sql.statements import Statement, json_text
 
 # A row of the queue has up to this many events, and a step takes rows until it has as many.
@@ -38,6 +38,7 @@ class Outcome(NamedTuple):
     time: float
     list: str | None
     is_sale: bool
+    is_return: bool
     value: float | None
     revenue: float | None
 
@@ -69,14 +70,6 @@ def take_pending(connection: sa.Connection) -> tuple[list[Outcome], bool]:
     if keys:
         connection.execute(pending_outcomes.delete().where(pending_outcomes.c.key.in_(keys)))
     return outcomes, len(outcomes) >= MOST_EVENTS or len(keys) == MOST_EVENTS // 10
-
-
-def set_sale_types(database: Database, names: Sequence[str]) -> None:
-    """For every writer of events, an import's too."""
-    text = json_text(list(names))
-    if database.fetch("SELECT sale_types FROM deployment", {})[0][0] != text:
-        with database.write() as connection:
-            connection.execute(deployment.update().values(sale_types=text))
 
 
 def _priced(outcome: Outcome, attributes: dict[str, Any]) -> Outcome:

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from foldin.engine.evaluation.experiments import Bin
 from foldin.store.shelves.definitions import Experiment
 from foldin.store.sql.database import Database
+from foldin.store.sql.revisions import TypeRoles
 from foldin.store.sql.schema import deployment, experiment_bins, experiments, shelf_days
 
 # A report has this many of each shelf's experiments, the latest.
@@ -45,13 +46,13 @@ def read_totals(database: Database, first_day: int) -> Totals:
         own = experiment_bins.c.experiment.in_([experiment.key for experiment in found])
         for key, variant, measure, *sums in connection.execute(experiment_bins.select().where(own)):
             bins[key, variant, measure].append(Bin(*sums))
-        types = connection.execute(sa.select(*deployment.c["event_types", "sale_types"])).one()
-        stored, of_sales = map(orjson.loads, types)
+        types = connection.execute(sa.select(*deployment.c["event_types", "type_roles"])).one()
+        stored, roles = orjson.loads(types[0]), TypeRoles.parse(types[1])
         return Totals(
             days=connection.execute(days).all(),
             experiments=found,
             bins=bins,
-            has_sales=not set(stored).isdisjoint(of_sales),
+            has_sales=not set(stored).isdisjoint(roles.sales),
         )
 
 

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import orjson
@@ -17,8 +18,10 @@ from numpy.typing import ArrayLike
 
 from foldin.engine.data.events import Interactions
 from foldin.engine.data.histogram import Histogram
+from foldin.engine.ranking.state.event_kinds import EventKinds, keys_named
 from foldin.store.sql.database import Database, Transaction
 from foldin.store.sql.limits import REQUEST, Limits
+from foldin.store.sql.pace import Pace
 from foldin.store.sql.packing import pack
 from foldin.store.sql.statements import Rows, Statement, is_sqlite, run_together
 
@@ -28,15 +31,16 @@ MOST_RECORDED = 2_000_000
 # The excess is dropped once in this many interactions, so that most writes skip the work.
 TRIM_EVERY = 10_000
 
-_HEAD = (
-    "SELECT revision, arrivals, recorded, event_types, sale_types, rating_values FROM deployment"
-)
+_HEAD = """
+    SELECT revision, arrivals, recorded, event_types, type_roles, rating_values, latest_time,
+        longest_lull FROM deployment"""
 _ADVANCE = """
     UPDATE deployment SET revision = :revision, changed_at = :now, changes = changes + :ratings,
         event_changes = event_changes + :event_changes, item_changes = item_changes + :item_changes,
         events = events + :events, arrivals = :arrivals, recorded = :recorded, event_types = :types,
         catalogue_revision = CASE WHEN :catalogue THEN :revision ELSE catalogue_revision END,
-        counted_changes = counted_changes + :ratings,
+        counted_changes = counted_changes + :ratings, ignored_mask = :ignored_mask,
+        latest_time = :latest_time, longest_lull = :longest_lull,
         rating_values = coalesce(:rating_values, rating_values)"""
 _APPEND = "INSERT INTO activity (revision, recorded, data) VALUES (:revision, :recorded, :data)"
 _TRIM = """
@@ -45,6 +49,21 @@ _TRIM = """
         FROM (SELECT revision, recorded FROM activity ORDER BY revision LIMIT :rows) AS oldest
         WHERE recorded <= :excess), pruned_to)"""
 DROP_PRUNED = "DELETE FROM activity WHERE revision <= (SELECT pruned_to FROM deployment)"
+
+
+class TypeRoles(NamedTuple):
+    """The names of the event types of each of the `EventKinds`."""
+
+    sales: list[str]
+    negative: list[str]
+    ignored: list[str]
+
+    @classmethod
+    def parse(cls, text: str) -> "TypeRoles":
+        return cls._make(orjson.loads(text))
+
+    def kinds(self, type_names: Sequence[str]) -> EventKinds:
+        return EventKinds._make(keys_named(type_names, names) for names in self)
 
 
 @dataclass
@@ -57,8 +76,8 @@ class Change:
     arrivals: int
     event_types: list[str]
     rating_values: bytes
-    # The names of the types that count as conversions.
-    sale_types: list[str]
+    roles: TypeRoles
+    pace: Pace
     # The rows of the queries that went with the lock, and statements to go with the commit.
     found: list[Rows]
     closing: list[Statement]
@@ -80,6 +99,7 @@ class Change:
         """
         if stored.size:
             self.activity.append(stored)
+            self.pace = self.pace.after(stored.times, time.time())
 
     def count_values(self, added: ArrayLike = (), removed: ArrayLike = ()) -> None:
         """Every writer of ratings calls this, with the values that it stored and that it undid."""
@@ -118,7 +138,7 @@ def _lock(sqlite: bool) -> Statement:
 @contextmanager
 def _changing(transaction: Transaction) -> Iterator[Change]:
     connection, (head, *found), closing = transaction
-    ((last, arrivals, recorded, types, sale_types, values),) = head
+    ((last, arrivals, recorded, types, roles, values, *pace),) = head
     # Microseconds, so that a restored backup never repeats a revision that a cache has seen.
     revision = max(last + 1, time.time_ns() // 1000)
     change = Change(
@@ -127,13 +147,19 @@ def _changing(transaction: Transaction) -> Iterator[Change]:
         arrivals=arrivals,
         event_types=orjson.loads(types),
         rating_values=values,
-        sale_types=orjson.loads(sale_types),
+        roles=TypeRoles.parse(roles),
+        pace=Pace(*pace),
         found=found,
         closing=closing,
     )
     yield change
     if change.ratings or change.event_changes or change.catalogue:
         closing += _closing_statements(change, recorded)
+
+
+def _mask_of(keys: Sequence[int]) -> int:
+    """As a signed number of 64 bits."""
+    return int.from_bytes(sum(1 << key for key in keys).to_bytes(8), signed=True)
 
 
 def _closing_statements(change: Change, recorded_before: int) -> Iterator[Statement]:
@@ -148,6 +174,8 @@ def _closing_statements(change: Change, recorded_before: int) -> Iterator[Statem
         "arrivals": change.arrivals,
         "recorded": recorded,
         "types": orjson.dumps(change.event_types).decode(),
+        "ignored_mask": _mask_of(change.roles.kinds(change.event_types).ignored),
+        **change.pace._asdict(),
         "catalogue": change.catalogue,
         "rating_values": change.rating_values if change.ratings else None,
     }

@@ -34,7 +34,8 @@ class Service:
 
     def train(self, model="auto"):
         with open_services(self.settings) as services:
-            options = WorkerOptions(goal=self.settings.goal)
+            roles = self.settings.model_dump(include={"goal", "negative", "ignored"})
+            options = WorkerOptions(**roles)
             train_now(services.database, services.cache, model, options=options)
 
 

@@ -13,7 +13,7 @@ const ORDERS = {
   newest: "Among the last to be added",
 };
 // A reason that names the visitor's own item says more, so it leads unless it is this much weaker.
-const LEAST_LEAD = 1 / 3;
+const LEAST_LEAD = 2 / 3;
 
 /**
  * Each reason as { effect, words }, with the one to show first.

@@ -173,4 +173,6 @@ class Listing:
             eligible[had] = False
         if query.rank != "similar":
             eligible[history.items[known & (history.types == RATING)]] = False
+            if self.person.rejected is not None:
+                eligible[self.person.rejected] = False
         return eligible

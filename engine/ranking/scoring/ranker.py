@@ -31,6 +31,15 @@ class Person(NamedTuple):
     history: Interactions
     # Their state under the rating model, if there is one.
     rating_state: Floats | None = None
+    # The positions that they have sent back or disliked.
+    rejected: Ints | None = None
+
+    @classmethod
+    def of(cls, site: Site, rows: Interactions, rating_state: Floats | None) -> Person:
+        """From all that they did, of which some may have been taken back or say nothing."""
+        # Unsaved rows do not name their user.
+        kept, rejected = site.kinds.standing(rows._replace(users=np.zeros(rows.size, np.int32)))
+        return cls(rows if kept.all() else rows.take(kept), rating_state, rejected[rejected >= 0])
 
 
 @dataclass(frozen=True)
@@ -87,7 +96,7 @@ class Ranker:
             rows=own[0] if len(own) == 1 else Interactions.joined(own),
             ordered=self.ordered,
             # The trends may lag behind the user's own latest event.
-            now=np.array([np.fmax.reduce(it.times, initial=site.trends.now) for it in own]),
+            now=np.array([np.fmax.reduce(it.times, initial=site.now) for it in own]),
             trends=site.trends.current,
             rating_states=np.array(states) if states else None,
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from foldin.engine.data.events import Interactions
+from foldin.engine.ranking.state.event_kinds import EventKinds
 from foldin.engine.types import Ints
 
 
@@ -14,19 +15,23 @@ from foldin.engine.types import Ints
 class Buyers:
     # (trained items,)
     trained: Ints
-    # The event types that are sales.
-    types: tuple[int, ...]
     # Ascending item << 32 | user, since training. Training's own pairs are not kept, so someone who
     # buys an item again counts twice until the next one.
     pairs: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
-    def after(self, rows: Interactions) -> Buyers:
-        if not (sold := np.isin(rows.types, self.types) & ~(rows.values < 0)).any():
+    def after(self, rows: Interactions, kinds: EventKinds) -> Buyers:
+        """A pair's latest sale or negative event decides whether it counts."""
+        sold = kinds.are_sales(rows)
+        if not len(latest := np.flatnonzero(sold | kinds.are_negative(rows))[::-1]):
             return self
-        pairs = np.unique(rows.items[sold].astype(np.int64) << 32 | rows.users[sold])
-        places = self.pairs.searchsorted(pairs)
-        new = self.pairs.take(places, mode="clip") != pairs if len(self.pairs) else slice(None)
-        return replace(self, pairs=np.insert(self.pairs, places[new], pairs[new]))
+        keys = rows.items[latest].astype(np.int64) << 32 | rows.users[latest]
+        pairs, firsts = np.unique(keys, return_index=True)
+        places, stays = self.pairs.searchsorted(pairs), sold[latest[firsts]]
+        held = np.zeros(len(pairs), bool)
+        if len(self.pairs):
+            held = self.pairs.take(places, mode="clip") == pairs
+        kept, new = np.delete(self.pairs, places[held & ~stays]), pairs[stays & ~held]
+        return replace(self, pairs=np.insert(kept, kept.searchsorted(new), new))
 
     def counts(self, n_items: int) -> Ints:
         """(items,)"""

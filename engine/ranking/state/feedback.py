@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from foldin.engine.data.events import MOST_TYPES, RATING, Interactions
 from foldin.engine.data.scale import Scale
+from foldin.engine.ranking.state.event_kinds import (
+    USUAL_IGNORED,
+    USUAL_NEGATIVE,
+    EventKinds,
+    keys_named,
+)
 from foldin.engine.types import Floats, Mask
 
 # The grades of the lowest rating, of one a quarter up the scale, and from halfway up. A poor
@@ -30,23 +36,36 @@ class Feedback:
     # The ratings that get the GRADES, and the one above which a rating is liked.
     knots: tuple[float, ...] = (3 * ALWAYS, 2 * ALWAYS, ALWAYS)
     liked: float = ALWAYS
+    # See `EventKinds`.
+    negative: tuple[int, ...] = ()
+    ignored: tuple[int, ...] = ()
 
     @classmethod
     def of(
-        cls, scale: Scale | None, type_names: Sequence[str] = (), goal: Sequence[str] = ()
+        cls,
+        scale: Scale | None,
+        type_names: Sequence[str] = (),
+        goal: Sequence[str] = (),
+        negative: Sequence[str] = USUAL_NEGATIVE,
+        ignored: Sequence[str] = USUAL_IGNORED,
     ) -> Feedback:
-        names = tuple(type_names)
-        aimed = tuple(number for number, name in enumerate(names) if name in goal)
+        of_events = cls(
+            type_names=tuple(type_names),
+            goal=keys_named(type_names, goal),
+            negative=keys_named(type_names, negative),
+            ignored=keys_named(type_names, ignored),
+        )
         if scale is None or (scale.is_flat and not scale.graded):
-            return cls(names, aimed)
+            return of_events
         worst, best = scale.graded or (scale.low, scale.high)
         knots = tuple(worst + share * (best - worst) for share in (0, 0.25, 0.5))
-        return cls(names, aimed, knots, scale.liked)
+        return replace(of_events, knots=knots, liked=scale.liked)
 
     @property
-    def sales(self) -> tuple[int, ...]:
-        """The types that make a best-seller: the goal's, or else `purchase` if there is one."""
-        return self.goal or tuple(at for at, it in enumerate(self.type_names) if it == USUAL_SALE)
+    def kinds(self) -> EventKinds:
+        """The sales are the goal's types, or else `purchase` if there is one."""
+        sales = self.goal or keys_named(self.type_names, [USUAL_SALE])
+        return EventKinds(sales, self.negative, self.ignored)
 
     def type_of(self, name: str) -> int:
         return self.type_names.index(name) if name in self.type_names else OTHER_TYPE

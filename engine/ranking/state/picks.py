@@ -35,8 +35,8 @@ def latest_picks(shard: LogShard, feedback: Feedback) -> LogShard:
 
 
 def count_buyers(shard: LogShard, types: tuple[int, ...]) -> tuple[Ints]:
-    """Per item, how many users had an event of these types on it. A negative quantity is none."""
-    sold = shard.where(np.isin(shard.rows.types, types) & ~(shard.rows.values < 0))
+    """Per item, how many users had an event of these types on it."""
+    sold = shard.where(np.isin(shard.rows.types, types))
     return (np.bincount(sold.rows.items[_firsts(_pair_keys(sold))], minlength=shard.n_items),)
 
 

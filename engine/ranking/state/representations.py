@@ -12,6 +12,7 @@ from scipy import sparse
 from foldin.engine.data.items import ItemFeatures
 from foldin.engine.models.als.model import AlsFit, ImplicitAls
 from foldin.engine.ranking.arrays.quantised import Quantised
+from foldin.engine.ranking.state.accounts import Habits
 from foldin.engine.ranking.state.terms import Terms
 from foldin.engine.ranking.state.trends import Trends
 from foldin.engine.types import Floats, Ints, Side
@@ -38,6 +39,7 @@ class Representations:
     # What the signals have learned for themselves.
     tables: Tables
     trends: Trends
+    habits: Habits = field(default_factory=Habits)
     # The length of the log in seconds, and the usual wait between two of a user's visits.
     span: float = 1.0
     usual_gap: float = 1.0

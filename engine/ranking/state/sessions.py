@@ -14,7 +14,7 @@ STEP_SECONDS = 0.001
 def next_moment(site: Site, stored: Interactions | None = None) -> float:
     """Just after the log's latest time, which may be years before the clock's."""
     times = site.credible(stored).times if stored else np.zeros(0)
-    latest = float(np.fmax.reduce(times, initial=site.trends.now))
+    latest = float(np.fmax.reduce(times, initial=site.now))
     return (latest if np.isfinite(latest) else time.time()) + STEP_SECONDS
 
 

@@ -16,9 +16,11 @@ import numpy as np
 from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.data.items import ItemFeatures
 from foldin.engine.ranking.arrays.tables import SparseTable
+from foldin.engine.ranking.state.accounts import Accounts
 from foldin.engine.ranking.state.buyers import Buyers
 from foldin.engine.ranking.state.credibility import Credibility
 from foldin.engine.ranking.state.dating import CLOCK_SLACK_SECONDS, are_false
+from foldin.engine.ranking.state.event_kinds import EventKinds
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.ranking.state.item_content import ItemContent
 from foldin.engine.ranking.state.item_factors import ItemFactors
@@ -33,10 +35,13 @@ from foldin.engine.types import Floats, Ints, Mask
 class Site:
     learned: Representations
     feedback: Feedback
+    # The feedback's, until the service says what they are now.
+    kinds: EventKinds
     n_items: int
     factors: ItemFactors
     content: ItemContent
     trends: Trends
+    accounts: Accounts
     buyers: Buyers
     ratings: RatedItems | None
     # What `rank=rating` needs besides.
@@ -51,11 +56,13 @@ class Site:
         return cls(
             learned=learned,
             feedback=feedback,
+            kinds=feedback.kinds,
             n_items=len(learned.factors),
             factors=ItemFactors.of(learned.factors, learned.counts["item"] > 0),
             content=ItemContent(SparseTable.of(learned.content), learned.champions),
             trends=learned.trends,
-            buyers=Buyers(buyers, feedback.sales),
+            accounts=Accounts.of(learned.habits, learned.counts["user"]),
+            buyers=Buyers(buyers),
             ratings=ratings,
             credibility=Credibility.of(learned),
             sketch=RatingSketch(ratings, learned.counts["item"]) if ratings else None,
@@ -81,20 +88,29 @@ class Site:
         """(COUNTS, items)"""
         return self.trends.current.at(0, np.arange(self.n_items))
 
+    def horizon(self) -> float:
+        """Any later time is a mistake, unless most of the trained log is later and so simulated."""
+        trends, horizon = self.learned.trends, time.time() + CLOCK_SLACK_SECONDS
+        if trends.now > horizon and trends.picks_after(horizon) > trends.past_ages[0] / 2:
+            return trends.now + CLOCK_SLACK_SECONDS
+        return horizon
+
+    @property
+    def now(self) -> float:
+        """The latest time in the log, less any that was stored while the clock was fast."""
+        return self.trends.now if self.trends.now <= self.horizon() else time.time()
+
     def credible(self, rows: Interactions) -> Interactions:
         """The rows, with no time for those that are dated in the future or by their loading."""
-        latest = max(time.time(), self.learned.trends.now) + CLOCK_SLACK_SECONDS
-        false = are_false(rows.times, latest, self.learned.loads)
+        false = are_false(rows.times, self.horizon(), self.learned.loads)
         return rows._replace(times=np.where(false, np.nan, rows.times)) if false.any() else rows
 
     def widened(self, n_items: int) -> Site:
         return self if n_items == self.n_items else replace(self, n_items=n_items)
 
-    def with_sale_types(self, types: tuple[int, ...]) -> Site:
+    def with_kinds(self, kinds: EventKinds) -> Site:
         """For the activity to come, which may have types that training never saw."""
-        if types == self.buyers.types:
-            return self
-        return replace(self, buyers=replace(self.buyers, types=types))
+        return self if kinds == self.kinds else replace(self, kinds=kinds)
 
     def with_content(self, positions: Ints, items: Sequence[ItemFeatures]) -> Site:
         """After these items were added or edited. Untouched ones get factors from their terms."""
@@ -114,11 +130,18 @@ class Site:
         `rows.users` tells the users apart, and `user_rows` is each one's trained row or -1.
         Also returns what counted for the trends, and which rows were offered to them.
         """
-        offered = np.flatnonzero(self.feedback.grades(rows) > 0)
-        liked = self.credible(rows.take(offered))
-        trends, picks = self.trends.after(liked, self.feedback.is_goal(liked))
-        factors = self._folded(picks.items, user_rows[offered][picks.rows])
-        site = replace(self, trends=trends, buyers=self.buyers.after(rows), factors=factors)
+        offered = np.flatnonzero((self.feedback.grades(rows) > 0) & self.kinds.are_positive(rows))
+        liked, pickers = self.credible(rows.take(offered)), user_rows[offered]
+        accounts, shares = self.accounts.after(liked.users, liked.items, pickers >= 0)
+        goal = self.feedback.is_goal(liked)
+        trends, picks = self.trends.after(liked, goal, shares, self.horizon())
+        site = replace(
+            self,
+            trends=trends,
+            accounts=accounts,
+            buyers=self.buyers.after(rows, self.kinds),
+            factors=self._folded(picks.items, pickers[picks.rows]),
+        )
         return site._with_raters(rows, user_rows), picks, offered
 
     def _with_raters(self, rows: Interactions, user_rows: Ints) -> Site:

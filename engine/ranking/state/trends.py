@@ -59,7 +59,7 @@ class Trends:
     # The latest time in the log.
     now: float
     # Since training: the picks counted, the rows read, and this run's (user, item, goal) keys.
-    clock: int = 0
+    clock: float = 0
     rows_read: int = 0
     counted: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     # The items that those picks were of, and what the picks add to their counts now.
@@ -88,23 +88,35 @@ class Trends:
         weights: Floats = np.exp2(-ages / self.half_lives[:, None]) * (goal | ~GOAL_ONLY[:, None])
         return weights
 
-    def after(self, rows: Interactions, goal: Mask) -> tuple[Trends, Picks]:
+    def picks_after(self, time: float) -> float:
+        """Of the trained ones."""
+        return float(np.interp(time, self.past_times, self.past_ages))
+
+    def after(
+        self, rows: Interactions, goal: Mask, shares: Floats | None = None, horizon: float = np.inf
+    ) -> tuple[Trends, Picks]:
         """The trends once these rows have arrived, and which of them counted.
 
+        Each row counts as its share of a pick. No row is later than `horizon`, but some before them
+        may have been, while a clock was fast.
         The result is the same however a stream of rows is cut into calls.
         """
         first, counted = self._first_of_their_run(rows, goal)
         times = np.nan_to_num(rows.times[first], nan=-np.inf)
+        shares = np.ones(len(first)) if shares is None else shares[first]
         stream = np.append(self.latest_times, times)
+        stream[stream > horizon] = -np.inf
+        present, now = (it if it <= horizon else -np.inf for it in (self.present, self.now))
         agreed = sliding_window_view(stream, AGREEING).min(axis=1)
-        presents = np.maximum.accumulate(np.maximum(agreed, self.present))
-        ages = np.interp(times, self.past_times, self.past_ages)
+        presents = np.maximum.accumulate(np.maximum(agreed, present))
+        ages = np.interp(times, self.past_times, self.past_ages) - self.picks_after(horizon)
         ages[np.isinf(times) | (times < presents[1:] - BACKFILL_SECONDS)] = np.inf
         # A few trained rows with wrong, late dates must not make every live one a backfill.
         live = ages <= self.half_lives[0]
-        clocks = self.clock + np.cumsum(live)
-        picks = Picks(first, rows.items[first], goal[first], clocks, np.where(live, clocks, -ages))
-        clock = self.clock + int(live.sum())
+        ticks = np.cumsum(np.append(self.clock, live * shares))
+        clocks, clock = ticks[1:], float(ticks[-1])
+        dates = np.where(live, clocks, -ages)
+        picks = Picks(first, rows.items[first], goal[first], shares, clocks, dates)
         picked = union(picks.items)
         places = self.live.keys.searchsorted(picked)
         new = np.append(self.live.keys, -1)[places] != picked
@@ -114,11 +126,11 @@ class Trends:
         np.add.at(
             counts.T,
             items.searchsorted(picks.items),
-            self.weights(clock - picks.dates, picks.goal).T,
+            (self.weights(clock - picks.dates, picks.goal) * shares).T,
         )
         # Left to decay, a count would reach the denormal numbers, which are slow.
         counts[counts < NEGLIGIBLE**4] = 0
-        now, read = float(np.fmax.reduce(rows.times, initial=self.now)), self.rows_read + rows.size
+        now, read = float(np.fmax.reduce(rows.times, initial=now)), self.rows_read + rows.size
         later = replace(self, now=now, clock=clock, rows_read=read, counted=counted)
         before = self.current.contenders
         pool = union(before[contenders(self.current.at(0, before))], picked)
@@ -136,6 +148,7 @@ class Trends:
         used = slice(len(moment))
         items, places = np.unique(picks.items[used], return_inverse=True)
         added = self.weights(clocks[moment] - picks.dates[used], picks.goal[used])
+        added *= picks.shares[used]
         counts = np.zeros((len(arrived), len(COUNTS), len(items)), np.float32)
         for index, weights in enumerate(cleaned(added).astype(np.float32)):
             np.add.at(counts[:, index], (moment, places), weights)
@@ -143,12 +156,12 @@ class Trends:
             counts[at] += cleaned(counts[at - 1]) * decay[:, None]
         return self._at(clocks, items, counts)
 
-    def _at(self, clocks: Ints, later_items: Ints, later: Floats) -> TrendCounts:
+    def _at(self, clocks: Floats, later_items: Ints, later: Floats) -> TrendCounts:
         pool = contenders(self.counts) if self.contenders is None else self.contenders
         trained, live = (self._left(clocks - since).astype(np.float32) for since in (0, self.clock))
         return TrendCounts(self.counts, pool, trained, self.live, live, later_items, later)
 
-    def _left(self, picks: Ints | int) -> Floats:
+    def _left(self, picks: Floats | float) -> Floats:
         """(n, COUNTS): the share of a count that is left after so many more picks."""
         shares: Floats = np.exp2(-np.atleast_1d(picks)[:, None] / self.half_lives)
         return shares * (shares > NEGLIGIBLE**4)
@@ -175,6 +188,7 @@ class Picks(NamedTuple):
     rows: Ints
     items: Ints
     goal: Mask
+    shares: Floats
     # The clock once each had arrived, and the reading at which it happened.
-    clocks: Ints
+    clocks: Floats
     dates: Floats

@@ -19,6 +19,8 @@ from foldin.engine.ranking.scoring.click_model import ClickedLists
 from foldin.engine.ranking.scoring.mixer import Mixer
 from foldin.engine.ranking.scoring.ranker import DEFAULT_MIXER, Ranker
 from foldin.engine.ranking.scoring.signals import SIGNALS
+from foldin.engine.ranking.state.accounts import Habits
+from foldin.engine.ranking.state.event_kinds import EventKinds
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.ranking.state.terms import Terms
@@ -42,6 +44,8 @@ FEWEST_OF_GOAL = 20
 LEAST_REPEATS = 0.005
 # There, this weight on `had_before` sends a user's own items to the end.
 DEMOTION = -20.0
+
+NO_KINDS, USUAL_HABITS = EventKinds(), Habits()
 
 DEFAULT_WEIGHTS = "There was too little history to learn from, so the lists use default weights."
 GOAL_NOT_HELD_OUT = (
@@ -69,6 +73,8 @@ def fit_ranker(
     type_names: Sequence[str] = (),
     catalogue: Mapping[Id, ItemFeatures] | None = None,
     goal: Sequence[str] = (),
+    kinds: EventKinds = NO_KINDS,
+    habits: Habits = USUAL_HABITS,
     clicked: ClickedLists | None = None,
     seed: int = 0,
     validate: bool = True,
@@ -80,9 +86,12 @@ def fit_ranker(
     # A goal that nobody has reached yet would leave nothing to learn from.
     reached = [name for name, count in zip(type_names, known.type_counts, strict=False) if count]
     feedback = Feedback.of(scale, type_names, [name for name in goal if name in reached])
+    feedback = replace(feedback, negative=kinds.negative, ignored=kinds.ignored)
     described = [(catalogue or {}).get(id_, ItemFeatures()) for id_ in log.item_ids.ids.tolist()]
     terms, content = Terms.fit(described)
-    inputs = Inputs(survey=known, feedback=feedback, terms=terms, content=content, seed=seed)
+    inputs = Inputs(
+        survey=known, feedback=feedback, habits=habits, terms=terms, content=content, seed=seed
+    )
     validation = _Validation()
     if validate and known.size >= FEWEST_ROWS:
         validation = _validate(log, scale, inputs, progress.part(0, 0.7))

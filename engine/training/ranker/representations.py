@@ -15,6 +15,7 @@ from foldin.engine.progress import Progress
 from foldin.engine.ranking.arrays.quantised import Quantised
 from foldin.engine.ranking.scoring.signals import SIGNALS
 from foldin.engine.ranking.scoring.signals.interface import TrainingLog
+from foldin.engine.ranking.state.accounts import Habits
 from foldin.engine.ranking.state.credibility import credit
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.ranking.state.item_content import champion_lists
@@ -33,6 +34,7 @@ class Inputs:
 
     survey: Survey
     feedback: Feedback
+    habits: Habits
     terms: Terms
     content: sparse.csr_array
     seed: int
@@ -80,10 +82,11 @@ def fit_representations(
         term_factors=term_factors,
         tables=tables,
         trends=fit_trends(log, feedback, inputs.survey.ordered),
+        habits=inputs.habits,
         span=inputs.survey.span,
         usual_gap=inputs.survey.usual_gap,
         loads=inputs.survey.loads,
-        buyers=log.reduce(count_buyers, feedback.sales)[0].astype(np.int32),
+        buyers=log.reduce(count_buyers, feedback.kinds.sales)[0].astype(np.int32),
         raters=log.reduce(_count_raters, Stacked(counts["user"]))[0].astype(np.float32),
     )
 

@@ -48,8 +48,17 @@ deployment = Table(
     counter("counted_changes"),
     # Rises with each change of a shelf.
     counter("shelves_revision"),
-    # A JSON list of the event types that count as conversions, as the latest API process was set.
-    Column("sale_types", Text, nullable=False, server_default='["purchase"]'),
+    # See `Pace`.
+    Column("latest_time", Double, nullable=False, server_default="0"),
+    Column("longest_lull", Double, nullable=False, server_default="0"),
+    # `TypeRoles` as JSON; and for queries, a bit for the key of each ignored type.
+    Column(
+        "type_roles",
+        Text,
+        nullable=False,
+        server_default='[["purchase"],["return","refund","dislike"],["impression"]]',
+    ),
+    counter("ignored_mask"),
 )
 
 users = Table(
@@ -118,6 +127,8 @@ deleted_items = Table(
     metadata,
     Column("key", Key, primary_key=True, autoincrement=False),
     Column("revision", BigInteger, nullable=False, index=True),
+    # So that a late event cannot bring it back to the shelves. Earlier releases did not keep it.
+    Column("id", Name, index=True),
 )
 
 # No foreign keys: checking them would cost a bulk load more than the load itself.

@@ -87,6 +87,7 @@ sales = Table(
     # 1, or 0 for a return.
     Column("conversions", Integer, nullable=False),
     Column("revenue", Double, nullable=False),
+    Column("quantity", Double, nullable=False),
     # That of the click which it followed, if any.
     Column("shelf", Name),
     Index(None, "visitor", "item_key"),

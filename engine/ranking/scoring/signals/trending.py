@@ -21,6 +21,8 @@ COUNT_FEATURES = (
 )
 # With a goal: the share of an item's picks that reach it, counted as if it had a few more picks.
 CONVERSION, SHRINKAGE = Feature("conversion", scale=0.2, default=0.5), 5
+# An item is touched once its picks add up to this, which one stranger's does not.
+LEAST_TOUCH = 0.75
 # Of an item that training never saw; and of one that nobody has touched since, either.
 NEW = Feature("new", scale=1, default=-0.5, sign=0, untouched=True)
 UNTOUCHED = Feature("untouched", scale=1, default=-0.3, sign=-1, untouched=True)
@@ -42,7 +44,7 @@ def _conversion(counts: Floats) -> Floats:
 
 
 def are_untouched(histories: Histories, pairs: Pairs) -> Mask:
-    unpicked = histories.trends_at(pairs)[POPULAR] == 0
+    unpicked = histories.trends_at(pairs)[POPULAR] < LEAST_TOUCH
     untouched: Mask = unpicked & histories.site.are_new[pairs.items]
     return untouched & ~histories.seen.take(pairs.flat)
 

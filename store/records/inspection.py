@@ -1,0 +1,58 @@
+"""Bounded reads of the records, for the checks."""
+
+import numpy as np
+import sqlalchemy as sa
+
+from foldin.engine.data.events import LATEST_EVENTS, Interactions, Log
+from foldin.engine.data.ratings import Vocabulary
+from foldin.store.records.item_changes import IS_CATALOGUED
+from foldin.store.records.timeline import read_timeline
+from foldin.store.records.type_roles import IS_HEEDED
+from foldin.store.sql.database import Database
+from foldin.store.sql.limits import BACKGROUND
+from foldin.store.sql.schema import events, users
+
+MOST_USERS, MOST_ROWS, USERS_PER_QUERY = 100_000, 500_000, 5000
+# Of a user with more events than this, only the latest are read.
+WHOLE_HISTORY = 10 * LATEST_EVENTS
+MOST_EXAMPLES = 5
+
+_UNCATALOGUED = f"""
+    SELECT id, events, count(*) OVER () FROM items
+    WHERE events > 0 AND NOT hidden AND NOT ({IS_CATALOGUED})
+    ORDER BY events DESC, key LIMIT {MOST_EXAMPLES}"""
+
+
+def read_recent_log(database: Database) -> Log:
+    """The events of the users who were active last, by user and then by time. The ids are keys."""
+    active = sa.select(users.c.key, users.c.events).where(users.c.events > 0)
+    active = active.order_by(users.c.event_revision.desc(), users.c.key.desc()).limit(MOST_USERS)
+    columns = events.c["user_key", "item_key", "type", "time", "value", "arrival"]
+    parts = []
+    with database.read(BACKGROUND) as connection:
+        keys, sizes = np.array([*map(tuple, connection.execute(active))], np.int64).reshape(-1, 2).T
+        within = np.minimum(sizes, WHOLE_HISTORY).cumsum() <= MOST_ROWS
+        whole, long = (
+            keys[within & it].tolist() for it in (sizes <= WHOLE_HISTORY, sizes > WHOLE_HISTORY)
+        )
+        for start in range(0, len(whole), USERS_PER_QUERY):
+            own = events.c.user_key.in_(whole[start : start + USERS_PER_QUERY])
+            found = connection.execute(sa.select(*columns).where(own, sa.text(IS_HEEDED)))
+            table = np.array([*map(tuple, found)], float).reshape(-1, len(columns)).T
+            kinds = (column.dtype for column in Interactions.empty())
+            parts.append(Interactions._make(map(np.astype, table, kinds)))
+    rows = Interactions.joined(parts + [read_timeline(database, key).rows for key in long])
+    user_keys, user_rows = np.unique(rows.users, return_inverse=True)
+    item_keys, item_rows = np.unique(rows.items, return_inverse=True)
+    rows = rows._replace(users=user_rows.astype(np.int32), items=item_rows.astype(np.int32))
+    return Log(rows.in_user_order(), Vocabulary(user_keys), Vocabulary(item_keys))
+
+
+def read_uncatalogued(database: Database) -> tuple[bool, int, list[tuple[str, int]]]:
+    """Whether there is a catalogue; how many visible ids it lacks; and some, with their events."""
+    with database.read(BACKGROUND) as connection:
+        any_item = connection.scalar(
+            sa.text(f"SELECT key FROM items WHERE {IS_CATALOGUED} LIMIT 1")
+        )
+        rows = connection.execute(sa.text(_UNCATALOGUED)).all()
+    return any_item is not None, rows[0][2] if rows else 0, [(it[0], it[1]) for it in rows]
