@@ -32,6 +32,7 @@ OPERATION_IDS = {
     "PUT /admin/shelves/{name}": "put_shelf",
     "DELETE /admin/shelves/{name}": "delete_shelf",
     "GET /admin/reports": "get_reports",
+    "GET /admin/checks": "get_checks",
     "GET /similar/items/{item}": "list_similar_items",
     "GET /similar/users/{user}": "list_similar_users",
     "GET /users/{user}": "get_user",
