@@ -112,6 +112,11 @@ def find(ascending: Ints, wanted: Ints) -> tuple[Ints, Mask]:
     return places, ascending[places] == wanted
 
 
+def are_in(ascending: Ints, wanted: Ints) -> Mask:
+    """Whether each wanted number is in an array, which may be empty."""
+    return find(ascending, wanted)[1] if len(ascending) else np.zeros(len(wanted), bool)
+
+
 def union(*parts: Ints) -> Ints:
     """Their distinct numbers, ascending. `np.unique` hashes, which is ten times slower."""
     numbers = np.sort(np.concatenate(parts))

@@ -9,7 +9,7 @@ from scipy.special import logit
 
 from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.arrays.sparse_rows import KeyedValues
-from foldin.engine.ranking.arrays.tables import find
+from foldin.engine.ranking.arrays.tables import are_in
 from foldin.engine.ranking.scoring import click_model
 from foldin.engine.ranking.scoring.click_model import ClickModel
 from foldin.engine.ranking.state.passes import Passes
@@ -58,5 +58,4 @@ class Learning:
         return np.vstack([appeals.astype(np.float16), self.passes.sums.at(positions)], dtype=float)
 
     def _are_held(self, positions: Ints) -> Mask:
-        held = self.held_appeals.keys
-        return find(held, positions)[1] if len(held) else np.zeros(len(positions), bool)
+        return are_in(self.held_appeals.keys, positions)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from foldin.engine.ranking.arrays.tables import find
+from foldin.engine.ranking.arrays.tables import are_in
 from foldin.engine.types import Floats, Ints, Mask
 
 # "Lately" is the site's latest picks, so many.
@@ -61,7 +61,7 @@ class Accounts:
         """With the weight of each of these picks, however a stream of them is cut into calls."""
         untrained = np.flatnonzero(~are_trained)
         new, firsts = np.unique(users[untrained], return_index=True)
-        unmet = ~find(self.met, new)[1] if len(self.met) else np.ones(len(new), bool)
+        unmet = ~are_in(self.met, new)
         met = np.insert(self.met, self.met.searchsorted(new[unmet]), new[unmet])
         are_firsts = np.zeros(len(users), bool)
         are_firsts[untrained[firsts[unmet]]] = True

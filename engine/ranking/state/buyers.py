@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from foldin.engine.data.events import Interactions
+from foldin.engine.ranking.arrays.tables import are_in
 from foldin.engine.ranking.state.event_kinds import EventKinds
 from foldin.engine.types import Ints
 
@@ -27,9 +28,7 @@ class Buyers:
         keys = rows.items[latest].astype(np.int64) << 32 | rows.users[latest]
         pairs, firsts = np.unique(keys, return_index=True)
         places, stays = self.pairs.searchsorted(pairs), sold[latest[firsts]]
-        held = np.zeros(len(pairs), bool)
-        if len(self.pairs):
-            held = self.pairs.take(places, mode="clip") == pairs
+        held = are_in(self.pairs, pairs)
         kept, new = np.delete(self.pairs, places[held & ~stays]), pairs[stays & ~held]
         return replace(self, pairs=np.insert(kept, kept.searchsorted(new), new))
 
