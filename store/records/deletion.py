@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from foldin.engine.data.events import ERASURE, Interactions
 from foldin.engine.ranking.state.event_kinds import keys_named
 from foldin.store.records.counts import counting_events
-from foldin.store.records.type_roles import read_types
+from foldin.store.records.events import read_type_names
 from foldin.store.shelves.visitors import erase_outcomes, erase_visitor
 from foldin.store.sql.database import Database
 from foldin.store.sql.limits import BACKGROUND, LARGE
@@ -56,10 +56,12 @@ def delete_events(
     chosen = (events.c.user_key == user) & (events.c.item_key == item)
     if types:
         with database.read() as connection:
-            chosen &= events.c.type.in_(keys_named(read_types(connection)[0], types))
+            chosen &= events.c.type.in_(keys_named(read_type_names(connection), types))
     _delete_in_steps(database, chosen)
+    if types:
+        return
     with write_transaction(database) as change:
-        if not types and (item_key := _key(change, items, item_id)) is not None:
+        if (item_key := _key(change, items, item_id)) is not None:
             erase_outcomes(change.connection, user_id, item_key)
 
 
