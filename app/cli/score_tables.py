@@ -35,15 +35,21 @@ def tabulate(results: Sequence[Mapping[str, Any]]) -> str:
 
 def tabulate_replay(results: Sequence[Mapping[str, Any]]) -> str:
     first = results[0]
-    rules = [
-        {"model": name.replace("_", " "), **(scores or {})}
-        for name, scores in first["rules"].items()
-    ]
     asked = f"Questions: {first['questions']:,}"
     if first["goal"]:
         asked += f", about {', '.join(first['goal'])}"
     repeats = "may hold" if first["repeats"] == "mix" else "leave out"
-    return f"{tabulate([*results, *rules])}\n\n{asked}. Lists {repeats} what the user has had."
+    table = tabulate([*results, *_rules(first)])
+    text = f"{table}\n\n{asked}. Lists {repeats} what the user has had."
+    if together := first["together"]:
+        table = tabulate([{"model": "together", **together}, *_rules(together)])
+        text += f"\n\n{table}\n\nOrders: {together['orders']:,}, each given one of its lines."
+    return text
+
+
+def _rules(result: Mapping[str, Any]) -> list[dict[str, Any]]:
+    by_name = result["rules"].items()
+    return [{"model": name.replace("_", " "), **(scores or {})} for name, scores in by_name]
 
 
 def _cell(scores: Mapping[str, Any], key: str) -> str:

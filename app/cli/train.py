@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 INTERRUPTED = 130
-QUESTIONS = {"mix": "with repeats", "exclude": "without repeats"}
+QUESTIONS = {"mix": "with repeats", "exclude": "without repeats", "together": "for a cart"}
 
 
 @commands.command()

@@ -4,7 +4,7 @@ from foldin.app.errors import Problem
 from foldin.app.http.dependencies import Ignored, ServingDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import list_replies
-from foldin.app.schemas.fields import Count, Fresh, Offset, PathId, Several, check_scale
+from foldin.app.schemas.fields import Count, Fresh, Id, Offset, PathId, Several, check_scale
 from foldin.app.schemas.requests import RecommendRequest
 from foldin.app.schemas.rules import BoostText, CapsText, FilterText, parse_steering
 from foldin.app.serving.recommendations import recommend
@@ -26,6 +26,7 @@ async def recommend_to_user(
     category: Several = (),  # type: ignore[assignment]
     exclude: Several = (),  # type: ignore[assignment]
     rank: Rank = "relevance",
+    item: Id | None = None,
     repeats: Repeats = "mix",
     filter: FilterText = None,
     boost: BoostText = None,
@@ -38,7 +39,8 @@ async def recommend_to_user(
     """The items that a user is most likely to want next, or those that `rank` asks for.
 
     Rated and hidden items are left out. An unknown user gets what is popular now. `repeats` says
-    what becomes of the items that the user has events on.
+    what becomes of the items that the user has events on. `rank=together` lists what else
+    goes in an order with `item`.
     """
     request = RecommendRequest(
         user=user,
@@ -47,6 +49,7 @@ async def recommend_to_user(
         category=category,
         exclude=exclude,
         rank=rank,
+        item=item,
         # A name may have commas, or be several names.
         fields=[name for given in fields for name in (given, *given.split(","))],
         catalogued=catalogued,

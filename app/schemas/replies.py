@@ -83,6 +83,9 @@ class CoCluster(BaseModel):
 
 class Explanation(Prediction):
     parts: Parts
+    neighbours: float = Field(
+        description="How much of `parts.taste` comes from the errors on like items and like users."
+    )
     because: list[Influence]
     memberships: PairMemberships | None
     co_cluster: CoCluster | None

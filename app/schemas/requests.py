@@ -136,7 +136,8 @@ OneOrMoreIds = Annotated[Ids, BeforeValidator(_listed, json_schema_input_type=Id
 class RecommendRequest:
     """`ratings` and `events` (oldest first) count on top of the user's own, and are not stored.
     `candidates`, `category` and `filter` narrow the list. `explain` adds `memberships`, and each
-    item's `reasons` and `because`. `n` is 10, or with `keep_order` the number of candidates."""
+    item's `reasons` and `because`. `n` is 10, or with `keep_order` the number of candidates.
+    `rank=together` lists what else goes in an order with `item` and the items of `events`."""
 
     user: Id | None = None
     n: Annotated[StrictInt, Field(ge=1, le=MAX_RESULTS)] | None = None
@@ -156,6 +157,7 @@ class RecommendRequest:
     fields: FieldNames = field(default_factory=list)
     catalogued: StrictBool = False
     keep_order: Share | None = None
+    item: Id | None = None
 
     @property
     def length(self) -> int:

@@ -25,7 +25,7 @@ NAME_PATTERN = "^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 # Every API process holds all shelves, so each has a limit on its options as JSON.
 MAX_OPTIONS_BYTES = 100_000
 
-ShelfRank = Literal[Rank, ItemRank, "together"]
+ShelfRank = Literal[Rank, ItemRank]
 # What each built-in shelf has, until it is stored with something else.
 BUILT_IN: dict[str, dict[str, Any]] = {
     "for-you": {},

@@ -38,6 +38,7 @@ async def explain_pair(serving: Serving, user: str, item: str, model: str | None
     return {
         **describe(version, predictor, (user, item), of_user, of_item),
         "parts": parts._asdict(),
+        "neighbours": float(sum(predictor.neighbour_terms(of_user[1], of_item[1]).values())),
         "because": because,
         **_clusters(active, *shares),
     }

@@ -10,7 +10,7 @@ from foldin.app.serving.predictions import Reply
 from foldin.app.serving.visitors import Visitor
 from foldin.engine.prediction.explanation import raising_ratings
 from foldin.engine.ranking.arrays.ranked import Ranked
-from foldin.engine.ranking.lists.listing import Listing
+from foldin.engine.ranking.lists.listing import LEARNED_RANKS, Listing
 from foldin.engine.ranking.reasons.explanation import Cause, Explanation, Reason, explain_list
 from foldin.engine.ranking.steering.catalogue import Label
 from foldin.engine.types import Ints
@@ -20,7 +20,7 @@ def explained(
     index: CandidateIndex, visitor: Visitor, listing: Listing, ranked: Ranked
 ) -> list[Reply]:
     factors = listing.query.rules.factors(ranked.positions).tolist()
-    if listing.rank == "relevance":
+    if listing.rank in LEARNED_RANKS:
         explanations = explain_list(listing, ranked.positions, REASONS)
     else:
         causes: list[list[Cause]] = [[] for _ in factors]

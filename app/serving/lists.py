@@ -13,13 +13,22 @@ from foldin.app.serving.pages import Page
 from foldin.app.serving.steering import ListOptions, Steered, keys_of, steer
 from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.lists.given_order import GivenOrder
-from foldin.engine.ranking.lists.listing import ItemRank, Listing, ListQuery, Rank, Repeats
+from foldin.engine.ranking.lists.listing import (
+    LEARNED_RANKS,
+    ItemRank,
+    Listing,
+    ListQuery,
+    Rank,
+    Repeats,
+)
 from foldin.engine.ranking.lists.tiers import Offsets
 from foldin.engine.types import Ints
 
 # Within these, ranking takes a millisecond or two, and a thread would only add to that.
 INLINE_RESULTS, INLINE_HISTORY, INLINE_FILTERS = 100, 1000, 4
 NO_RATING_MODEL = "rank: the model has no ratings to rank by, so the list is by relevance"
+NO_CART = "rank: `item` and `events` name no known item to go with, so the list is by relevance"
+FALLBACKS = {"rating": NO_RATING_MODEL, "together": NO_CART}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +38,7 @@ class ListRequest:
     options: ListOptions
     rank: Rank | ItemRank = "relevance"
     repeats: Repeats = "mix"
-    # For `similar`.
+    # For `similar` and `together`.
     item: str | None = None
     # How much the order of the candidates counts.
     keep_order: float | None = None
@@ -38,7 +47,7 @@ class ListRequest:
     @property
     def is_quick(self) -> bool:
         steering, options = self.options.steering, self.options
-        if self.rank != "relevance" or steering.get("boost") or steering.get("max_per"):
+        if self.rank not in LEARNED_RANKS or steering.get("boost") or steering.get("max_per"):
             return False
         filters = sum(map(len, options.categories)) + len(steering.get("filter") or ())
         size = self.depth + len(options.exclude)
@@ -101,6 +110,9 @@ def _listing(
         query = query._replace(wanted=wanted)
     if request.item is not None and len(found := _positions(page, [request.item])):
         query = query._replace(item=int(found[0]), ratings=trained.ratings)
+    if request.rank == "together":
+        cart = np.append(index.positions(page.visitor.cart_keys), query.item)
+        query = query._replace(cart=np.array(list(dict.fromkeys(cart[cart >= 0].tolist())), int))
     if request.keep_order is not None:
         given = _positions(page, list(dict.fromkeys(request.options.candidates or ())))
         query = query._replace(given_order=GivenOrder(given, request.keep_order))
@@ -108,7 +120,7 @@ def _listing(
     listing = Listing(trained.ranker, index.site, person, query)
     return listing, [
         *steered.warnings,
-        *([NO_RATING_MODEL] if listing.rank != request.rank else []),
+        *([FALLBACKS[request.rank]] if listing.rank != request.rank else []),
     ]
 
 

@@ -16,6 +16,8 @@ from foldin.app.serving.version import Version
 from foldin.app.serving.visitors import Visitor
 from foldin.engine.ranking.steering.catalogue import Label
 
+UNUSED_ITEM = "item: only `rank=together` uses it"
+
 
 def list_request(request: RecommendRequest, *, commas: bool = False) -> ListRequest:
     """See `ListOptions` for `commas`."""
@@ -32,6 +34,7 @@ def list_request(request: RecommendRequest, *, commas: bool = False) -> ListRequ
         options=options,
         rank=request.rank,
         repeats=request.repeats,
+        item=request.item,
         keep_order=request.keep_order,
     )
 
@@ -41,7 +44,8 @@ async def recommend(
 ) -> Reply:
     """`ignored` names the query parameters that were not used."""
     wanted, session = list_request(request, commas=commas), [e.item for e in request.events or ()]
-    named = wanted.options.item_ids.union(session, (new.item for new in request.ratings or ()))
+    own = [request.item] if request.item else []
+    named = wanted.options.item_ids.union(session, own, (new.item for new in request.ratings or ()))
     version, found = await serving.begin_list([request.user] if request.user else [], named)
     page = await open_page(
         serving,
@@ -50,7 +54,7 @@ async def recommend(
         user=request.user,
         ratings=request.ratings or (),
         events=request.events or (),
-        needed=request.candidates or (),
+        needed=[*own, *(request.candidates or ())],
         fresh=request.fresh,
     )
     listing, ranked, warnings = await rank_list(serving, page, wanted)
@@ -73,6 +77,8 @@ async def recommend(
     }
     if request.explain:
         reply["memberships"] = await _memberships(serving, version, page.visitor)
+    if own and request.rank != "together":
+        warnings.append(UNUSED_ITEM)
     warnings += unknown_items("events", session, found.items) + ignored_parameters(ignored)
     return reply | {"warnings": warnings} if warnings else reply
 

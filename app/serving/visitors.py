@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from foldin.app.serving.version import Basis, Version
 from foldin.engine.data.events import LATEST_EVENTS, RATING, Interactions
 from foldin.engine.ranking.scoring.ranker import Person
 from foldin.engine.ranking.state.event_kinds import NEGATIVE_TYPE
-from foldin.engine.ranking.state.feedback import OTHER_TYPE
 from foldin.engine.ranking.state.sessions import with_unsaved
 from foldin.engine.types import Floats, Ints
 from foldin.store.records.history import History
@@ -52,10 +51,13 @@ class Visitor:
         times[np.isin(rated.items[order], self.unsaved_ratings.items)] = time.time()
         return History(0, rated.items[order], rated.values[order], times)
 
-    def after_seeing(self, keys: Ints) -> "Visitor":
-        """With these items at the end of the session."""
-        session = Interactions.joined([self.session, Interactions.of_items(keys, OTHER_TYPE)])
-        return replace(self, session=session, session_keys=np.append(self.session_keys, keys))
+    @property
+    def cart_keys(self) -> Ints:
+        """The session's items, less those that it then took back."""
+        taken_back = self.session.types == NEGATIVE_TYPE
+        latest = dict(zip(self.session.items.tolist(), taken_back.tolist(), strict=True))
+        gone = [key for key, is_gone in latest.items() if is_gone]
+        return self.session_keys[~np.isin(self.session_keys, gone)]
 
     def basis(self, version: Version) -> Basis:
         return "folded" if self.has_unsaved else version.history_basis("user", self.entry)

@@ -10,7 +10,7 @@ from foldin.app.schemas.shelves import ListsRequest, ShelfOptions
 from foldin.app.serving.context import Serving
 from foldin.app.serving.lists import ListRequest, rank_list
 from foldin.app.serving.pages import Page
-from foldin.app.serving.steering import ListOptions, keys_of
+from foldin.app.serving.steering import ListOptions
 from foldin.app.shelves.memory import Memory
 from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.lists.exploring import explore, usual_share
@@ -47,16 +47,12 @@ async def make_list(
     if not shelf.n:
         return ShelfList(Ranked.joined([]), [])
     wanted = ListRequest(
-        depth=shelf.n, options=_options(shelf, request), repeats=shelf.repeats, item=request.item
+        depth=shelf.n,
+        options=_options(shelf, request),
+        rank=shelf.rank,
+        repeats=shelf.repeats,
+        item=request.item,
     )
-    if shelf.rank == "together":
-        # What is likeliest next, after the cart and the page's item, and is not in the cart.
-        own_item = keys_of([request.item] if request.item else [], page.items)
-        page = replace(page, visitor=page.visitor.after_seeing(own_item))
-        in_cart = page.index.positions(page.visitor.session_keys)
-        taken = taken + in_cart[in_cart >= 0].tolist()
-    else:
-        wanted = replace(wanted, rank=shelf.rank)
     if memory and shelf.rank == "relevance":
         wanted = replace(wanted, offsets=memory.learning.offsets)
     listing, ranked, warnings = await rank_list(serving, page, wanted, taken)

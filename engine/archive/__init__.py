@@ -4,6 +4,7 @@ The entry `header` is JSON: the format, the model's name, its report, and `parts
 field of `TrainedModel`, such as `ratings`. Its JSON is under its name in `parts`, and its
 arrays are in the folder of that name. To store another part, add a line to `PARTS`.
 
+Format 4 had no tables of orders or shared histories, and no neighbourhood of ratings.
 Format 3 did not list the signals' tables, and had no buyers, habits or click model.
 Format 2 listed the ids in the JSON, and had no search indexes.
 Format 1 had the ratings part alone, with its JSON and its arrays at the top level. It ranked by a
@@ -37,7 +38,7 @@ from foldin.engine.errors import ModelFileError
 from foldin.engine.training.report import TrainingReport
 from foldin.engine.training.trained import TrainedModel
 
-FORMAT = 4
+FORMAT = 5
 DIGEST_SIZE = 32
 
 

@@ -1,6 +1,5 @@
 """Writes and reads the rating model and the clusters of picks."""
 
-from foldin.engine.archive.habits import read_catalogue, read_habits, write_catalogue, write_habits
 from foldin.engine.archive.keys import (
     NEWER,
     Stored,
@@ -14,6 +13,14 @@ from foldin.engine.archive.keys import (
     read_member,
     with_ids,
     write_member,
+)
+from foldin.engine.archive.rating_extras import (
+    read_catalogue,
+    read_habits,
+    read_neighbourhood,
+    write_catalogue,
+    write_habits,
+    write_neighbourhood,
 )
 from foldin.engine.data.scale import Scale
 from foldin.engine.errors import ModelFileError
@@ -33,11 +40,12 @@ def write_ratings(model: RatingModel) -> Stored:
     }
     listed, arrays = write_catalogue(model.catalogue)
     arrays |= write_habits(model.habits)
+    terms, of_terms = write_neighbourhood(model.neighbourhood)
     for key, sides in by_key(model).items():
         arrays |= in_folder(key, sides)
     for name, member in model.members.items():
         arrays |= in_folder(name, write_member(member))
-    return with_ids(Stored(header | listed, arrays), model.ids)
+    return with_ids(Stored(header | listed | terms, arrays | of_terms), model.ids)
 
 
 def read_ratings(stored: Stored) -> RatingModel:
@@ -55,6 +63,7 @@ def read_ratings(stored: Stored) -> RatingModel:
         blends={name: from_keys(Blend, blend) for name, blend in header["blends"].items()},
         habits=read_habits(stored),
         catalogue=read_catalogue(stored),
+        neighbourhood=read_neighbourhood(stored),
         **{field: by_side(key, arrays) for key, field in fields(RatingModel).items()},
     )
 

@@ -12,6 +12,7 @@ from foldin.engine.data.ratings import Id, Ratings, Vocabulary
 from foldin.engine.evaluation import metrics
 from foldin.engine.evaluation.baselines import RULES, rule_places
 from foldin.engine.evaluation.replay import Replay, RowsBy
+from foldin.engine.evaluation.together import together_scores
 from foldin.engine.library.fitting import train_in_memory
 from foldin.engine.library.histories import latest
 from foldin.engine.progress import Progress
@@ -59,6 +60,7 @@ def replay_scores(
                 "repeats": _repeats(replay),
                 "goal": list(goal),
                 "rules": {rule: by_rule.get(rule) for rule in RULES},
+                "together": together_scores(trained, replay),
             }
         )
     return results

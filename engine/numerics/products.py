@@ -95,20 +95,23 @@ def there_and_back(rows: Rows, weights: Floats, table: Floats, weighted: bool) -
     return sums
 
 
-def counterpart_sums(shards: Shards, side: Side, table: Floats) -> Floats:
-    """For each id of `side`, the sum of the table's rows for what it rated or was rated by."""
+def counterpart_sums(shards: Shards, side: Side, table: Floats, weighted: bool = False) -> Floats:
+    """For each id of `side`, the sum of the table's rows for what it rated or was rated by.
+
+    If `weighted`, each is times the rating.
+    """
     table = table.astype(np.float32, copy=False)
     if side == "user":
-        return shards.reduce(_sums_by_user, table)[0].array
-    return shards.reduce(_sums_by_item, Stacked(table))[0]
+        return shards.reduce(_sums_by_user, table, weighted)[0].array
+    return shards.reduce(_sums_by_item, Stacked(table), weighted)[0]
 
 
-def _sums_by_user(shard: Shard, table: Floats) -> tuple[Stacked]:
-    return (Stacked(row_sums(shard.by_user, pad(table), weighted=False)[:, : table.shape[1]]),)
+def _sums_by_user(shard: Shard, table: Floats, weighted: bool) -> tuple[Stacked]:
+    return (Stacked(row_sums(shard.by_user, pad(table), weighted)[:, : table.shape[1]]),)
 
 
-def _sums_by_item(shard: Shard, table: Floats) -> tuple[Floats]:
-    return (row_sums(shard.by_item, pad(table), weighted=False)[:, : table.shape[1]],)
+def _sums_by_item(shard: Shard, table: Floats, weighted: bool) -> tuple[Floats]:
+    return (row_sums(shard.by_item, pad(table), weighted)[:, : table.shape[1]],)
 
 
 @kernel

@@ -32,19 +32,29 @@ class Spectrum(NamedTuple):
 
 
 def truncated_svd(
-    shards: Shards, scales: dict[Side, Floats], rank: int, seed: int, weighted: bool
+    shards: Shards,
+    scales: dict[Side, Floats],
+    rank: int,
+    seed: int,
+    weighted: bool,
+    steps: int = POWER_STEPS,
 ) -> Spectrum:
     """The SVD of diag(user scales) X diag(item scales), with vectors of shape (ids, rank).
 
     X holds the ratings' values, or ones if not `weighted`, and zeros elsewhere.
     """
-    right, values = item_spectrum(shards, scales, rank, seed, weighted)
+    right, values = item_spectrum(shards, scales, rank, seed, weighted, steps)
     left = user_vectors(shards, scales, right, values, weighted)
     return Spectrum({"user": left, "item": right}, values)
 
 
 def item_spectrum(
-    shards: Shards, scales: dict[Side, Floats], rank: int, seed: int, weighted: bool
+    shards: Shards,
+    scales: dict[Side, Floats],
+    rank: int,
+    seed: int,
+    weighted: bool,
+    steps: int = POWER_STEPS,
 ) -> tuple[Floats, Floats]:
     """The items' vectors and the values of `truncated_svd`, in memory that users do not add to."""
     users = Stacked(scales["user"].astype(np.float32))
@@ -53,7 +63,7 @@ def item_spectrum(
     table = aligned_zeros(len(items), padded(rank + OVERSAMPLING))
     np.random.default_rng(seed).standard_normal(dtype=np.float32, out=table)
     table *= items
-    for _ in range(POWER_STEPS):
+    for _ in range(steps):
         _orthonormalise(shards.reduce(_power_step, users, table, weighted)[0], items, table)
     values, axes = _principal_axes(shards.reduce(_gram, users, table, weighted)[0])
     rotation = axes[:, :rank].astype(np.float32)

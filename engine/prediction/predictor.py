@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -12,14 +12,16 @@ import numpy as np
 
 from foldin.engine.data.items import ItemFeatures
 from foldin.engine.data.scale import Scale
+from foldin.engine.models.fa.model import Factors
 from foldin.engine.models.interface import Member, Model
 from foldin.engine.prediction.blend import NORMAL_90, Blend
 from foldin.engine.prediction.field_shifts import FieldShifts
 from foldin.engine.prediction.habits import Habits
 from foldin.engine.prediction.item_encoder import ItemEncoder
 from foldin.engine.prediction.mood import Residuals, latest
+from foldin.engine.prediction.neighbourhood import NeighbourTerm
 from foldin.engine.prediction.ordinal import Ordinal
-from foldin.engine.types import SIDES, Floats, Ints, Mask, Side
+from foldin.engine.types import SIDES, Floats, Ints, Mask, Side, opposite
 
 # Pairs per call, which bounds the memory of their states.
 BATCH = 4096
@@ -36,7 +38,10 @@ class Predictions(NamedTuple):
 
 
 class Predictor(ItemEncoder):
-    """Calibrated predictions in rating units. A user's state has their `Habits` before its flag."""
+    """Calibrated predictions in rating units.
+
+    A state has a part for each member and each `NeighbourTerm`. A user's then has `Habits`.
+    """
 
     def __init__(
         self,
@@ -47,9 +52,11 @@ class Predictor(ItemEncoder):
         scale: Scale,
         habits: Habits | None = None,
         catalogue: FieldShifts | None = None,
+        neighbourhood: Mapping[str, NeighbourTerm] | None = None,
     ) -> None:
         self._habits = habits = habits or Habits()
         key = "+".join(blend.members + ("mood",) * bool(habits.mood))
+        key += "+neighbourhood" * bool(neighbourhood)
         super().__init__(key, members, cold_start, scale, catalogue)
         self.name = name
         self.models = [member.model for member in members]
@@ -58,12 +65,17 @@ class Predictor(ItemEncoder):
         self._deviations = np.array(blend.inflation) * scale.spread
         self._width = np.array(blend.width)
         self._parts = list(zip(self.models, *(_slices(members, s) for s in SIDES), strict=True))
+        self._neighbourhood = neighbourhood or {}
+        self._neighbours_width = sum(term.rank for term in self._neighbourhood.values())
+        ends = {side: _slices(members, side)[-1].stop for side in SIDES}
+        self._neighbours = {s: slice(ends[s], ends[s] + self._neighbours_width) for s in SIDES}
         # The places of the mood's offset and widening in a user's state, and of the level counts.
         self._offset, self._widening = -1 - habits.width, -habits.width
         self._counts = slice(1 - habits.width, -1)
 
     def _trained_extras(self, side: Side, rows: int | Ints) -> list[Floats]:
-        return self._habits.trained(rows) if side == "user" else []
+        parts = [term.trained(side, rows) for term in self._neighbourhood.values()]
+        return parts + self._habits.trained(rows) if side == "user" else parts
 
     def fold_in(
         self,
@@ -78,6 +90,7 @@ class Predictor(ItemEncoder):
         """The ratings' `times` give a user's mood. An item's `fields` replace the trained ones."""
         scores = self.scale.standardise(np.asarray(values, dtype=np.float64))
         parts = self._folded(side, other_rows, scores, own_row, fields)
+        parts += self._folded_neighbours(side, parts, other_rows, scores, own_row)
         extras = [np.zeros(2), self._habits.counted(scores)] if side == "user" else []
         flag = self._flags(side, own_row if len(scores) else -1)
         state: Floats = np.concatenate([*parts, *extras, flag], dtype=np.float32)
@@ -90,6 +103,27 @@ class Predictor(ItemEncoder):
                 mood = self._habits.mood_of(residuals, own_row, len(scores))
                 state[self._offset], state[self._widening] = mood
         return state
+
+    def _folded_neighbours(
+        self, side: Side, parts: list[Floats], other_rows: Ints, scores: Floats, own_row: int
+    ) -> list[Floats]:
+        """`parts` are the members', of which `fa`'s gives the residuals."""
+        if not self._neighbourhood:
+            return []
+        place = self.blend.members.index("fa")
+        model, tables = self.models[place], self._members[place].tables
+        assert isinstance(model, Factors)
+        others = model.mean_vectors(tables[opposite(side)][np.maximum(other_rows, -1)])
+        residuals = scores - others @ model.mean_vectors(parts[place])
+        row = own_row if len(scores) else -1
+        return [it.folded(side, other_rows, residuals, row) for it in self._neighbourhood.values()]
+
+    def neighbour_terms(self, users: Floats, items: Floats) -> dict[str, Floats]:
+        """What each term of the neighbourhood adds to the pairs' means, in rating units."""
+        products = users[..., self._neighbours["user"]] * items[..., self._neighbours["item"]]
+        ends = list(accumulate(term.rank for term in self._neighbourhood.values()))
+        parts = zip(self._neighbourhood, np.split(products, ends, axis=-1), strict=False)
+        return {name: own.sum(axis=-1) * self.scale.spread for name, own in parts}
 
     def mood(self, users: Floats) -> Floats:
         """What their moods add to each of these users' predictions, in rating units."""
@@ -104,12 +138,14 @@ class Predictor(ItemEncoder):
     def moments(self, users: Floats, items: Floats) -> Moments:
         """States lie along the last axis of `users` and `items`. The other axes broadcast."""
         parts = [items[..., own] for _, _, own in self._parts]
-        return self._blended(users, self._by_member(users, parts), items[..., -1])
+        neighbours = items[..., self._neighbours["item"]]
+        return self._blended(users, self._by_member(users, parts), neighbours, items[..., -1])
 
     def moments_for_rows(self, user: Floats, rows: Ints) -> Moments:
         """`moments` for trained items, without first joining their states end to end."""
         by_member = self._by_member(user, self._states("item", rows))
-        return self._blended(user, by_member, self._flags("item", rows)[..., 0])
+        are_new = self._flags("item", rows)[..., 0]
+        return self._blended(user, by_member, self._neighbours_of(rows), are_new)
 
     def moments_for_user(self, user: Floats, rows: Ints) -> Moments:
         """`moments` for one user, straight from the tables. No row may be negative."""
@@ -117,7 +153,13 @@ class Predictor(ItemEncoder):
             model.predict_stored(user[own], member.tables["item"].take(rows, axis=0))
             for member, (model, own, _) in zip(self._members, self._parts, strict=True)
         ]
-        return self._blended(user, by_member, self._cold_start["item"].take(rows))
+        are_new = self._cold_start["item"].take(rows)
+        return self._blended(user, by_member, self._neighbours_of(rows), are_new)
+
+    def _neighbours_of(self, rows: Ints) -> Floats:
+        """(..., width): the neighbourhood's part of some trained items' states."""
+        parts = self._trained_extras("item", rows) or [np.zeros(0)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
     def moments_of_pairs(self, users: Ints, items: Ints) -> Moments:
         """`moments` for any number of pairs of trained rows."""
@@ -132,13 +174,19 @@ class Predictor(ItemEncoder):
         return [model.predict(users[..., own], states) for (model, own, _), states in parts]
 
     def _blended(
-        self, users: Floats, by_member: list[tuple[Floats, Floats]], new_items: Floats | Mask
+        self,
+        users: Floats,
+        by_member: list[tuple[Floats, Floats]],
+        item_neighbours: Floats,
+        new_items: Floats | Mask,
     ) -> Moments:
         groups = np.maximum(users[..., -1], 2 * new_items).astype(np.intp)
         mean, variance = by_member[0]
         if len(by_member) > 1:
             weights = self._weights.take(groups, axis=1)
             mean, variance = (np.array(by_member) * weights[:, None]).sum(axis=0)
+        if self._neighbourhood:
+            mean = mean + np.vecdot(users[..., self._neighbours["user"]], item_neighbours)
         std = np.sqrt(np.abs(variance)) * self._deviations.take(groups)
         mean, std = mean + users[..., self._offset], std * (1 + users[..., self._widening])
         return self.scale.restore(mean), np.maximum(std, self.scale.least_std), groups
@@ -158,6 +206,8 @@ class Predictor(ItemEncoder):
         blend, scale = self.blend, self.scale
         group = 2 if item[-1] else 1 if user[-1] else 0
         mean, variance = user.item(self._offset), 0.0
+        if self._neighbourhood:
+            mean += float(user[self._neighbours["user"]] @ item[self._neighbours["item"]])
         for weight, (model, of_user, of_item) in zip(
             blend.weights[group], self._parts, strict=True
         ):
@@ -180,7 +230,8 @@ class Predictor(ItemEncoder):
         parts = [
             model.fold_in("user", item[None, own], score, None) for model, _, own in self._parts
         ]
-        return np.concatenate([*parts, np.zeros(self._habits.width), [1]], dtype=np.float32)
+        extras = np.zeros(self._neighbours_width + self._habits.width)
+        return np.concatenate([*parts, extras, [1]], dtype=np.float32)
 
     @cached_property
     def is_discrete(self) -> bool:

@@ -15,6 +15,7 @@ from foldin.engine.models.interface import Member, Model
 from foldin.engine.prediction.blend import Blend
 from foldin.engine.prediction.field_shifts import FieldShifts
 from foldin.engine.prediction.habits import Habits
+from foldin.engine.prediction.neighbourhood import NeighbourTerm
 from foldin.engine.prediction.predictor import Predictor
 from foldin.engine.types import SIDES, Ints, Mask, Side
 
@@ -39,6 +40,8 @@ class RatingModel:
     habits: Habits = field(default_factory=Habits)
     # None unless items' fields inform the predictions.
     catalogue: FieldShifts | None = None
+    # The terms that validation found to help the default blend, by name.
+    neighbourhood: dict[str, NeighbourTerm] = field(default_factory=dict)
 
     @classmethod
     def untrained(cls, units: Scale) -> RatingModel:
@@ -102,9 +105,10 @@ class RatingModel:
                 blend,
                 self.cold_start,
                 self.units,
-                # The mood was learned for the default blend's errors.
+                # The mood and the neighbourhood were learned for the default blend's errors.
                 self.habits if name == self.name else self.habits.without_mood(),
                 self.catalogue,
+                self.neighbourhood if name == self.name else None,
             )
             for name, blend in self.blends.items()
         }

@@ -36,6 +36,8 @@ class HeldOutScores(_Record):
     coverage: float
     calibration: list[CalibrationPoint] = []
     members: dict[str, MemberScore] = {}
+    # The neighbourhood terms that were kept, which `rmse` includes and the members' do not.
+    neighbourhood: list[str] = []
 
 
 class MemberTrace(_Record):
@@ -49,7 +51,8 @@ class ListScores(_Record):
     """How top-10 lists did on the held-out history, for one question."""
 
     questions: int
-    # Of `ranker`, and of the rules `popular`, `trending`, `follows` and `own_history`.
+    # Of `ranker`, and of the rules `popular`, `trending`, `follows`, `own_history` and
+    # `counted_pairs`.
     ndcg_at_10: dict[str, float]
     # What makes the lists: `ranker`, unless a rule was clearly better.
     served: str
@@ -96,6 +99,7 @@ class ListReport(_Record):
     # None where there were too few questions.
     mix: ListScores | None = None
     exclude: ListScores | None = None
+    together: ListScores | None = None
     # None in a version from before there were shelves.
     showings: ClickReport | None = None
     # Where training could not do as usual, in words for the site's owner.

@@ -65,6 +65,9 @@ class TrainedModel:
         for name, member in self._members().items():
             if not member.is_finite():
                 return f"the {name} model holds numbers that are not finite"
+        terms = self.ratings.neighbourhood.values() if self.ratings else ()
+        if not all(term.is_finite() for term in terms):
+            return "the neighbourhood terms hold numbers that are not finite"
         if not self.ranker.is_finite():
             return "the ranking model holds numbers that are not finite"
         if (scores := self.report.held_out) and self.ratings:

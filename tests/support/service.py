@@ -105,3 +105,9 @@ def similar(client, item, **options):
 
 def share(items, prefix):
     return sum(item.startswith(prefix) for item in items) / len(items)
+
+
+def report(client):
+    """That of the latest version."""
+    reply = ok(client.get("/admin/models", headers={"Authorization": f"Bearer {TOKEN}"}))
+    return reply["models"][0]

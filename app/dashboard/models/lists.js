@@ -12,8 +12,9 @@ const RULES = {
   trending: ["Trending", "trending items", "What the most people have picked lately"],
   follows: ["What comes next", "what often comes next", "What others picked after the user's items"],
   own_history: ["Their own items", "their own items", "What the user has picked before"],
+  counted_pairs: ["Counted pairs", "what is most often ordered together", "What shares the most orders"],
 };
-const MODES = { mix: "Every pick", exclude: "Only items new to the user" };
+const MODES = { mix: "Every pick", exclude: "Only items new to the user", together: "What goes with a cart" };
 // A smaller fall would read as 0% or 1%, and is mostly chance.
 const LEAST_FALL = 0.01;
 // With fewer tests than this, a score is commonly off by a tenth or more.

@@ -185,6 +185,11 @@ class Factors(Model):
         variance = abs(square - mean * mean) + 1 / (self.precision * noise_precision)
         return mean + np.vecdot(users[..., -2:], items[..., -2:]), variance
 
+    def mean_vectors(self, states: Floats) -> Floats:
+        """From states in either form. The mean of `predict` is the dot product of two of these."""
+        parts = states[..., self._layout.mean], states[..., -2:]
+        return np.concatenate(parts, axis=-1, dtype=np.float32)
+
     def predict_stored(self, user: Floats, items: Floats) -> tuple[Floats, Floats]:
         """E[(x·y)²] is mᵀ E[xxᵀ] m plus a term for each of y's variances, where m is y's mean.
 

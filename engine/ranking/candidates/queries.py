@@ -27,6 +27,13 @@ class ByNeighbours(NamedTuple):
     weights: Floats
 
 
+class ByTwoSteps(NamedTuple):
+    """As `ByNeighbours`, and then the mean of the rows of the best items that this found."""
+
+    table: sparse.csr_array
+    weights: Floats
+
+
 class ByContent(NamedTuple):
     """The weighted sum of the item's tf-idf cosines with the history's items."""
 
@@ -57,6 +64,7 @@ class ByValues(NamedTuple):
 Query = (
     ByFactors
     | ByNeighbours
+    | ByTwoSteps
     | ByContent
     | ByOwnRows
     | ByTrend

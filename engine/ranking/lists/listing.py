@@ -21,16 +21,23 @@ from foldin.engine.ranking.lists.tiers import Offsets, Tier, first_tiers, tiers
 from foldin.engine.ranking.scoring.evidence import Evidence
 from foldin.engine.ranking.scoring.mixer import Mixer
 from foldin.engine.ranking.scoring.ranker import Person, Ranker
+from foldin.engine.ranking.state.orders import with_cart
+from foldin.engine.ranking.state.sessions import next_moment
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.ranking.steering.rules import Rules
 from foldin.engine.types import Ints, Mask
 
-Rank = Literal["relevance", "rating", "trending", "popular", "newest"]
+Rank = Literal["relevance", "together", "rating", "trending", "popular", "newest"]
 # These are about one item, and not about the person.
 ItemRank = Literal["similar"]
 Repeats = Literal["mix", "exclude", "only"]
 # How many items the first run by rating has under rules: the first few pages.
 RATED_DEPTH = 64
+# Of a larger cart, only the last so many items are read.
+LARGEST_CART = 100
+# These are by a mixer.
+LEARNED_RANKS = ("relevance", "together")
+NO_CART = np.zeros(0, np.int64)
 
 
 class ListQuery(NamedTuple):
@@ -49,6 +56,8 @@ class ListQuery(NamedTuple):
     # For `similar`: the item's position, or -1 if it is unknown; and the rating model, if any.
     item: int = -1
     ratings: RatingModel | None = None
+    # For `together`: the distinct positions that are in the order already.
+    cart: Ints = NO_CART
     given_order: GivenOrder | None = None
     # For `relevance`: what a shelf has learned from its showings.
     offsets: Offsets = None
@@ -62,14 +71,14 @@ def top_of_each(listings: Sequence["Listing"]) -> list[Ranked]:
     """Finding many lists' first tiers together is several times quicker."""
     groups = defaultdict[tuple[int, int], list[Listing]](list)
     for listing in listings:
-        if listing.rank == "relevance":
+        if listing.rank in LEARNED_RANKS:
             groups[id(listing.site), id(listing.mixer)].append(listing)
     firsts: dict[Listing, Tier] = {}
     for group in groups.values():
         ranker, site, mixer = group[0].ranker, group[0].site, group[0].mixer
         found = first_tiers(
             mixer,
-            Evidence(ranker.batch(site, [it.person for it in group]), mixer.feature_set),
+            Evidence(ranker.batch(site, [it.asker for it in group]), mixer.feature_set),
             eligible=np.array([it.eligible for it in group]),
             wanted=np.array([it.wanted for it in group]),
             offsets=[it.query.offsets for it in group],
@@ -89,16 +98,29 @@ class Listing:
 
     @property
     def rank(self) -> Rank | ItemRank:
-        """The one asked for, unless there is no rating to rank by."""
+        """The one asked for, unless there is no rating to rank by, or no cart."""
         unrated = self.query.rank == "rating" and not ranks_by_rating(self.site, self.person)
-        return "relevance" if unrated else self.query.rank
+        cartless = self.query.rank == "together" and not len(self.query.cart)
+        return "relevance" if unrated or cartless else self.query.rank
+
+    @cached_property
+    def asker(self) -> Person:
+        """The person as the signals read them."""
+        if self.rank != "together":
+            return self.person
+        history, cart = self.person.history, self.query.cart[-LARGEST_CART:]
+        return self.person._replace(
+            history=with_cart(history, cart, next_moment(self.site, history))
+        )
 
     @cached_property
     def evidence(self) -> Evidence:
-        return Evidence(self.ranker.batch(self.site, [self.person]), self.mixer.feature_set)
+        return Evidence(self.ranker.batch(self.site, [self.asker]), self.mixer.feature_set)
 
     @cached_property
     def mixer(self) -> Mixer:
+        if self.rank == "together":
+            return self.ranker.mixer("together")
         history = self.person.history
         has_events = history.items[history.types != RATING].max(initial=-1) >= 0
         may_repeat = has_events and self.query.repeats != "exclude"
@@ -140,7 +162,7 @@ class Listing:
             return similar_items(site, self.query.ratings, self.query.item, n, wanted)
 
         match self.rank:
-            case "relevance":
+            case "relevance" | "together":
                 return by_relevance
             case "rating":
                 # A run costs much the same at any depth, so without rules one does it all.
@@ -171,6 +193,7 @@ class Listing:
             eligible = visible.copy()
         if query.repeats == "exclude":
             eligible[had] = False
+        eligible[query.cart] = False
         if query.rank != "similar":
             eligible[history.items[known & (history.types == RATING)]] = False
             if self.person.rejected is not None:

@@ -1,24 +1,36 @@
-"""The items most like one item, by the evidence for a visitor who has seen only that one."""
+"""The items most like one item, by the evidence for a visitor who has seen only that one.
+
+They are alternatives. On a site with orders, what goes in the same order is picked by the same
+people too, so that evidence is discounted; and items that go with the same others gain.
+"""
 
 import numpy as np
 
 from foldin.engine.data.events import Interactions
 from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.ranking.arrays.quantised import cosines
-from foldin.engine.ranking.arrays.ranked import Ranked
+from foldin.engine.ranking.arrays.ranked import Ranked, best_places
+from foldin.engine.ranking.arrays.tables import union
+from foldin.engine.ranking.candidates.neighbours import NeighbourSearch, TwoStepSearch
+from foldin.engine.ranking.candidates.queries import ByNeighbours, ByTwoSteps
 from foldin.engine.ranking.lists.likeness import SHORTLIST, rating_likeness, reliability
 from foldin.engine.ranking.lists.tiers import wider_tiers
 from foldin.engine.ranking.scoring.evidence import Evidence
 from foldin.engine.ranking.scoring.mixer import Mixer
-from foldin.engine.ranking.scoring.signals import FEATURES, first_format
+from foldin.engine.ranking.scoring.signals import FEATURES, features_of, first_format
 from foldin.engine.ranking.state.feedback import OTHER_TYPE
-from foldin.engine.ranking.state.histories import Histories
+from foldin.engine.ranking.state.histories import Histories, Pairs
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.types import Floats, Ints, Mask
 
 # The sum of the responses at which the score is a half. Being rated alike is worth as much.
 HALF_SCORE = 3.0
 LIKENESS = Mixer.of({name: it.similarity for name, it in FEATURES.items() if it.similarity}, 0)
+# Items whose orders have this cosine keep half of what people's picks say of their likeness.
+HALF_ORDERED = 0.05
+_OF_CONTENT = Mixer.of(
+    {it.name: it.similarity for it in features_of(["content"]) if it.similarity}, 0
+)
 # Few features propose, and the shortlist is long, so the search starts wide.
 FIRST_BREADTH = 12
 
@@ -53,7 +65,7 @@ def _is_like_any(site: Site, position: int) -> bool:
 
 
 def _closest(site: Site, position: int, allowed: Mask, n: int) -> tuple[Ints, Floats]:
-    """The `n` best ascending positions, and their sums of the features that speak of likeness."""
+    """At least the `n` best positions, ascending, and the evidence of their likeness."""
     rows = Interactions.of_items(np.array([position]), OTHER_TYPE)
     histories = Histories(
         site=site, rows=rows, ordered=True, now=np.zeros(1), trends=site.trends.current
@@ -64,5 +76,23 @@ def _closest(site: Site, position: int, allowed: Mask, n: int) -> tuple[Ints, Fl
         found, totals = np.append(found, tier), np.append(totals, own)
         if len(found) >= n:
             break
+    if site.feedback.has_orders:
+        return _as_alternatives(evidence, found[:n], allowed)
     order = np.argsort(found[:n])
     return found[order], totals[order]
+
+
+def _as_alternatives(evidence: Evidence, closest: Ints, allowed: Mask) -> tuple[Ints, Floats]:
+    """As `_closest`, with the items that are ordered with the same others."""
+    histories, site = evidence.histories, evidence.site
+    table, one = site.learned.tables["order_cosines"], np.ones(1)
+    ordered = NeighbourSearch(histories, [ByNeighbours(table, one)])
+    in_same_company = TwoStepSearch(histories, [ByTwoSteps(table, one)])
+    others, (strengths,) = in_same_company.found
+    best = best_places(strengths * allowed[others], SHORTLIST)
+    pairs = Pairs.of(union(closest, others[best][allowed[others[best]]]), site.n_items)
+    content = _OF_CONTENT.logits(evidence, pairs)
+    picks = LIKENESS.logits(evidence, pairs) - content
+    picks += np.arcsinh(in_same_company.values(pairs)[0] / HALF_ORDERED)
+    discounts = 1 / (1 + (ordered.values(pairs)[0] / HALF_ORDERED) ** 2)
+    return pairs.items, content + picks * discounts

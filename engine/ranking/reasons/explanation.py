@@ -53,7 +53,7 @@ class Explanation(NamedTuple):
 
 
 def explain_list(listing: Listing, positions: Ints, most: int) -> list[Explanation]:
-    """Up to `most` reasons and ratings for each position, under `rank=relevance`."""
+    """Up to `most` reasons and ratings for each position, in a list by a mixer."""
     effects = _signal_effects(listing, positions)
     named, because = np.full(effects.shape, -1), [list[Cause]() for _ in positions]
     if (histories := listing.evidence.histories).rows.size:
@@ -90,7 +90,8 @@ def _item_effects(listing: Listing, left: LeftOut) -> Floats:
     """(tried, positions)"""
     logits = listing.mixer.mixed(left.names, left.features, left.shares[:, None])
     # Without its only events, a history is ranked by the mixer that knows no repeats.
-    if (eventless := left.have_events < left.have_events[0]).any():
+    eventless = left.have_events < left.have_events[0]
+    if listing.rank == "relevance" and eventless.any():
         features, shares = left.features[:, eventless], left.shares[eventless, None]
         logits[eventless] = listing.ranker.mixer("exclude").mixed(left.names, features, shares)
     return np.asarray(logits[0] - logits[1:])

@@ -17,7 +17,7 @@ from foldin.engine.types import Floats, Ints, Mask
 
 # The shortened histories have about this many rows in all, within these bounds on their number.
 MOST_ROWS, FEWEST_TRIED, MOST_TRIED = 6000, 3, 24
-# The latest so many items are tried first, since several signals weigh them most.
+# The cart or else the latest so many items are tried first, since several signals weigh them most.
 LATEST = 2
 
 
@@ -75,6 +75,8 @@ def _worth_trying(histories: Histories, listed: Ints) -> Ints:
     recency = np.bincount(items.searchsorted(histories.rows.items), histories.recent(0.85))
     likeness *= 1 + recency[:, None] / (recency.max() or 1)
     latest = np.argsort(-recency, kind="stable")[: LATEST * histories.ordered]
+    if histories.in_cart.any():
+        latest = items.searchsorted(histories.rows.items[histories.in_cart])[::-1]
     in_turn = np.argsort(-likeness, axis=0, kind="stable")[:count].ravel()
     return np.asarray(rows[list(dict.fromkeys([*latest.tolist(), *in_turn.tolist()]))[:count]])
 

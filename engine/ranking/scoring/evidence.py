@@ -14,7 +14,7 @@ from foldin.engine.ranking.candidates.content import ContentSearch
 from foldin.engine.ranking.candidates.direct import FunctionSearch, TrendSearch, ValueSearch
 from foldin.engine.ranking.candidates.factors import FactorSearch
 from foldin.engine.ranking.candidates.interface import Search, Wanted
-from foldin.engine.ranking.candidates.neighbours import NeighbourSearch, OwnRowSearch
+from foldin.engine.ranking.candidates.neighbours import NeighbourSearch, OwnRowSearch, TwoStepSearch
 from foldin.engine.ranking.scoring.signals import FEATURES, SIGNALS
 from foldin.engine.ranking.scoring.signals.trending import are_untouched
 from foldin.engine.ranking.state.histories import Histories, Pairs
@@ -23,6 +23,7 @@ from foldin.engine.types import Floats, Ints, Mask
 SEARCHES: dict[type, Callable[[Histories, Any], Search]] = {
     kinds.ByFactors: FactorSearch,
     kinds.ByNeighbours: NeighbourSearch,
+    kinds.ByTwoSteps: TwoStepSearch,
     kinds.ByContent: ContentSearch,
     kinds.ByOwnRows: OwnRowSearch,
     kinds.ByTrend: TrendSearch,

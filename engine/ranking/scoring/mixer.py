@@ -23,7 +23,7 @@ from foldin.engine.ranking.state.histories import Histories, Pairs
 from foldin.engine.types import Floats
 
 KNOTS = np.array([1, 8], np.float32)
-# (short or long history) × (away or active).
+# (short or long history) × (away or active); or with a cart, × (one item in it, or many).
 CONTEXTS = 4
 # A history of this many rows counts as half short and half long.
 MIDDLING_LENGTH = 6
@@ -67,10 +67,7 @@ class Mixer:
         return cls(tuple(weights), scales, table, offsets, HiddenLayer.none(len(weights)))
 
     @classmethod
-    def default(cls, names: Sequence[str] | None = None) -> Mixer:
-        """For these features, or for all that have a default weight."""
-        if names is None:
-            names = [name for name, feature in FEATURES.items() if feature.default]
+    def default(cls, names: Sequence[str]) -> Mixer:
         return cls.of({name: FEATURES[name].default for name in names})
 
     def with_weights(self, weights: Mapping[str, float]) -> Mixer:
@@ -147,8 +144,11 @@ def context_shares(histories: Histories) -> Floats:
     """(histories, CONTEXTS). Each row sums to 1."""
     # Dislikes alone say little of what a user wants, so they do not make a history long.
     lengths = np.bincount(histories.rows.users[histories.grades > 0], minlength=histories.count)
+    lengths -= histories.cart_sizes
     long, active = lengths**2 / (lengths**2 + MIDDLING_LENGTH**2), np.zeros(histories.count)
-    if histories.ordered and histories.rows.size:
+    if histories.in_cart.any():
+        active = 1 - 1 / histories.cart_sizes.clip(1)
+    elif histories.ordered and histories.rows.size:
         away = np.maximum(histories.now - histories.rows.times[histories.starts[1:] - 1], 0)
         active = np.fmax((lengths > 0) / (1 + away / histories.site.learned.usual_gap), 0)
     by_length, by_gap = np.array([[1 - long, long], [1 - active, active]], np.float32)

@@ -14,6 +14,7 @@ from foldin.engine.models.als.model import AlsFit
 from foldin.engine.prediction.rating_model import RatingModel
 from foldin.engine.ranking.scoring.click_model import ClickModel
 from foldin.engine.ranking.scoring.mixer import Mixer
+from foldin.engine.ranking.scoring.signals import CART_SIGNALS, NEXT_SIGNALS, features_of
 from foldin.engine.ranking.state.feedback import Feedback
 from foldin.engine.ranking.state.histories import Histories
 from foldin.engine.ranking.state.rated_items import RatedItems
@@ -21,7 +22,10 @@ from foldin.engine.ranking.state.representations import Representations
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.types import SIDES, Floats, Ints, Side
 
-DEFAULT_MIXER = Mixer.default()
+DEFAULT_MIXER, DEFAULT_CART_MIXER = (
+    Mixer.default([it.name for it in features_of(signals) if it.default])
+    for signals in (NEXT_SIGNALS, CART_SIGNALS)
+)
 
 
 class Person(NamedTuple):
@@ -66,7 +70,9 @@ class Ranker:
 
     def mixer(self, question: str) -> Mixer:
         """A question that training did not learn gets the default weights."""
-        return self.mixers.get(question, DEFAULT_MIXER)
+        return self.mixers.get(
+            question, DEFAULT_CART_MIXER if question == "together" else DEFAULT_MIXER
+        )
 
     def is_finite(self) -> bool:
         weights = [mixer.weights for mixer in self.mixers.values()]

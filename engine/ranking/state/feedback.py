@@ -39,6 +39,9 @@ class Feedback:
     # See `EventKinds`.
     negative: tuple[int, ...] = ()
     ignored: tuple[int, ...] = ()
+    # The types that make up an order: the sales, or every type on a site that has no orders of
+    # those. It is empty where no visit has two items.
+    ordering: tuple[int, ...] = ()
 
     @classmethod
     def of(
@@ -66,6 +69,11 @@ class Feedback:
         """The sales are the goal's types, or else `purchase` if there is one."""
         sales = self.goal or keys_named(self.type_names, [USUAL_SALE])
         return EventKinds(sales, self.negative, self.ignored)
+
+    @property
+    def has_orders(self) -> bool:
+        """Whether they are real ones, and not visits that stand in for them."""
+        return bool(self.ordering) and self.ordering == self.kinds.sales
 
     def type_of(self, name: str) -> int:
         return self.type_names.index(name) if name in self.type_names else OTHER_TYPE

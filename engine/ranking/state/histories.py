@@ -11,6 +11,7 @@ import numpy as np
 
 from foldin.engine.data.events import RATING, Interactions
 from foldin.engine.ranking.arrays.sparse_rows import run_starts
+from foldin.engine.ranking.state.orders import CART_TYPE
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.ranking.state.trend_counts import TrendCounts
 from foldin.engine.types import Floats, Ints, Mask
@@ -95,6 +96,21 @@ class Histories:
         return np.asarray(self.rows.types == RATING)
 
     @cached_property
+    def in_cart(self) -> Mask:
+        """(rows,)"""
+        return np.asarray(self.rows.types == CART_TYPE)
+
+    @cached_property
+    def cart_sizes(self) -> Ints:
+        """(histories,)"""
+        return np.bincount(self.rows.users[self.in_cart], minlength=self.count)
+
+    @cached_property
+    def cart_shares(self) -> Floats:
+        """(rows,): equal weights on each history's cart, which sum to 1."""
+        return np.asarray(self.in_cart / self.cart_sizes.clip(1)[self.rows.users])
+
+    @cached_property
     def seen(self) -> Mask:
         """(histories, items)"""
         seen = np.zeros((self.count, self.site.n_items), bool)
@@ -162,6 +178,12 @@ class Histories:
     @cached_property
     def _last_trends(self) -> list[tuple[Pairs, Floats]]:
         return []
+
+    def evenly(self, most: int) -> Floats:
+        """(rows,): equal weights on the latest `most`, or without times on an even spread."""
+        lengths, steps = self.lengths[self.rows.users], self.steps_ago
+        kept = steps < most if self.ordered else steps * most % lengths < most
+        return np.asarray(kept / np.minimum(lengths, most))
 
     def recent(self, keep: float) -> Floats:
         """(rows,): the latest rows' grades, each times keep^(steps ago), scaled to a mean.

@@ -1,4 +1,8 @@
-"""What one visitor was shown on earlier visits, and passed over."""
+"""What one visitor was shown on earlier visits, and passed over.
+
+A visit's own lists are no refusals yet. Later it counts once for each item, however often the page
+was loaded.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +13,9 @@ import numpy as np
 
 from foldin.engine.data.events import Interactions
 from foldin.engine.ranking.arrays.sparse_rows import KeyedValues, run_starts
+from foldin.engine.ranking.state.orders import VISIT_SECONDS
 from foldin.engine.types import Floats, Ints
 
-# Lists that follow each other more closely than this are one visit. A visit's own lists are no
-# refusals yet, and later it counts once for each item, however often the page was loaded.
-VISIT_GAP_SECONDS = 1800
 # A pass fades at two speeds, whose mix each site learns. These are the half-lives in seconds.
 HALF_LIVES = np.array([2.0, 30.0]) * 86_400
 # Each speed for an item that is new to the visitor, and then for one that they have had.
@@ -40,7 +42,7 @@ class Passes:
     def of(cls, shown: Shown, history: Interactions, attention: Floats, now: float) -> Passes:
         """No entry is later than `now`. `attention` is by place, and its last serves the rest."""
         moments = np.unique(np.append(shown.times, now))
-        begins = np.diff(moments, prepend=-np.inf) > VISIT_GAP_SECONDS
+        begins = np.diff(moments, prepend=-np.inf) > VISIT_SECONDS
         visits, start = begins.cumsum()[moments.searchsorted(shown.times)], moments[begins][-1]
         in_visit = shown.times >= start
         # Any event on the item, a click or not, answers all the lists before it.

@@ -21,7 +21,7 @@ COPY_WEIGHT = 0.25
 
 @dataclass(frozen=True, kw_only=True)
 class Cases:
-    """A case is a user's history and some answers.
+    """A case is a user's history, perhaps a cart, and some answers.
 
     The arrays are (cases,), in the order in which they would have been asked.
     """
@@ -32,12 +32,16 @@ class Cases:
     # The histories of the users who are asked, sorted by user, and (rows,) which may be answers.
     rows: Interactions
     may_answer: Mask
-    # A user's rows begin at `firsts`. The history is from `starts` to `stops`, and the answers are
-    # among the rows from there to `ends`.
+    # A user's rows begin at `firsts`, and the history is from `starts` to `stops`. After it come
+    # the rows from `carts` to `answers`, if any. The answers are among those from there to `ends`.
     firsts: Ints
     starts: Ints
     stops: Ints
+    carts: Ints
+    answers: Ints
     ends: Ints
+    # From here to `carts` are lines of the same order that the early fit has seen.
+    unfair: Ints
     weights: Floats
 
     def __len__(self) -> int:
@@ -45,11 +49,27 @@ class Cases:
 
     @property
     def users(self) -> Ints:
-        return self.rows.users[self.stops]
+        return self.rows.users[self.answers]
 
     def take(self, part: slice) -> Cases:
-        per_case = ("arrived", "firsts", "starts", "stops", "ends", "weights")
+        per_case = (
+            "arrived",
+            "firsts",
+            "starts",
+            "stops",
+            "carts",
+            "answers",
+            "ends",
+            "unfair",
+            "weights",
+        )
         return replace(self, **{name: getattr(self, name)[part] for name in per_case})
+
+    def histories(self) -> Interactions:
+        """With `users` numbering the cases."""
+        bounds = np.array([[self.starts, self.carts], [self.stops, self.answers]])
+        runs = self.between(*bounds.transpose(0, 2, 1).reshape(2, -1))
+        return runs._replace(users=runs.users // 2)
 
     def between(self, starts: Ints, stops: Ints, among: Mask | None = None) -> Interactions:
         """Runs of `rows` end to end, with `users` numbering the runs."""
@@ -92,6 +112,9 @@ def next_picks(held_out: HeldOut, most: int, seed: int) -> Cases:
         firsts=firsts[chosen],
         starts=np.maximum(firsts[chosen], stops[chosen] - lengths),
         stops=stops[chosen],
+        unfair=stops[chosen],
+        carts=stops[chosen],
+        answers=stops[chosen],
         ends=ends[chosen],
         weights=weights[chosen] * np.where(lengths < LATEST_EVENTS, COPY_WEIGHT, 1),
     )
@@ -103,10 +126,14 @@ def _choose(late: Interactions, moments: Floats, goal: Mask, most: int, seed: in
     numbers = np.unique(moments[rows], return_inverse=True)[1]
     keys = late.users[rows].astype(np.int64) << 32 | numbers
     keys, first = np.unique(keys, return_index=True)
-    rows, lots = rows[first], uniform(keys, seed)
-    order = np.lexsort((lots, keys >> 32))
-    turns = np.arange(len(keys)) - (keys >> 32).searchsorted(keys >> 32)
-    return np.sort(rows[order][np.argsort(turns + lots[order])[:most]])
+    return np.sort(rows[first][in_turns(keys >> 32, uniform(keys, seed))[:most]])
+
+
+def in_turns(users: Ints, lots: Floats) -> Ints:
+    """An order in which every user comes once before any comes again. `lots` are in [0, 1)."""
+    order = np.lexsort((lots, users))
+    turns = np.arange(len(users)) - users[order].searchsorted(users[order])
+    return np.asarray(order[np.argsort(turns + lots[order])])
 
 
 def _with_short_copies(available: Ints, most: int, seed: int) -> tuple[Ints, Ints]:

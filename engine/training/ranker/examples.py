@@ -14,6 +14,7 @@ from foldin.engine.ranking.lists.tiers import first_candidates
 from foldin.engine.ranking.scoring.evidence import Evidence
 from foldin.engine.ranking.scoring.mixer import context_shares
 from foldin.engine.ranking.state.histories import Histories, Pairs
+from foldin.engine.ranking.state.orders import VISIT_SECONDS
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.ranking.state.trend_counts import TrendCounts
 from foldin.engine.training.ranker.cases import Cases
@@ -89,13 +90,16 @@ def batches(site: Site, cases: Cases) -> Iterator[Batch]:
 def examples(batch: Batch, features: Collection[str], ordered: bool) -> Examples:
     """A case with no answer among its candidates teaches nothing, and its slots stay empty."""
     site, cases = batch.site, batch.cases
-    rows, users = cases.between(cases.starts, cases.stops), cases.users
-    histories = Histories(site=site, rows=rows, ordered=ordered, now=batch.now, trends=batch.trends)
+    rows, users = cases.histories(), cases.users
+    now = _moments_of_asking(batch)
+    histories = Histories(site=site, rows=rows, ordered=ordered, now=now, trends=batch.trends)
     evidence, allowed = Evidence(histories, features), np.ones(histories.seen.shape, bool)
-    # Rated items are never listed. What a shortened history hides is no fair answer or miss.
-    for barred in rows.take(histories.are_ratings), cases.between(cases.firsts, cases.starts):
+    # Rated items and the cart's are never listed, and what a case hides is no fair answer or miss.
+    unlisted = rows.take(histories.are_ratings | histories.in_cart)
+    hidden = cases.between(cases.firsts, cases.starts), cases.between(cases.unfair, cases.carts)
+    for barred in unlisted, *hidden:
         allowed[barred.users, barred.items] = False
-    later = cases.between(cases.stops, cases.ends, cases.may_answer)
+    later = cases.between(cases.answers, cases.ends, cases.may_answer)
     goal = later.take(allowed[later.users, later.items])
     answers = Pairs.of(np.unique(goal.users * np.int64(site.n_items) + goal.items), site.n_items)
     new_answers = answers.take(~histories.seen.take(answers.flat))
@@ -130,6 +134,17 @@ def examples(batch: Batch, features: Collection[str], ordered: bool) -> Examples
         weights=cases.weights,
         real=cases.starts <= np.maximum(cases.firsts, cases.stops - LATEST_EVENTS),
     )
+
+
+def _moments_of_asking(batch: Batch) -> Floats:
+    """(cases,). Within a visit, a page asks as soon as it opens, and the pick comes a while later.
+
+    So every other such case is asked at the user's last row, and the rest just before the answer.
+    """
+    cases = batch.cases
+    last = np.where(cases.stops > cases.starts, cases.rows.times[cases.stops - 1], np.nan)
+    is_asked_at_once = (batch.now - last <= VISIT_SECONDS) & (cases.stops % 2 == 0)
+    return np.where(is_asked_at_once, last, batch.now)
 
 
 def _rating_states(site: Site, rows: Interactions, own_rows: Ints, needed: Mask) -> Floats | None:

@@ -18,7 +18,7 @@ from foldin.engine.progress import Progress
 from foldin.engine.ranking.scoring.click_model import ClickedLists
 from foldin.engine.ranking.scoring.mixer import Mixer
 from foldin.engine.ranking.scoring.ranker import DEFAULT_MIXER, Ranker
-from foldin.engine.ranking.scoring.signals import SIGNALS
+from foldin.engine.ranking.scoring.signals import features_of
 from foldin.engine.ranking.state.accounts import Habits
 from foldin.engine.ranking.state.event_kinds import EventKinds
 from foldin.engine.ranking.state.feedback import Feedback
@@ -28,6 +28,7 @@ from foldin.engine.training.ranker.click_fit import fit_click_model
 from foldin.engine.training.ranker.early_ratings import fit_early_ratings
 from foldin.engine.training.ranker.holdout import HeldOut, hold_out
 from foldin.engine.training.ranker.mixing import learn_mixers
+from foldin.engine.training.ranker.orders import ordering_types
 from foldin.engine.training.ranker.questions import QUESTIONS, Draw, Question
 from foldin.engine.training.ranker.replaying import Replayed, replay
 from foldin.engine.training.ranker.representations import Inputs, fit_representations, start_from
@@ -87,6 +88,7 @@ def fit_ranker(
     reached = [name for name, count in zip(type_names, known.type_counts, strict=False) if count]
     feedback = Feedback.of(scale, type_names, [name for name in goal if name in reached])
     feedback = replace(feedback, negative=kinds.negative, ignored=kinds.ignored)
+    feedback = replace(feedback, ordering=ordering_types(log, known, feedback.kinds.sales))
     described = [(catalogue or {}).get(id_, ItemFeatures()) for id_ in log.item_ids.ids.tolist()]
     terms, content = Terms.fit(described)
     inputs = Inputs(
@@ -133,7 +135,7 @@ def _validate(log: Shards, scale: Scale | None, inputs: Inputs, progress: Progre
     held_out, notes = _hold_out(log, inputs)
     groups = defaultdict[tuple[Draw, tuple[str, ...]], list[Question]](list)
     for question in QUESTIONS:
-        if _has_repeats(known) or not question.repeats:
+        if question.name != "mix" or _has_repeats(known):
             groups[question.draw, question.signals].append(question)
     drawn = [(own, draw(held_out, MOST_CASES, seed)) for (draw, _), own in groups.items()]
     if not (drawn := [(own, cases) for own, cases in drawn if len(cases)]):
@@ -148,7 +150,7 @@ def _validate(log: Shards, scale: Scale | None, inputs: Inputs, progress: Progre
     site, replays = Site.of(learned, inputs.feedback, ratings), []
     stage = progress.part(0.5, 0.5, "replaying the latest history")
     for turn, (questions, cases) in enumerate(drawn):
-        features = {it.name for name in questions[0].signals for it in SIGNALS[name].features}
+        features = {it.name for it in features_of(questions[0].signals)}
         part = stage.part(turn / len(drawn), 1 / len(drawn))
         found = replay(site, cases, features, ordered=known.ordered, seed=seed, progress=part)
         replays.append((questions, found))

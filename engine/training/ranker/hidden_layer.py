@@ -11,6 +11,7 @@ from foldin.engine.types import Floats
 
 # Twice the units and steps took four times as long, and ranked about 1% better.
 UNITS, STEPS, BATCH, RATE = 16, 500, 64, 0.01
+MOST_LENGTHENING = 3
 # The precision of a Gaussian prior on every weight, for standardised responses.
 PENALTY = 4.0
 # Added to a response's deviation, so that a feature which is nearly always zero stays small.
@@ -24,8 +25,9 @@ def fit_hidden_layer(design: Design, mixer: Mixer, seed: int) -> Mixer:
     sample = design.responses[some][design.offsets[some] >= 0]
     centre, deviation = sample.mean(axis=0), (sample.std(axis=0) + LEAST_DEVIATION)[:, None]
     # The layer has no signs, so it does not see the features whose direction is a promise: those
-    # that count against an item, and those that order the untouched ones.
-    promised = [FEATURES[name].untouched or FEATURES[name].sign < 0 for name in mixer.features]
+    # that say so, those that count against an item, and those that order the untouched ones.
+    features = (FEATURES[name] for name in mixer.features)
+    promised = [it.promised or it.untouched or it.sign < 0 for it in features]
     deviation[np.tile(promised, len(KNOTS))] = np.inf
     fixed = design.mixed(mixer) + design.offsets
     inputs = rng.standard_normal((width, UNITS), np.float32) / np.float32(np.sqrt(width))
@@ -38,7 +40,10 @@ def fit_hidden_layer(design: Design, mixer: Mixer, seed: int) -> Mixer:
         table = scaled.T.reshape(UNITS, len(KNOTS), -1)
         return HiddenLayer(inputs=table, biases=biases - centre @ scaled, outputs=outputs)
 
-    for step in range(STEPS):
+    # Cases with several answers each have more to teach.
+    answers_per_case = np.count_nonzero(design.answers) / len(asked)
+    steps = round(STEPS * min(answers_per_case**0.5, MOST_LENGTHENING))
+    for step in range(steps):
         chosen = rng.choice(asked, BATCH)
         responses, shares = design.responses[chosen], design.shares[chosen]
         raw, units = responses.reshape(-1, width), layer().units(responses, shares[:, None])
@@ -51,7 +56,7 @@ def fit_hidden_layer(design: Design, mixer: Mixer, seed: int) -> Mixer:
             shares.T @ by_case + decay * biases,
             misses.ravel() @ units.reshape(-1, UNITS) + decay * outputs,
         )
-        adam.step(gradients, RATE * min(1, 1.5 * (1 - step / STEPS)))
+        adam.step(gradients, RATE * min(1, 1.5 * (1 - step / steps)))
     return replace(mixer, hidden=layer())
 
 

@@ -69,6 +69,13 @@ def judge(
     return report, best_form
 
 
+def mean_ndcg(mixer: Mixer, batches: Sequence[Examples], question: Question) -> float:
+    gains = [_gains(iter([slot_logits(mixer, it)]), it, question)[0] for it in batches]
+    return float(
+        np.average(np.concatenate(gains), weights=np.concatenate([it.weights for it in batches]))
+    )
+
+
 def is_clear_lead(leads: Floats, weights: Floats, users: Ints) -> bool:
     """Whether the weighted mean of the cases' leads is more than luck.
 

@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from foldin.engine.ranking.scoring.mixer import KNOTS, Mixer
-from foldin.engine.ranking.scoring.signals import FEATURES, SIGNALS
+from foldin.engine.ranking.scoring.signals import FEATURES, features_of
 from foldin.engine.training.ranker.examples import Examples
 from foldin.engine.training.ranker.hidden_layer import fit_hidden_layer
 from foldin.engine.training.ranker.judging import judge
 from foldin.engine.training.ranker.questions import Question
 from foldin.engine.training.ranker.sampling import SLOTS
 from foldin.engine.training.ranker.softmax import Design, calibrated, fit_mixer
+from foldin.engine.training.ranker.variety import varied
 from foldin.engine.training.report import ListScores
 from foldin.engine.types import Floats
 
@@ -48,6 +49,8 @@ def learn_mixers(
         judgement = judge(mixer, judged, question)
         if mixer is linear:
             mixer = fit_mixer(design, prior, linear)
+        if judgement and question.varied:
+            mixer = varied(mixer, judged, question)
         mixers[question.name] = _completed(calibrated(mixer, design), question)
         if judgement:
             scores[question.name], rule = judgement
@@ -69,7 +72,7 @@ def _has(examples: Examples, name: str) -> bool:
 
 def _completed(mixer: Mixer, question: Question) -> Mixer:
     """A feature that never showed in the held-out history keeps its default, for when it does."""
-    features = (it for signal in question.signals for it in SIGNALS[signal].features)
+    features = features_of(question.signals)
     lacking = (it for it in features if it.default and it.name not in mixer.feature_set)
     return mixer.with_weights({it.name: it.default for it in lacking})
 

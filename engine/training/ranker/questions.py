@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from foldin.engine.ranking.scoring.mixer import Mixer
-from foldin.engine.ranking.scoring.signals import SIGNALS
+from foldin.engine.ranking.scoring.signals import CART_SIGNALS, NEXT_SIGNALS
 from foldin.engine.training.ranker.cases import Cases, next_picks
 from foldin.engine.training.ranker.holdout import HeldOut
+from foldin.engine.training.ranker.orders import other_lines
 
 # Draws up to so many cases from the held-out history, with a seed.
 Draw = Callable[[HeldOut, int, int], Cases]
@@ -25,6 +26,8 @@ class Question(NamedTuple):
     repeats: bool
     # A rule that is clearly better than the learned mixer is served in its place.
     rules: SimpleRules
+    # Whether to keep one best-seller out of most of its lists, where that costs little.
+    varied: bool = False
 
 
 def _forms(*names: str) -> list[Mixer]:
@@ -41,9 +44,16 @@ _FOR_NEW_ITEMS = {
     "follows": _forms("follows_directly", "follows_short", "follows_long"),
 }
 _FOR_ANY_ITEMS = _FOR_NEW_ITEMS | {"own_history": _forms("own_history")}
+_FOR_CARTS = {
+    "popular": _FOR_NEW_ITEMS["popular"],
+    "trending": _FOR_NEW_ITEMS["trending"],
+    "counted_pairs": _forms("order_shares", "recent_order_shares", "order_cosines"),
+}
 
 # What next? Repeats would crowd discovery out of one mixer, so it is asked with them and without.
 QUESTIONS = (
-    Question("mix", next_picks, tuple(SIGNALS), repeats=True, rules=_FOR_ANY_ITEMS),
-    Question("exclude", next_picks, tuple(SIGNALS), repeats=False, rules=_FOR_NEW_ITEMS),
+    Question("mix", next_picks, NEXT_SIGNALS, repeats=True, rules=_FOR_ANY_ITEMS),
+    Question("exclude", next_picks, NEXT_SIGNALS, repeats=False, rules=_FOR_NEW_ITEMS),
+    # What else goes in this order?
+    Question("together", other_lines, CART_SIGNALS, repeats=True, rules=_FOR_CARTS, varied=True),
 )

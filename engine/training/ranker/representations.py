@@ -68,6 +68,7 @@ def fit_representations(
         item_counts=items,
         type_counts=inputs.survey.type_counts,
         ordered=inputs.survey.ordered,
+        period=inputs.survey.period,
         als_penalty=als.penalty,
     )
     tables = {k: it for signal in SIGNALS.values() for k, it in signal.learn(training_log).items()}

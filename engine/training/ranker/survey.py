@@ -44,11 +44,14 @@ class Survey:
     repeats: int
 
     @property
+    def period(self) -> tuple[float, float]:
+        """The log's first and last time, whatever a few stray dates say."""
+        start, end = np.quantile(self.times, [0.01, 0.99]) if len(self.times) else (0, 0)
+        return float(start), float(end)
+
+    @property
     def span(self) -> float:
-        """The length of the log, whatever a few stray dates say."""
-        return (
-            max(float(np.ptp(np.quantile(self.times, [0.01, 0.99]))), 1.0) if self.ordered else 1.0
-        )
+        return max(float(np.ptp(self.period)), 1.0) if self.ordered else 1.0
 
 
 def survey(log: Shards) -> tuple[Shards, Survey]:

@@ -49,17 +49,23 @@ def choose_blend(
 
 
 def held_out_scores(
-    sweeps: Mapping[str, int], predicted: ValidationPredictions, blend: Blend, scale: Scale
+    sweeps: Mapping[str, int],
+    predicted: ValidationPredictions,
+    blend: Blend,
+    gains: Mapping[str, float],
+    scale: Scale,
 ) -> HeldOutScores | None:
-    """Scores on the tested ratings, if there are any. `sweeps` has the members in column order."""
+    """Scores on the tested ratings, if there are any. `sweeps` has the members in column order.
+
+    `gains` are those of the neighbourhood terms that go with the blend.
+    """
     if not len((predicted := predicted.where(predicted.tested)).values):
         return None
     names, weights = list(sweeps), np.zeros((GROUPS, len(sweeps)))
     weights[:, [names.index(name) for name in blend.members]] = blend.weights
     # Each error and its interval's half-width, in calibrated deviations.
-    scores = _standard_errors(predicted, weights, scale) / np.take(
-        blend.inflation, predicted.groups
-    )
+    shifted = predicted.shifted(gains)
+    scores = _standard_errors(shifted, weights, scale) / np.take(blend.inflation, predicted.groups)
     widths = np.take(blend.width, predicted.groups)
 
     def rmse(means: Floats) -> float:
@@ -73,7 +79,7 @@ def held_out_scores(
     }
     return HeldOutScores(
         ratings=len(scores),
-        rmse=rmse(np.vecdot(predicted.means, weights[predicted.groups])),
+        rmse=rmse(np.vecdot(shifted.means, weights[predicted.groups])),
         baseline_rmse=members["baseline"].rmse,
         coverage=float(np.mean(scores <= widths)),
         calibration=[
@@ -83,6 +89,7 @@ def held_out_scores(
             for level in NOMINAL
         ],
         members=members,
+        neighbourhood=list(gains),
     )
 
 

@@ -10,6 +10,7 @@ from statistics import median_low
 
 from foldin.engine.data.dataset import Dataset
 from foldin.engine.data.sampling import Sample
+from foldin.engine.data.scale import Scale
 from foldin.engine.data.shards import Shards
 from foldin.engine.models.fa.model import Factors
 from foldin.engine.models.fa.solver import reuse_features
@@ -24,6 +25,7 @@ from foldin.engine.training.fit_loop import Trace, best_step, run
 from foldin.engine.training.ratings import blending, holdout, rank_choice, validation, warm_start
 from foldin.engine.training.ratings.catalogue_fit import catalogue_of
 from foldin.engine.training.ratings.habit_fit import learn_habits
+from foldin.engine.training.ratings.neighbourhood_fit import choose_gains, fit_neighbourhood
 from foldin.engine.training.report import TrainingReport
 from foldin.engine.training.trained import TrainedModel
 
@@ -39,6 +41,8 @@ class Choices:
     # Holds the validation's scores and traces.
     report: TrainingReport = field(default_factory=TrainingReport)
     habits: Habits = field(default_factory=Habits)
+    # Of the neighbourhood terms that are kept.
+    gains: dict[str, float] = field(default_factory=dict)
     # What the last fold held out at random.
     held_out: Sample | None = None
 
@@ -67,7 +71,11 @@ def validate(
             part = job.part((number * len(plan) + index) * share, share, f"trying {name}")
             plan[name], fit, trace = _fit_on_fold(fold.training, name, params, fold.held_out, part)
             members[name] = Member.of(fit.model, fit.states)
-            by_member.append(validation.predict_fold(fold, Blend.evenly(name), members))
+            neighbourhood = None
+            if name == "fa" and model not in plan:
+                neighbourhood = fit_neighbourhood(fold.training, members[name], settings.seed)
+            alone = Blend.evenly(name)
+            by_member.append(validation.predict_fold(fold, alone, members, neighbourhood))
             traces[name].append(trace)
             # Continuing from a fold costs up to 0.1% of RMSE, so it is done only to save time.
             can_continue = FAMILIES[name].schedule(data.size, params).warm and not params.sweeps
@@ -85,16 +93,34 @@ def validate(
         choices.blends[name] = blending.choose_blend([name], pooled.of_member(index), data.scale)
     if model not in plan:
         reader = "fa" if catalogue_of(data, members) else None
-        choices.blends[model] = blending.choose_blend(names, pooled, data.scale, reader)
-    predictor = validation.predictor_of(fold, choices.blends[model], members)
+        choices.blends[model], choices.gains = _with_neighbourhood(
+            names, pooled, data.scale, reader
+        )
+    # What the neighbourhood adds is too small to change what habits are learned.
+    predictor = validation.predictor_of(fold, choices.blends[model], members, None)
     choices.habits = learn_habits(data, timed, fold, predictor, members.get("fa"))
     sweeps = {name: median_low(trace.steps for trace in traces[name]) for name in names}
     choices.report = TrainingReport(
-        held_out=blending.held_out_scores(sweeps, pooled, choices.blends[model], data.scale),
+        held_out=blending.held_out_scores(
+            sweeps, pooled, choices.blends[model], choices.gains, data.scale
+        ),
         trace={name: traces[name][0].described(data.scale.spread) for name in names},
         validated_on=data.size,
     )
     return choices
+
+
+def _with_neighbourhood(
+    names: list[str], pooled: validation.ValidationPredictions, scale: Scale, reader: str | None
+) -> tuple[Blend, dict[str, float]]:
+    """The blend, calibrated with the neighbourhood's terms, and the gains of those."""
+    plain = blending.choose_blend(names, pooled, scale, reader)
+    usual = pooled.where(~pooled.tested & (pooled.groups == 0))
+    means = usual.means[:, [names.index(name) for name in plain.members]] @ plain.weights[0]
+    gains = choose_gains(usual.terms, usual.values - means)
+    blend = blending.choose_blend(names, pooled.shifted(gains), scale, reader)
+    # A fold-in takes its residuals from `fa`'s part of the state.
+    return (blend, gains) if "fa" in blend.members else (plain, {})
 
 
 def continue_from(previous: TrainedModel, choices: Choices, plan: Plan, data: Dataset) -> None:

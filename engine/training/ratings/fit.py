@@ -19,6 +19,7 @@ from foldin.engine.training.ratings.catalogue_fit import Fields, catalogue_of, w
 from foldin.engine.training.ratings.choices import Choices, Plan, continue_from, validate
 from foldin.engine.training.ratings.habit_fit import with_tables
 from foldin.engine.training.ratings.mood_fit import has_order
+from foldin.engine.training.ratings.neighbourhood_fit import fit_neighbourhood
 from foldin.engine.training.ratings.warm_start import can_continue
 from foldin.engine.training.report import MemberTrace, TrainingReport
 from foldin.engine.training.trained import TrainedModel
@@ -88,6 +89,9 @@ def fit_ratings(
         blends=blends | choices.blends,
         catalogue=catalogue_of(data, members, ratings.fields),
     )
+    if choices.gains:
+        neighbourhood = fit_neighbourhood(data, members["fa"], settings.seed, choices.gains)
+        fitted = replace(fitted, neighbourhood=neighbourhood)
     fitted = replace(fitted, habits=with_tables(choices.habits, data, timed, fitted.predictor()))
     # Validation's traces are preferred, since they have the held-out error too.
     found = {"ratings": data.size, "trace": choices.report.trace or traces}

@@ -11,9 +11,11 @@ import numpy as np
 from foldin.engine.data.sampling import Sample
 from foldin.engine.models.interface import Member, Model
 from foldin.engine.prediction.blend import Blend
+from foldin.engine.prediction.neighbourhood import NeighbourTerm
 from foldin.engine.prediction.predictor import BATCH, Predictor
 from foldin.engine.training.ratings.catalogue_fit import catalogue_of
 from foldin.engine.training.ratings.holdout import Fold
+from foldin.engine.training.ratings.neighbourhood_fit import TERMS
 from foldin.engine.types import SIDES, Floats, Ints, Mask, Side, opposite
 
 # Each newcomer is folded in from one of these numbers of its ratings, in rotation, and the rest are
@@ -34,9 +36,16 @@ class ValidationPredictions(NamedTuple):
     # (ratings, members)
     means: Floats
     variances: Floats
+    # (ratings, TERMS): what each neighbourhood term would add to `means`, at a gain of 1.
+    terms: Floats
 
     def where(self, kept: Mask) -> ValidationPredictions:
         return ValidationPredictions._make(column[kept] for column in self)
+
+    def shifted(self, gains: Mapping[str, float]) -> ValidationPredictions:
+        """With the terms added to every member's means, and so to any blend's."""
+        shifts = self.terms @ [gains.get(name, 0) for name in TERMS]
+        return self._replace(means=self.means + shifts[:, None])
 
     def of_member(self, index: int) -> ValidationPredictions:
         return self._replace(means=self.means[:, [index]], variances=self.variances[:, [index]])
@@ -57,18 +66,28 @@ class _Case:
     tested: bool = False
 
 
-def predictor_of(fold: Fold, blend: Blend, members: Mapping[str, Member[Model]]) -> Predictor:
+def predictor_of(
+    fold: Fold,
+    blend: Blend,
+    members: Mapping[str, Member[Model]],
+    neighbourhood: Mapping[str, NeighbourTerm] | None,
+) -> Predictor:
     """For a blend of some of the members that were fitted on the fold."""
     data, used = fold.training, {name: members[name] for name in blend.members}
     catalogue = catalogue_of(data, used)
-    return Predictor("", [*used.values()], blend, data.newcomers, data.scale, None, catalogue)
+    return Predictor(
+        "", [*used.values()], blend, data.newcomers, data.scale, None, catalogue, neighbourhood
+    )
 
 
 def predict_fold(
-    fold: Fold, blend: Blend, members: Mapping[str, Member[Model]]
+    fold: Fold,
+    blend: Blend,
+    members: Mapping[str, Member[Model]],
+    neighbourhood: Mapping[str, NeighbourTerm] | None = None,
 ) -> ValidationPredictions:
     """The blend's predictions of all that the fold held out."""
-    predictor = predictor_of(fold, blend, members)
+    predictor = predictor_of(fold, blend, members, neighbourhood)
     return joined([_predict_case(predictor, case) for case in _cases(fold)])
 
 
@@ -77,6 +96,7 @@ def side_by_side(members: Sequence[ValidationPredictions]) -> ValidationPredicti
     return members[0]._replace(
         means=np.hstack([one.means for one in members]),
         variances=np.hstack([one.variances for one in members]),
+        terms=np.sum([one.terms for one in members], axis=0),
     )
 
 
@@ -104,11 +124,14 @@ def _predict_case(predictor: Predictor, case: _Case) -> ValidationPredictions:
         states[case.side] = predictor.fold_in(case.side, others, values, row)[None]
         labels = -1 - hidden.rows(case.side)
     means, deviations, groups = predictor.moments(states["user"], states["item"])
+    by_name = predictor.neighbour_terms(states["user"], states["item"])
+    terms = np.column_stack([by_name.get(name, np.zeros(len(means))) for name in TERMS])
     return ValidationPredictions(
+        terms=terms,
         values=scale.restore(hidden.values),
         groups=groups,
         labels=labels,
         tested=np.full(len(means), case.tested),
-        means=means[:, None],
+        means=(means - terms.sum(axis=1))[:, None],
         variances=deviations[:, None] ** 2,
     )

@@ -7,8 +7,10 @@ import pytest
 from typer.testing import CliRunner
 
 from foldin.app.cli import build_cli
+from foldin.app.cli.score_tables import tabulate_replay
 from tests.engine.made import described_films
 from tests.engine.planted import planted
+from tests.support.printers import printer_events
 
 
 @pytest.fixture(autouse=True)
@@ -124,3 +126,14 @@ def test_times_and_items_inform_the_predicted_ratings(folder):
     line = "films.csv --by-time --model fa --set rank=3 --no-ranking --json"
     plain, described = (json.loads(evaluate(line + more)) for more in ("", " --items items.csv"))
     assert described["rmse"] < 0.97 * plain["rmse"] and plain["live_rmse"] < 0.9 * plain["rmse"]
+
+
+def test_orders_are_scored_for_together_beside_counted_pairs(folder):
+    rows = [f"{it.user},{it.item},{it.type},{it.time}\n" for it in printer_events(700)]
+    (folder / "orders.csv").write_text("".join(["user,item,type,timestamp\n", *rows]))
+    result = json.loads(evaluate("orders.csv --events --json"))
+    together = result["together"]
+    rules = {name: it["ndcg_at_10"] for name, it in together["rules"].items()}
+    assert together["orders"] in (69, 70)
+    assert together["ndcg_at_10"] > rules["counted_pairs"] > rules["popular"] > 0
+    assert tabulate_replay([result]).splitlines()[-3].split()[:2] == ["counted", "pairs"]

@@ -6,7 +6,7 @@ import pytest
 
 from foldin.app.cli import train
 from foldin.app.services import open_services
-from tests.support.service import TOKEN, listed, ok, predict, rate
+from tests.support.service import listed, ok, predict, rate, report
 
 FAN = "tea-fan-0"
 ESTIMATES = ("prediction", "std", "interval")
@@ -14,11 +14,6 @@ ESTIMATES = ("prediction", "std", "interval")
 
 def explained(client, **body):
     return ok(client.post("/recommend", json=body | {"explain": True}))
-
-
-def report(client):
-    reply = ok(client.get("/admin/models", headers={"Authorization": f"Bearer {TOKEN}"}))
-    return reply["models"][0]
 
 
 def test_predictions_are_null_until_the_first_rating_and_after_the_last(shop):
@@ -81,14 +76,19 @@ def test_a_version_reports_its_lists_beside_the_simple_rules(shop_service, shop,
     lists = version["lists"]
     assert (version["held_out"], lists["split"], lists["goal"]) == (None, "time", [])
     assert report(rated_shop)["lists"]["goal"] == ["purchase"]
-    for mode, rules in (("mix", {"own_history"}), ("exclude", set())):
+    questions = {
+        "mix": {"follows", "own_history"},
+        "exclude": {"follows"},
+        "together": {"counted_pairs"},
+    }
+    for mode, rules in questions.items():
         scores = dict(lists[mode]["ndcg_at_10"])
         assert lists[mode]["served"] == "ranker" and lists[mode]["questions"] >= 50
         assert 1 >= scores.pop("ranker") > max(scores.values()) > 0
-        assert scores.keys() == {"popular", "trending", "follows", *rules}
+        assert scores.keys() == {"popular", "trending", *rules}
 
     with open_services(shop_service.settings) as services:
-        lines = train._summary(services.database, 1).splitlines()[-2:]
-    for line, mode in zip(lines, ("mix", "exclude"), strict=True):
+        lines = train._summary(services.database, 1).splitlines()[-3:]
+    for line, mode in zip(lines, questions, strict=True):
         printed = [float(score) for score in re.findall(r"\d\.\d+", line)]
         assert printed == pytest.approx(list(lists[mode]["ndcg_at_10"].values()), abs=5e-4)

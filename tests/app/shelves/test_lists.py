@@ -33,7 +33,9 @@ def test_a_shelf_is_the_list_that_recommend_or_similar_gives(rated_shop):
     assert shown(rated_shop, "similar", user=user, item="tea-40") == similar(rated_shop, "tea-40")
     assert shown(rated_shop, "again", user=user) == listed(rated_shop, user, repeats="only")
     assert shown(rated_shop, "best-sellers") == posted(rated_shop, rank="popular")
-    assert shown(rated_shop, "together", item="tea-12")[0] == "tea-22"
+    assert shown(rated_shop, "together", item="tea-40") == posted(
+        rated_shop, rank="together", item="tea-40"
+    )
     assert "bike-13" not in shown(
         rated_shop, "together", events=[{"item": "bike-13", "type": "cart"}]
     )

@@ -150,6 +150,9 @@ class Crowd:
                 late += [click | {"timestamp": at + again} for again in range(rng.randint(1, 2))]
         for _ in range(rng.randrange(3)):
             number, at = rng.randrange(30), when + rng.uniform(-1, 9) * DAY
+            # What is listed varies with the clock, so chance alone may give too few conversions.
+            if late and rng.random() < 0.5:
+                number = int(late[-1]["item"].removeprefix("p"))
             quantity, revenue = rng.randint(1, 3), rng.choice([None, 7.25])
             self.sales.append((person, f"p{number}", at, revenue or quantity * (number + 1)))
             sale = {"user": name, "item": f"p{number}", "type": "purchase", "timestamp": at}

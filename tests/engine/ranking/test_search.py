@@ -1,13 +1,16 @@
 """The searches against dense arithmetic, and the lists against scoring every item."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from foldin.engine.data.events import Log
 from foldin.engine.data.items import ItemFeatures
-from foldin.engine.models.item_pairs import cooccurrence
+from foldin.engine.models.item_pairs import cooccurrence, counting
 from foldin.engine.progress import Progress
 from foldin.engine.ranking.candidates import queries
+from foldin.engine.ranking.candidates.neighbours import STEPPING_ITEMS
 from foldin.engine.ranking.lists import tiers
 from foldin.engine.ranking.lists.listing import Listing, ListQuery, top_items, top_of_each
 from foldin.engine.ranking.scoring.evidence import Evidence
@@ -68,6 +71,11 @@ def dense_values(site, histories, query):
     by_row = (rows.users == np.arange(histories.count)[:, None]) * query.weights
     if isinstance(query, queries.ByNeighbours):
         return by_row @ np.pad(query.table[rows.items].toarray(), [(0, 0), (0, 2)])
+    if isinstance(query, queries.ByTwoSteps):
+        first = by_row @ query.table[rows.items].toarray()
+        first[first <= np.sort(first)[:, -STEPPING_ITEMS[0] - 1, None]] = 0
+        second = first / (first.sum(axis=1, keepdims=True) + 1e-30) @ query.table
+        return np.pad(second, [(0, 0), (0, 2)])
     if isinstance(query, queries.ByContent):
         vectors = site.content.table.rows(every).matrix(site.content.n_columns)
         return by_row @ (vectors[rows.items] @ vectors.T).toarray()
@@ -78,7 +86,13 @@ def test_every_query_has_the_values_of_a_dense_product(trained, log):
     ranker, site = trained
     evidence = Evidence(ranker.batch(site, people(log, 12)), FEATURES)
     table = evidence.table(Pairs.where(np.ones((12, site.n_items), bool)))
-    kinds = queries.ByFactors, queries.ByNeighbours, queries.ByContent, queries.ByOwnRows
+    kinds = (
+        queries.ByFactors,
+        queries.ByNeighbours,
+        queries.ByContent,
+        queries.ByOwnRows,
+        queries.ByTwoSteps,
+    )
     checked, touched = set(), site.current_trends.any(axis=0) | evidence.histories.seen
     for name, found in zip(evidence.names, table, strict=True):
         if isinstance(query := evidence.queries[name], kinds):
@@ -132,9 +146,9 @@ def test_a_list_is_the_same_alone_and_among_others(trained, log):
 def test_a_large_site_drops_its_rarest_meetings_first(log, monkeypatch):
     counts = np.bincount(log.rows.items, minlength=N_ITEMS)
     whole = cooccurrence.fit_cooccurrence(log.shards(), counts, True).follows.toarray()
-    monkeypatch.setattr(cooccurrence, "FEW_ENTRIES", 0)
+    monkeypatch.setattr(cooccurrence, "Table", partial(counting.Table, few_entries=0))
     kept = cooccurrence.fit_cooccurrence(log.shards(), counts, True).follows.toarray()
     meetings = whole * (counts + cooccurrence.SHRINKAGE)[:, None]
-    assert 0 < np.count_nonzero(kept) <= cooccurrence.ENTRIES_PER_PICK * counts.sum()
+    assert 0 < np.count_nonzero(kept) <= counting.ENTRIES_PER_ROW * counts.sum()
     assert np.array_equal(kept[kept > 0], whole[kept > 0])
     assert meetings[kept > 0].min() > meetings[kept == 0].max() > 0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from foldin.engine.data.events import Interactions
-from foldin.engine.ranking.state.passes import HALF_LIVES, VISIT_GAP_SECONDS, Passes, Shown
+from foldin.engine.ranking.state.passes import HALF_LIVES, VISIT_SECONDS, Passes, Shown
 from foldin.engine.ranking.state.responses import Responses
 
 DAY, N_ITEMS = 86_400, 12
@@ -17,7 +17,7 @@ def by_hand(entries, events, now):
     """The visit's start, and a (features, items) table."""
     visit_of, visit, start, before = {}, 0, None, -np.inf
     for moment in sorted({time for time, _, _ in entries} | {now}):
-        if moment - before > VISIT_GAP_SECONDS:
+        if moment - before > VISIT_SECONDS:
             visit, start = visit + 1, moment
         visit_of[moment], before = visit, moment
     passes, table = defaultdict(list), np.zeros((4, N_ITEMS))

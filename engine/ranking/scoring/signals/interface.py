@@ -33,6 +33,8 @@ class Feature(NamedTuple):
     proposes: int = 0
     # Its weight in /similar/items, where the history is the one item.
     similarity: float = 0.0
+    # Whether more of it must never lower an item, whatever the other features are.
+    promised: bool = False
 
 
 class Wording(NamedTuple):
@@ -58,6 +60,8 @@ class TrainingLog(NamedTuple):
     type_counts: Ints
     # Whether the times are usable.
     ordered: bool
+    # The first and last time, whatever a few stray dates say.
+    period: tuple[float, float]
     als_penalty: float
 
 
@@ -73,3 +77,5 @@ class Signal(NamedTuple):
     of_every_item: bool = False
     # Whether its reason may name the listed item itself.
     of_own_items: bool = False
+    # Whether it speaks only to the question of what goes with a cart.
+    needs_cart: bool = False

@@ -12,7 +12,7 @@ from foldin.engine.types import Floats
 # A floor, so that the other signals still order the items that are sure to be disliked.
 LEAST_LIKING = 1e-3
 # log P(liked). At this scale the mixer's response to it is nearly linear.
-FEATURES = (Feature("liking", scale=16, default=2.0),)
+FEATURES = (Feature("liking", scale=16, default=2.0, promised=True),)
 
 
 def queries(site: Site, histories: Histories) -> dict[str, Query]:

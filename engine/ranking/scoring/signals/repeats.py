@@ -28,6 +28,9 @@ FEATURES = (
     Feature("again_quantity", scale=2, default=0.0, sign=0),
     Feature("again_next", scale=1, default=0.0, sign=0),
     Feature("again_last_visit", scale=2, default=0.0, sign=0),
+    # Whether it is the very last item, as on a reload; or the one before, as after the back button.
+    Feature("again_last", scale=1, default=0.0, sign=0),
+    Feature("again_before_last", scale=1, default=0.0, sign=0),
     *(Feature(name, scale=2, default=0.0, sign=0) for name in HALF_LIVES),
     # How often this user comes back to an item, and how often others come back to this item.
     Feature("user_returns", scale=1, default=0.3),
@@ -71,6 +74,8 @@ def _weights(site: Site, histories: Histories, visits: Floats) -> dict[str, Floa
     ages = np.fmin(histories.now[rows.users] - rows.times, site.learned.span).clip(0)
     weights["again_next"] = SHORT_KEEP ** np.minimum(histories.steps_ago, MOST_STEPS)
     weights["again_last_visit"] = visits * VISIT_KEEP ** np.minimum(visits_ago, MOST_STEPS)
+    weights["again_last"] = visits * (visits_ago == 0)
+    weights["again_before_last"] = visits * (visits_ago == 1)
     weights["again_quantity"] = np.log1p(np.fmax(rows.values, 0)) * LONG_KEEP**visits_ago
     for name, share in HALF_LIVES.items():
         weights[name] = np.exp2(-np.minimum(ages / (share * site.learned.span), MOST_STEPS))

@@ -65,7 +65,7 @@ def test_each_signal_is_left_out_as_if_its_features_were_zero(mode, units):
         {
             name: sorted_ndcg(mixer, batches, mode, {it.name for it in signal.features})
             for name, signal in SIGNALS.items()
-            if name != "dislikes"
+            if name != "dislikes" and not signal.needs_cart
         }
     )
 

@@ -7,7 +7,7 @@ from scipy import optimize, sparse, special
 from foldin.engine.data.events import Log
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.data.shards import LocalShards
-from foldin.engine.models.item_pairs import cooccurrence
+from foldin.engine.models.item_pairs import cooccurrence, counting
 from foldin.engine.models.item_pairs import regression as item_regression
 from foldin.engine.ranking.scoring.mixer import CONTEXTS, Mixer
 from foldin.engine.training.ranker import softmax
@@ -22,9 +22,9 @@ def histories():
     return [rng.permutation(N_ITEMS)[: rng.integers(1, 25)].tolist() for _ in range(40)]
 
 
-@pytest.mark.parametrize(("shards", "block"), [(1, 10**6), (3, 100)])
+@pytest.mark.parametrize(("shards", "block"), [(1, 10**6), (3, 2100)])
 def test_cooccurrence_equals_counting_in_loops(shards, block, monkeypatch):
-    monkeypatch.setattr(cooccurrence, "BLOCK_ROWS", block)
+    monkeypatch.setattr(counting, "BLOCK_PAIRS", block)
     rows = [(user, item) for user, own in enumerate(histories()) for item in own]
     log = Log.of_events(*map(np.array, zip(*rows, strict=True)), ["view"] * len(rows))
     after, directly = np.zeros((2, N_ITEMS, N_ITEMS))

@@ -15,10 +15,10 @@ def reported_coverage(errors):
     size, scale = len(errors), Scale(-99, 99, 0, 1)
     moments = np.zeros((size, 1)), np.ones((size, 1))
     predicted = ValidationPredictions(
-        errors, np.zeros(size, int), np.arange(size), TESTED, *moments
+        errors, np.zeros(size, int), np.arange(size), TESTED, *moments, np.zeros((size, 2))
     )
     blend = choose_blend(["baseline"], predicted, scale)
-    return held_out_scores({"baseline": 1}, predicted, blend, scale).coverage
+    return held_out_scores({"baseline": 1}, predicted, blend, {}, scale).coverage
 
 
 def test_coverage_is_measured_on_other_ratings_than_those_that_set_the_width():

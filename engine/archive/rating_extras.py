@@ -1,5 +1,6 @@
-"""Writes and reads the parts of a rating model that format 3 added beside its members."""
+"""Writes and reads the parts of a rating model that later formats added beside its members."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from foldin.engine.archive.keys import Stored, by_key, folder, from_arrays, in_folder
@@ -8,6 +9,7 @@ from foldin.engine.data.ratings import Vocabulary
 from foldin.engine.prediction.field_shifts import FieldShifts
 from foldin.engine.prediction.habits import Habits
 from foldin.engine.prediction.mood import Mood
+from foldin.engine.prediction.neighbourhood import NeighbourTerm
 from foldin.engine.prediction.ordinal import Ordinal
 
 
@@ -50,3 +52,17 @@ def read_catalogue(stored: Stored) -> FieldShifts | None:
         return None
     unrated = arrays["unrated"] if "unrated" in arrays else stored.header["unrated"]
     return FieldShifts(FieldTerms(arrays["hashes"]), Vocabulary(unrated), arrays["shifts"])
+
+
+def write_neighbourhood(terms: Mapping[str, NeighbourTerm]) -> Stored:
+    arrays: dict[str, Any] = {}
+    for name, term in terms.items():
+        arrays |= in_folder(f"neighbourhood/{name}", by_key(term))
+    return Stored({"neighbourhood": list(terms)}, arrays)
+
+
+def read_neighbourhood(stored: Stored) -> dict[str, NeighbourTerm]:
+    return {
+        name: from_arrays(NeighbourTerm, folder(f"neighbourhood/{name}", stored.arrays))
+        for name in stored.header.get("neighbourhood", ())
+    }
