@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 NAMES = (
-    *("replay", "live", "experiments", "accuracy", "time_and_fields", "newcomers", "ranking"),
-    *("cost", "calls", "importing", "serving", "large_site"),
+    *("replay", "questions", "live", "experiments", "accuracy", "time_and_fields", "newcomers"),
+    *("ranking", "cost", "calls", "importing", "serving", "large_site"),
     *("list_rules", "round_trips", "cluster", "soak"),
 )
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import datasets
+from benchmarks import datasets, stored
 from benchmarks.peers import ratings as peers
 from benchmarks.report import DOCS, machine, print_target, publish, table
 from foldin.engine.data.ratings import Ratings
@@ -17,7 +17,7 @@ from foldin.engine.evaluation.scoring import rating_scores
 from foldin.engine.training.train import train
 
 OURS = ("auto", "fa", "eb", "rbc", "baseline")
-SETS = ("ml-1m", "ml-100k", "ml-latest-small", "filmtrust", "foodmart", "jester")
+SETS = ("ml-1m", "ml-100k", "ml-latest-small", "filmtrust", "insteval", "foodmart", "jester")
 PEERS = ("myFM", "cmfrec", "Surprise SVD")
 COCLUSTERING = "Surprise CoClustering"
 # A low rank can be the better one on a small set.
@@ -122,20 +122,35 @@ def time_against_svd() -> None:
     )
 
 
-def main(*names: str) -> None:
-    """With `names`, only those sets are measured, or `svd`'s time. The docs are left alone."""
+def measure_all(name: str) -> stored.Figures:
+    by_model = measure(name).items()
+    return {f"{model}|{key}": value for model, own in by_model for key, value in own.items()}
+
+
+def measure_auto(name: str) -> stored.Figures:
+    """Its time is left out, since it is only compared with a peer's in the same run."""
+    folds = [rating_scores(train(it, ranking=False), test) for it, test in datasets.splits(name)]
+    keys = "rmse", "coverage"
+    return {f"auto|{key}": float(np.mean([fold[key] for fold in folds])) for key in keys}
+
+
+def main() -> None:
+    """With the one argument `svd`, only that peer's time is measured, and the docs are left."""
     train(datasets.generate(5000, 200, 100))  # so that no timing includes compiling
-    if names == ("svd",):
+    if sys.argv[1:] == ["svd"]:
         time_against_svd()
         return
-    results = {name: measure(name) for name in names or SETS}
-    if names:
-        print(accuracy_table(results))
-        return
-    plot(results["ml-1m"])
-    text = f"{accuracy_table(results)}\n\n{speed_table(results['ml-1m'])} Measured on {machine()}."
-    publish("benchmarks.md", "accuracy", text)
+    stored.measure_as_asked("accuracy", SETS, peers=measure_all, foldin=measure_auto)
+    results: Results = defaultdict(lambda: defaultdict(dict))
+    for name in SETS:
+        for key, value in stored.load_both("accuracy", name).items():
+            model, _, measure_name = key.partition("|")
+            results[name][model][measure_name] = value
+    publish("benchmarks.md", "accuracy", accuracy_table(results))
+    if "seconds" in (timed := results.get("ml-1m", {})).get("myFM", {}):
+        plot(timed)
+        publish("benchmarks.md", "fit_times", f"{speed_table(timed)} Measured on {machine()}.")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -17,6 +17,10 @@ TITLES = {
     "filmtrust": "FilmTrust",
     "foodmart": "Foodmart",
     "jester": "Jester",
+    "insteval": "InstEval",
+    "diginetica": "Guests in a shop (Diginetica)",
+    "yoochoose": "Guests in a shop (Yoochoose)",
+    "gowalla": "Places, undated (Gowalla)",
     "deskdrop": "Articles (Deskdrop)",
     "online-retail": "A gift shop (Online Retail)",
     "online-retail-new": "The gift shop's first purchases",
@@ -72,6 +76,8 @@ def catalogue(name: str) -> dict[int, ItemFeatures]:
 
 def splits(name: str) -> list[tuple[Ratings, Ratings]]:
     """(training, test) pairs: ML-100K's five folds, 90/10 on ML-1M, and 80/20 on the others."""
+    if name == "insteval":
+        return [(load(f"{name}/train.csv.gz"), load(f"{name}/test.csv.gz"))]
     if name == "ml-100k":
         return [(load(f"{name}/u{n}.base"), load(f"{name}/u{n}.test")) for n in range(1, 6)]
     return [split(load(name), 0.1 if name == "ml-1m" else 0.2)]

@@ -41,7 +41,7 @@ def measure_as_asked(
     if unknown := set(asked.cases) - set(cases):
         parser.error(f"no case {min(unknown)}; choose from {', '.join(cases)}")
     for case in asked.cases or cases:
-        if asked.only != "foldin" or not load(benchmark, case, "peers"):
+        if "peers" in parts and (asked.only != "foldin" or not load(benchmark, case, "peers")):
             save(benchmark, case, "peers", parts["peers"](case))
         if asked.only != "peers":
             save(benchmark, case, "foldin", parts["foldin"](case))
