@@ -43,6 +43,8 @@ class Settings(BaseSettings):
     ignored: Annotated[tuple[str, ...], NoDecode] = USUAL_IGNORED
     event_days: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     list_days: float = Field(default=90, gt=0, le=36_500)
+    feed_url: SecretStr | None = None
+    feed_minutes: float = Field(default=60, gt=0, le=525_600)
     auto_retrain: bool = True
     dask_scheduler: str | None = None
     retrain_seconds: float = Field(default=600, ge=0, le=365 * 86400)
@@ -64,6 +66,14 @@ class Settings(BaseSettings):
         if not (text := secret.get_secret_value().strip()):
             raise ValueError("must not be blank")
         return SecretStr(text)
+
+    @field_validator("feed_url")
+    @classmethod
+    def _check_feed_url(cls, url: SecretStr | None) -> SecretStr | None:
+        text = url.get_secret_value().strip() if url else ""
+        if url and not re.fullmatch(r"(?i)https?://[^/?#\s]+[!-~]*", text):
+            raise ValueError("must start with http:// or https://, and be percent-encoded")
+        return url and SecretStr(text)
 
     @field_validator("root_path")
     @classmethod

@@ -5,7 +5,7 @@ import sys
 
 NAMES = (
     *("replay", "questions", "live", "experiments", "accuracy", "time_and_fields", "newcomers"),
-    *("ranking", "cost", "calls", "importing", "serving", "large_site"),
+    *("ranking", "cost", "calls", "importing", "syncing", "serving", "large_site"),
     *("list_rules", "round_trips", "cluster", "soak"),
 )
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Self
 
+from pydantic import SecretStr
+
 from foldin.engine.ranking.state.event_kinds import USUAL_IGNORED, USUAL_NEGATIVE
 from foldin.store.records.values import Scale
 
@@ -23,6 +25,8 @@ class WorkerOptions:
     retrain_seconds: float = 0
     lease_seconds: float = 60
     training_niceness: int = 0
+    feed_url: SecretStr | None = None
+    feed_minutes: float = 60
     model_folder: Path | None = None
 
     @classmethod

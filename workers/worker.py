@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from threading import Thread
 from typing import NoReturn
 
 from foldin.engine.errors import ModelFileError
@@ -25,6 +26,7 @@ from foldin.store.sql.database import Database
 from foldin.store.transfer.imports.journal import finish_imports
 from foldin.workers.attempt import attempt
 from foldin.workers.expiry import expire
+from foldin.workers.feed import follow_feed, forget_feed
 from foldin.workers.options import WorkerOptions
 from foldin.workers.policy import RetrainPolicy
 
@@ -52,6 +54,12 @@ class Worker:
     def run(self) -> NoReturn:
         """Work until interrupted, through any outage of the database."""
         log.info("Worker started")
+        if url := self._options.feed_url:
+            given = self._database, url.get_secret_value(), self._options.feed_minutes
+            Thread(target=follow_feed, args=given, name="feed", daemon=True).start()
+        else:
+            with suppress(UnavailableError):
+                forget_feed(self._database)
         outage = False
         while True:
             try:

@@ -15,6 +15,7 @@ LISTS_FOR_A_CLICK = 200
 # An item is everywhere if it is in this share of at least so many personal lists. They must span
 # so long that it is not the news of the day, and have room for many more items than one list has.
 EVERYWHERE, FEWEST_PERSONAL, NEWS_SECONDS, VARIETY = 0.8, 100, 3 * 86_400, 5
+_ASKED_BY = {"together": "rank"}
 
 
 def check_lengths(shelves: Mapping[str, Shelf], served: Sequence[ServedList]) -> Check:
@@ -71,7 +72,8 @@ def check_ranker(report: ListReport | None) -> Check:
     return Check.of(
         "ranker",
         [
-            f"Lists with repeats={question} follow the simple rule {scores.served}, which scored "
+            f"Lists with {_ASKED_BY.get(question, 'repeats')}={question} follow the simple rule "
+            f"{scores.served}, which scored "
             f"{scores.ndcg_at_10[scores.served]:.3f} against the ranker's "
             f"{scores.ndcg_at_10['ranker']:.3f}."
             for question, scores in (report.by_question if report else {}).items()

@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 
 from foldin.app.checks import history, lists
+from foldin.app.checks.feed import check_feed
 from foldin.app.checks.silence import Silence
 from foldin.app.checks.wording import Check, quoted
+from foldin.app.settings import Settings
 from foldin.app.shelves.known import Shelf
 from foldin.engine.training.report import ListReport
+from foldin.store.jobs.feed import read_feed
 from foldin.store.records.inspection import read_recent_log
 from foldin.store.records.items import read_items
 from foldin.store.records.type_roles import read_types
@@ -18,7 +21,7 @@ def run_checks(
     database: Database,
     shelves: Mapping[str, Shelf],
     report: ListReport | None,
-    goal: tuple[str, ...],
+    settings: Settings,
 ) -> list[Check]:
     with database.read() as connection:
         type_names, roles = read_types(connection)
@@ -31,10 +34,11 @@ def run_checks(
         _check_common_items(database, common),
         history.check_robots(database, log, kinds),
         history.check_catalogue(database),
-        history.check_goal(type_names, kinds, goal),
+        history.check_goal(type_names, kinds, settings.goal),
         lists.check_lengths(shelves, served),
         lists.check_clicks(served, clicked_shelves),
         lists.check_ranker(report),
+        *check_feed(read_feed(database), is_set=bool(settings.feed_url)),
     ]
 
 

@@ -47,6 +47,8 @@ def _facts(report: AnyReport) -> dict[str, str]:
         facts["Attributes"] = ", ".join(
             f"{name} ({own})" for name, own in report.attributes.items()
         )
+        facts["Hidden"] = _remark(report.hidden, "item", "that the file marks so")
+        facts["Lacking"] = _remark(report.lacking or 0, "item", "not in the file, and now hidden")
     if isinstance(report, InteractionsReport):
         facts["Range"] = " to ".join(f"{end:g}" for end in report.range or ())
         facts["Times"] = " to ".join(report.time_range or ())

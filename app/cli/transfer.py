@@ -12,6 +12,7 @@ from foldin.app.cli.file_options import STANDARD_STREAM, source_of, with_file_op
 from foldin.app.cli.output_files import Format, OutputFile, format_of, output, progress_beside
 from foldin.app.cli.progress import progress_bar
 from foldin.app.cli.summary import summarise
+from foldin.app.errors import UsageError
 from foldin.store.transfer.files.options import (
     EventOptions,
     ItemOptions,
@@ -81,13 +82,28 @@ def import_items(
     *,
     dry_run: DryRun = False,
     as_json: AsJson = False,
+    sync: Annotated[
+        bool, typer.Option("--sync", help="Hide the items that the file lacks.")
+    ] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Sync even if that hides over half.")
+    ] = False,
     options: ItemOptions,
 ) -> None:
     """Load the titles, categories, descriptions and attributes of items."""
     from foldin.store.transfer.imports import loading
+    from foldin.store.transfer.imports.syncing import Sync
 
+    if force and not sync:
+        raise UsageError("--force needs --sync.")
     with _importing(dry_run) as (database, progress):
-        report = loading.import_items(database, source_of(file), options, progress=progress)
+        report = loading.import_items(
+            database,
+            source_of(file),
+            options,
+            sync=Sync(force) if sync else None,
+            progress=progress,
+        )
     _print(report, as_json)
 
 

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from foldin.store.records.items import ItemEdit
+from foldin.store.records.item_edits import ItemEdit
 
 FILM_PREFIX, SNACK_PREFIX = "generated-film-", "generated-snack-"
 # For each genre. The first films have a sequel each. Half of the new releases have no history.

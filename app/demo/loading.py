@@ -9,7 +9,8 @@ from foldin.app.demo.films import SNACK_PREFIX, sample_items
 from foldin.app.demo.history import USER_PREFIX, sample_history
 from foldin.store.records.deletion import delete_item
 from foldin.store.records.events import store_events
-from foldin.store.records.items import find_items, put_items
+from foldin.store.records.item_edits import put_items
+from foldin.store.records.items import find_items
 from foldin.store.records.values import Scale
 from foldin.store.sql.database import Database
 from foldin.store.sql.revisions import write_transaction

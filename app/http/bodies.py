@@ -23,7 +23,8 @@ class BodyGuard:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") not in ("POST", "PUT") or scope["path"].startswith(UPLOAD_PATH):
+        has_body = scope.get("method") in ("POST", "PUT", "PATCH")
+        if not has_body or scope["path"].startswith(UPLOAD_PATH):
             await self._app(scope, receive, send)
             return
         try:

@@ -44,6 +44,8 @@ OPERATION_IDS = {
     "POST /items": "put_items",
     "GET /items/{item}": "get_item",
     "PUT /items/{item}": "put_item",
+    "PATCH /items/{item}": "patch_item",
+    "PATCH /items": "patch_items",
     "DELETE /items/{item}": "delete_item",
     "GET /clusters": "get_clusters",
     "GET /clusters/embedding": "get_embedding",

@@ -18,6 +18,8 @@ async def get_checks(serving: ServingDep, shelving: ShelvingDep) -> Reply:
     await shelving.recorder.catch_up(PATIENCE_SECONDS)
     shelves = await shelving.known.current(serving.lookup)
     version = await serving.list_version((await serving.lookup.find()).head)
-    report, goal = version.trained.report.lists, serving.settings.goal
-    checks = await asyncio.to_thread(run_checks, serving.database, shelves, report, goal)
+    report = version.trained.report.lists
+    checks = await asyncio.to_thread(
+        run_checks, serving.database, shelves, report, serving.settings
+    )
     return {"checks": [check._asdict() for check in checks]}

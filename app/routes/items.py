@@ -1,7 +1,7 @@
 """The item catalogue."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import Query
 
@@ -10,11 +10,12 @@ from foldin.app.http.dependencies import ServingDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import record_replies, replies
 from foldin.app.schemas.fields import Count, Offset, PathId, QueryText
-from foldin.app.schemas.requests import ItemRequest, NewItems
+from foldin.app.schemas.requests import ItemPatch, ItemPatches, ItemRequest, NewItems
 from foldin.app.serving.memberships import memberships
 from foldin.app.serving.predictions import Reply
 from foldin.store.records import deletion
-from foldin.store.records.items import Item, ItemEdit, put_items, read_item, search_items
+from foldin.store.records.item_edits import ItemEdit, TooManyAttributesError, put_items
+from foldin.store.records.items import Item, read_item, search_items
 
 router = lean_router("Items")
 
@@ -64,6 +65,23 @@ async def put_many_items(writer: WriterDep, body: NewItems) -> dict[str, int]:
     return {"stored": len(listed)}
 
 
+@router.patch("/items/{item}", response_model=record_replies.Item)
+async def patch_item(
+    serving: ServingDep, writer: WriterDep, item: PathId, body: ItemPatch
+) -> Reply:
+    """As PUT, but the attributes are merged into the stored ones, and a null one is removed."""
+    await _patch(writer, [_edit(item, body)])
+    return await get_item(serving, item)
+
+
+@router.patch("/items", response_model=replies.Stored)
+async def patch_many_items(writer: WriterDep, body: ItemPatches) -> dict[str, int]:
+    """Create or change up to 10,000 items, each as PATCH does: all or none."""
+    listed = body if isinstance(body, list) else [body]
+    await _patch(writer, [_edit(new.item, new) for new in listed])
+    return {"stored": len(listed)}
+
+
 @router.delete("/items/{item}", status_code=204)
 async def delete_item(serving: ServingDep, writer: WriterDep, item: PathId) -> None:
     """Delete an item and all of its ratings and events, if there is such an item."""
@@ -71,19 +89,35 @@ async def delete_item(serving: ServingDep, writer: WriterDep, item: PathId) -> N
     await serving.forget("item", key)
 
 
-def _edit(item: str, body: ItemRequest) -> ItemEdit:
+async def _patch(writer: WriterDep, edits: list[ItemEdit]) -> None:
+    try:
+        await writer.run(put_items, edits)
+    except TooManyAttributesError as error:
+        raise Problem(422, str(error), field="attributes") from None
+
+
+def _edit(item: str, body: ItemPatch) -> ItemEdit:
     given = body.model_fields_set
+    is_merged = not isinstance(body, ItemRequest) and body.attributes is not None
     return ItemEdit(
         item,
         title=(body.title or "") if "title" in given else None,
         categories=(body.categories or []) if "categories" in given else None,
         hidden=bool(body.hidden) if "hidden" in given else None,
         description=(body.description or "") if "description" in given else None,
-        attributes=(body.attributes or {}) if "attributes" in given else None,
+        attributes={} if "attributes" in given and not is_merged else None,
+        patch=body.attributes,
+        available_from=_date(body.available_from) if "available_from" in given else None,
+        available_until=_date(body.available_until) if "available_until" in given else None,
     )
 
 
+def _date(time: float | None) -> float | Literal[""]:
+    return "" if time is None else time
+
+
 def _describe(item: Item) -> Reply:
+    dates = {"available_from": item.available_from, "available_until": item.available_until}
     return {
         "item": item.id,
         "title": item.title,
@@ -93,4 +127,5 @@ def _describe(item: Item) -> Reply:
         "hidden": item.hidden,
         "ratings": item.ratings,
         "events": item.events,
+        **{name: time for name, time in dates.items() if time is not None},
     }

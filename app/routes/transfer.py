@@ -51,6 +51,8 @@ class ImportQuery(ItemOptions, EventOptions):
     rating_column: str | None = Field(default=None, description="The rating's column, or 'none'.")
     duplicates: Duplicates | None = Field(default=None, description="What repeated rows become.")
     dry_run: bool = Field(default=False, description="Check and summarise, but store nothing.")
+    sync: bool = Field(default=False, description="Hide the items that the file lacks.")
+    force: bool = Field(default=False, description="Sync even if that hides over half of them.")
 
 
 @router.post("/import", openapi_extra={"requestBody": _FILE_BODY})
@@ -64,7 +66,7 @@ async def import_file(
     try:
         with tempfile.TemporaryFile() as file:
             await _receive(request, file)
-            return await run_in_threadpool(_import, services, file, options, query.dry_run)
+            return await run_in_threadpool(_import, services, file, options, query)
     except FileTooLargeError as error:
         raise Problem(413, str(error)) from error
     except OSError as error:
@@ -92,6 +94,10 @@ async def export_file(
 def _options(query: ImportQuery) -> _Options:
     model = _OPTIONS[query.kind]
     given = query.model_dump(exclude={"kind", "dry_run"}, exclude_defaults=True)
+    if query.force and not query.sync:
+        raise Problem(422, "needs `sync`", field="force")
+    if query.kind == "items":
+        given = {name: value for name, value in given.items() if name not in ("sync", "force")}
     if stray := sorted(given.keys() - model.model_fields.keys()):
         raise Problem(422, f"does not apply to a file of {query.kind}", field=stray[0])
     return model(**given)
@@ -104,14 +110,18 @@ async def _receive(request: Request, file: IO[bytes]) -> None:
         await run_in_threadpool(file.write, piece)
 
 
-def _import(services: Services, file: IO[bytes], options: _Options, dry_run: bool) -> AnyReport:
+def _import(
+    services: Services, file: IO[bytes], options: _Options, query: ImportQuery
+) -> AnyReport:
     # Arrow is large and slow to load, so an API process does without it until a file comes.
     from foldin.app.demo.loading import sample_warnings
     from foldin.store.transfer.imports.loading import import_events, import_items, import_ratings
+    from foldin.store.transfer.imports.syncing import Sync
 
-    database, settings = None if dry_run else services.database, services.settings
+    database, settings = None if query.dry_run else services.database, services.settings
     if isinstance(options, ItemOptions):
-        return import_items(database, file, options, compared=services.database)
+        sync = Sync(query.force) if query.sync else None
+        return import_items(database, file, options, sync=sync, compared=services.database)
     report: AnyReport
     if isinstance(options, EventOptions):
         report = import_events(

@@ -45,6 +45,8 @@ class CatalogueItem(NamedItem):
     categories: list[str]
     attributes: dict[str, bool | int | float | str | list[str]]
     hidden: bool
+    available_from: float | None = Field(None, description="Epoch seconds. Only if it is set.")
+    available_until: float | None = Field(None, description="Epoch seconds. Only if it is set.")
     ratings: int
     events: int
 

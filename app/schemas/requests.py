@@ -1,5 +1,6 @@
 """Request bodies. An unknown field is refused, since it is most often a misspelt one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NotRequired
 
@@ -166,15 +167,27 @@ class RecommendRequest:
         return USUAL_LENGTH if self.keep_order is None else len(self.candidates or ())
 
 
-class ItemRequest(BaseModel):
-    """A field that is left out stays as it is. A null one is cleared."""
+class ItemPatch(BaseModel):
+    """A field that is left out stays as it is, and so does an attribute. A null one is cleared."""
 
-    model_config = closed({"title": "Star Wars (1977)", "categories": ["Action", "Sci-Fi"]})
+    model_config = closed({"attributes": {"in_stock": False}})
 
     title: Title | None = None
     categories: list[Id] | None = Field(default=None, max_length=MAX_CATEGORIES)
     hidden: StrictBool | None = None
     description: Description | None = None
+    attributes: Mapping[Id, AttributeValue | None] | None = Field(
+        default=None, max_length=2 * MAX_ATTRIBUTES
+    )
+    available_from: Time | None = None
+    available_until: Time | None = None
+
+
+class ItemRequest(ItemPatch):
+    """A field that is left out stays as it is. A null one is cleared."""
+
+    model_config = closed({"title": "Star Wars (1977)", "categories": ["Action", "Sci-Fi"]})
+
     attributes: dict[Id, AttributeValue] | None = Field(default=None, max_length=MAX_ATTRIBUTES)
 
 
@@ -184,4 +197,13 @@ class NewItem(ItemRequest):
     item: Id
 
 
+class NamedItemPatch(ItemPatch):
+    model_config = closed({"item": "tea", "attributes": {"price": 3.9, "in_stock": True}})
+
+    item: Id
+
+
 NewItems = Annotated[list[NewItem], Field(max_length=MAX_BATCH), _one_or_many(NewItem)]
+ItemPatches = Annotated[
+    list[NamedItemPatch], Field(max_length=MAX_BATCH), _one_or_many(NamedItemPatch)
+]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from foldin.engine.data.items import ItemFeatures
 from foldin.engine.ranking.state.journal import Journal
 from foldin.engine.ranking.state.site import Site
 from foldin.engine.ranking.state.trends import POPULAR
+from foldin.engine.ranking.steering.availability import Availability
 from foldin.engine.ranking.steering.catalogue import Catalogue, Records
 from foldin.engine.types import Floats, Ints, Mask
 from foldin.store.records.item_changes import ItemChanges, read_item_changes, read_item_details
@@ -62,7 +64,7 @@ class CandidateIndex:
     version: Version
     site: Site
     layout: ItemLayout
-    # (positions,): still stored, and not hidden.
+    # (positions,): still stored, not hidden, and within its dates up to `visible_until`.
     visible: Mask
     # (positions,): in the catalogue, and not only an id that came in an event or a rating.
     catalogued: Mask
@@ -71,6 +73,8 @@ class CandidateIndex:
     # How far it has read the items, and the activity feed.
     items_revision: int
     activity_revision: int
+    visible_until: float = np.inf
+    availability: Availability = field(default_factory=Availability)
     catalogue: Catalogue = field(default_factory=Catalogue)
     journal: Journal = field(default_factory=Journal)
     # The highest key that `catalogue` has had. Keys only grow, so a higher one is new.
@@ -113,6 +117,15 @@ class CandidateIndex:
         total = trained.sum() + live.values[POPULAR].sum()
         return float(own / total) if total else float(self.catalogued.any())
 
+    @cached_property
+    def by_age(self) -> Ints:
+        """All positions, the newest first."""
+        return self.availability.newest_first(self.layout.by_age)
+
+    def at_present(self) -> CandidateIndex:
+        visible, until = self.availability.at(time.time(), len(self.visible))
+        return replace(self, visible=visible, visible_until=until)
+
     def positions(self, keys: Ints) -> Ints:
         """-1 for a key that it does not know."""
         return self.layout.position_by_key.take(keys, mode="clip")
@@ -132,14 +145,18 @@ class CandidateIndex:
         catalogued, revived = index.catalogued.copy(), index.revived.copy()
         changed = index.positions(changes.entries[:, KEY])
         catalogued[changed], revived[changed] = changes.catalogued, changes.revived
+        gone = index.positions(changes.deleted)
+        availability = self.availability.with_items(
+            changed, shown=~changes.hidden, created=changes.created / 1e6, dates=changes.dates
+        )
         return replace(
             index,
-            visible=index._visible_after(changes),
+            availability=availability.without(gone[gone >= 0]),
             catalogued=catalogued,
             revived=revived,
             outdated=index._outdated_after(changes),
             items_revision=changes.revision,
-        )
+        ).at_present()
 
     def with_activity(self, rows: Interactions, revision: int) -> CandidateIndex:
         """`rows` is what the feed has up to `revision`, by key."""
@@ -212,12 +229,6 @@ class CandidateIndex:
                 waiting.clear()
         catalogue, last_key = self.catalogue.with_records(parts), keys.max(initial=self.last_key)
         return replace(self, site=site, catalogue=catalogue, last_key=int(last_key))
-
-    def _visible_after(self, changes: ItemChanges) -> Mask:
-        visible, gone = self.visible.copy(), self.positions(changes.deleted)
-        visible[self.positions(changes.entries[:, KEY])] = ~changes.hidden
-        visible[gone[gone >= 0]] = False
-        return visible
 
     def _outdated_after(self, changes: ItemChanges) -> Ints:
         if self.site.ratings is None:

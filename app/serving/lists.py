@@ -64,7 +64,7 @@ class ListRequest:
             wanted=steered.wanted,
             had=had,
             rules=steered.rules,
-            by_age=index.layout.by_age if self.rank == "newest" else None,
+            by_age=index.by_age if self.rank == "newest" else None,
             offsets=self.offsets,
         )
 

@@ -53,6 +53,8 @@ class IndexRefresher:
             await self._catch_up(head.catalogue_revision)
         elif head.revision > index.revision or index.awaiting_fold:
             await self._catch_up_within_budget(head.revision)
+        if time.time() >= self._index.visible_until:
+            self._index = self._index.at_present()
         return self._index
 
     async def _finish_folds(self) -> None:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 Role = (
     Literal["user", "item", "rating", "time", "type", "value", "list", "revenue"]
     | Literal["title", "categories", "description", "hidden", "attributes"]
+    | Literal["available_from", "available_until"]
 )
 Names = Mapping[Role, Sequence[str]]
 
@@ -77,6 +78,19 @@ EVENT_NAMES: Names = {
     ),
     "time": NAMES["time"],
 }
+# Where a log has none of those, these are tried in turn, on the ends of nested names too.
+FURTHER_NAMES: Names = {
+    "user": (f"usertoken|(?:domainuser|networkuser|fullvisitor|authenticateduser){_ID}",),
+    "item": (f"(?:{_ITEM}|object)s?{_ID}|(?:{_ITEM}|sku)s", f".+(?:sku|(?:product|item){_ID})"),
+    "type": ("(?:feedback|ecommerceaction)(?:type|name)?|.+(?:action|event)(?:type|name)",),
+    "value": (".+(?:quantity|qty)",),
+    "time": (
+        "derivedtstamp",
+        f"(?:date|time)(?:created|placed|ordered)(?:gmt|utc)|(?:event|original|collector){_UNIT}t(?:ime)?stamp",
+        f"(?:date|time)(?:created|placed|ordered)|(?:placed|ordered|occurred|processed){_WHEN}",
+        f"(?:paid|sent|received){_WHEN}|date(?:paid|completed)|.+(?:tstamp|timestamp)",
+    ),
+}
 # One person's export from a site often knows an item only by its address or its title.
 OWN_ITEM_NAMES = (
     f"(?:{_ITEM}){_ID}",
@@ -114,6 +128,16 @@ def find_named(role: Role, names: Sequence[str], known: Names = NAMES) -> list[i
         nouns = {simple[at].removesuffix("id") for at in found if simple[at].endswith("id")}
         if found:
             return [position for position in found if simple[position] not in nouns]
+    return []
+
+
+def find_by_path(names: Sequence[str], ranks: Sequence[str]) -> list[int]:
+    """The shortest paths whose last part, or last two, fit the first pattern that any fits."""
+    parts = [name.split(".") for name in names]
+    ends = [{simplified(own[-1]), simplified("".join(own[-2:]))} for own in parts]
+    for pattern in map(re.compile, ranks):
+        if found := [at for at, own in enumerate(ends) if any(map(pattern.fullmatch, own))]:
+            return sorted(found, key=lambda at: len(parts[at]))
     return []
 
 

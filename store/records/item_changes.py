@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from foldin.engine.data.items import Attribute
 from foldin.engine.ranking.state.event_kinds import EventKinds
-from foldin.engine.types import Ints, Mask
+from foldin.engine.types import Floats, Ints, Mask
 from foldin.store.records.lookup import Entry
 from foldin.store.sql.revisions import TypeRoles
 from foldin.store.sql.statements import is_sqlite, json_text, run_together
@@ -23,8 +23,12 @@ IS_CATALOGUED = """coalesce(title, description, attributes) IS NOT NULL OR edite
 _TOUCHED = f"""
     SELECT {", ".join(Entry._fields)}, CAST(hidden AS INTEGER),
         CASE WHEN {IS_CATALOGUED} THEN 1 ELSE 0 END,
-        CASE WHEN EXISTS (SELECT 1 FROM deleted_items WHERE id = items.id) THEN 1 ELSE 0 END
+        CASE WHEN EXISTS (SELECT 1 FROM deleted_items WHERE id = items.id) THEN 1 ELSE 0 END,
+        created
     FROM items WHERE touched > :since"""
+_DATED = """
+    SELECT key, available_from, available_until FROM items
+    WHERE touched > :since AND coalesce(available_from, available_until) IS NOT NULL"""
 _DETAILS = """
     SELECT items.id, title, CASE WHEN edited > :since THEN description END,
         coalesce(attributes, '{{}}'),
@@ -51,6 +55,10 @@ class ItemChanges(NamedTuple):
     catalogued: Mask
     # (items,): whether it was deleted, and only some event or rating has brought its id back.
     revived: Mask
+    # (items,): see the column.
+    created: Ints
+    # (items, 2): `available_from` and `available_until`, or NaN.
+    dates: Floats
     deleted: Ints
     kinds: EventKinds
 
@@ -70,18 +78,25 @@ class ItemDetails(NamedTuple):
 
 def read_item_changes(connection: sa.Connection, since: int) -> ItemChanges:
     """Since -1, that is every item."""
-    queries = [(query, {"since": since}) for query in (_HEAD, _TOUCHED, _DELETED)]
-    ((revision, names, roles),), *found = run_together(connection, queries)
+    queries = [(query, {"since": since}) for query in (_HEAD, _TOUCHED, _DELETED, _DATED)]
+    ((revision, names, roles),), *found, dated = run_together(connection, queries)
     touched, deleted = (np.fromiter(chain.from_iterable(rows), np.int64) for rows in found)
-    table = touched.reshape(-1, len(Entry._fields) + 3)
+    table = touched.reshape(-1, len(Entry._fields) + 4)
     table = table[np.argsort(table[:, 0])]
-    hidden, catalogued, once_deleted = table[:, -3:].T > 0
+    hidden, catalogued, once_deleted = table[:, -4:-1].T > 0
+    dates, dated_rows = (
+        np.full((len(table), 2), np.nan),
+        np.array(list(map(tuple, dated)), float).reshape(-1, 3),
+    )
+    dates[table[:, 0].searchsorted(dated_rows[:, 0])] = dated_rows[:, 1:]
     return ItemChanges(
         revision=revision,
-        entries=table[:, :-3],
+        entries=table[:, :-4],
         hidden=hidden,
         catalogued=catalogued,
         revived=once_deleted & ~catalogued,
+        created=table[:, -1],
+        dates=dates,
         deleted=deleted,
         kinds=TypeRoles.parse(roles).kinds(orjson.loads(names)),
     )

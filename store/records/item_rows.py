@@ -10,15 +10,20 @@ from foldin.store.sql.statements import Statement, for_each_row, is_sqlite, json
 _UPDATE = (
     """
     UPDATE items SET title = :title, description = :description, hidden = :hidden,
-        attributes = :attributes, edited = :edited, touched = :touched
+        attributes = :attributes, edited = :edited, touched = :touched,
+        hidden_by_file = :hidden_by_file, available_from = :available_from,
+        available_until = :available_until
     WHERE key = :item""",
     # The second condition spares the join a scan of the whole table.
     """
     WITH given AS (
         SELECT * FROM json_to_recordset(:rows::json) AS given(item int8, title text,
-            description text, hidden bool, attributes text, edited int8, touched int8))
+            description text, hidden bool, attributes text, edited int8, touched int8,
+            hidden_by_file bool, available_from float8, available_until float8))
     UPDATE items SET title = given.title, description = given.description, hidden = given.hidden,
-        attributes = given.attributes, edited = given.edited, touched = given.touched
+        attributes = given.attributes, edited = given.edited, touched = given.touched,
+        hidden_by_file = given.hidden_by_file, available_from = given.available_from,
+        available_until = given.available_until
     FROM given WHERE key = item AND key = ANY(ARRAY(SELECT item FROM given))""",
 )
 _CLEAR_CATEGORIES = (

@@ -1,7 +1,7 @@
-"""The item catalogue: what describes each item, and which items are hidden."""
+"""Reads the item catalogue: what describes each item, and which items are hidden."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import orjson
@@ -9,14 +9,12 @@ import sqlalchemy as sa
 
 from foldin.engine.data.items import Attribute, ItemFeatures
 from foldin.engine.data.ratings import Id
-from foldin.store.records.item_rows import saving_items
-from foldin.store.records.keys import create_ids
+from foldin.store.records.item_changes import IS_CATALOGUED
 from foldin.store.records.lookup import Entry
 from foldin.store.sql.async_reader import AsyncReader
 from foldin.store.sql.database import Database
-from foldin.store.sql.revisions import Change, write_transaction
 from foldin.store.sql.schema import item_categories, items
-from foldin.store.sql.statements import json_text, run_together
+from foldin.store.sql.statements import json_text
 from foldin.store.sql.text_search import contains
 
 # Keeps a statement's parameters under both databases' limits.
@@ -26,17 +24,6 @@ _SQLITE_ATTRIBUTES = """
     FROM json_each(:keys) AS given CROSS JOIN items ON items.key = given.value"""
 _POSTGRES_ATTRIBUTES = """
     SELECT key, attributes FROM items WHERE key = ANY(translate(:keys, '[]', '{}')::int8[])"""
-
-
-class ItemEdit(NamedTuple):
-    """None leaves a field as it is, and an empty value clears it. A field is replaced whole."""
-
-    id: str
-    title: str | None = None
-    categories: Sequence[str] | None = None
-    hidden: bool | None = None
-    description: str | None = None
-    attributes: Mapping[str, Attribute] | None = None
 
 
 class Item(NamedTuple):
@@ -51,6 +38,9 @@ class Item(NamedTuple):
     title: str | None
     description: str | None
     hidden: bool
+    hidden_by_file: bool
+    available_from: float | None
+    available_until: float | None
     attributes: Mapping[str, Attribute]
     categories: tuple[str, ...]
 
@@ -61,13 +51,6 @@ class Item(NamedTuple):
     @property
     def features(self) -> ItemFeatures:
         return ItemFeatures(self.title, self.description, self.categories, self.attributes)
-
-
-def put_items(database: Database, edits: Sequence[ItemEdit]) -> None:
-    """Apply checked edits in order, all or none, creating the items that are new."""
-    with write_transaction(database) as change:
-        for start in range(0, len(edits), CHUNK):
-            apply_edits(change, edits[start : start + CHUNK])
 
 
 def has_items(database: Database) -> bool:
@@ -89,7 +72,8 @@ def read_items(database: Database, keys: Iterable[int]) -> dict[int, Item]:
 
 
 def find_items(connection: sa.Connection, ids: Iterable[str]) -> dict[str, Item]:
-    return {item.id: item for item in _read(connection, items.select().where(items.c.id.in_(ids)))}
+    query = items.select().where(_is_among(connection, items.c.id, list(ids)))
+    return {item.id: item for item in _read(connection, query)}
 
 
 def read_catalogue(connection: sa.Connection) -> dict[Id, ItemFeatures]:
@@ -117,73 +101,29 @@ def search_items(
         return _read(connection, query)
 
 
+def _is_among(
+    connection: sa.Connection, column: sa.Column[Any], values: list[Any]
+) -> sa.ColumnElement[bool]:
+    """PostgreSQL takes one array far quicker than thousands of parameters."""
+    if connection.dialect.name == "sqlite":
+        return column.in_(values)
+    return column == sa.any_(sa.literal(values, sa.ARRAY(column.type)))
+
+
 def _read(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list[Item]:
     rows = connection.execute(query.with_only_columns(*items.c[Item._fields[:-1]])).all()
     categories = defaultdict(list)
     for start in range(0, len(rows), CHUNK):
         keys = [row.key for row in rows[start : start + CHUNK]]
-        named = item_categories.select().where(item_categories.c.item_key.in_(keys))
+        named = item_categories.select().where(
+            _is_among(connection, item_categories.c.item_key, keys)
+        )
         for key, category, _ in connection.execute(named.order_by(item_categories.c.position)):
             categories[key].append(category)
     return [
         Item._make((*row[:-1], orjson.loads(row[-1] or "{}"), tuple(categories.get(row[0], ()))))
         for row in rows
     ]
-
-
-def apply_edits(change: Change, edits: Sequence[ItemEdit]) -> int:
-    """Apply up to CHUNK checked edits. Returns how many items are new or different."""
-    ids = dict.fromkeys(edit.id for edit in edits)
-    before = find_items(change.connection, ids)
-    # In the order given, since a higher key is what makes an item newer.
-    _, new = create_ids(change, (), [name for name in ids if name not in before])
-    if new:
-        before |= find_items(change.connection, new)
-    after = dict(before)
-    for edit in edits:
-        after[edit.id] = _apply(edit, after[edit.id])
-
-    updates, categories = [], {}
-    for name, item in after.items():
-        old = before[name]
-        edited = _fingerprint(item) != _fingerprint(old)
-        if edited or not old.edited or item.hidden != old.hidden:
-            # Revision 1 is before any other, and marks an item with no fields as the catalogue's.
-            updates.append(_columns(item, change.revision if edited else old.edited or 1))
-            change.items += edited
-        if item.categories != old.categories:
-            categories[item.key] = item.categories
-    if updates:
-        run_together(change.connection, saving_items(change, updates, categories))
-        change.catalogue = True
-    return len(updates)
-
-
-def _apply(edit: ItemEdit, item: Item) -> Item:
-    categories = item.categories if edit.categories is None else dict.fromkeys(edit.categories)
-    return item._replace(
-        title=item.title if edit.title is None else edit.title or None,
-        description=item.description if edit.description is None else edit.description or None,
-        hidden=item.hidden if edit.hidden is None else edit.hidden,
-        attributes=item.attributes if edit.attributes is None else dict(edit.attributes),
-        categories=tuple(categories),
-    )
-
-
-def _fingerprint(item: Item) -> bytes:
-    # As JSON, since Python holds 1, 1.0 and True to be equal.
-    return orjson.dumps(tuple(item.features), option=orjson.OPT_SORT_KEYS)
-
-
-def _columns(item: Item, edited: int) -> dict[str, Any]:
-    return {
-        "item": item.key,
-        "title": item.title,
-        "description": item.description,
-        "hidden": item.hidden,
-        "attributes": orjson.dumps(item.attributes).decode() if item.attributes else None,
-        "edited": edited,
-    }
 
 
 async def ask_attributes(
@@ -194,3 +134,11 @@ async def ask_attributes(
         _SQLITE_ATTRIBUTES if sqlite else _POSTGRES_ATTRIBUTES, {"keys": json_text(keys)}
     )
     return {key: orjson.loads(text) for key, text in rows if text}
+
+
+def read_visible_ids(connection: sa.Connection) -> Iterator[tuple[str, bool]]:
+    """Each item that is not hidden, and whether the catalogue has it."""
+    in_catalogue = sa.literal_column(f"({IS_CATALOGUED})", sa.Boolean)
+    query = sa.select(items.c.id, in_catalogue).where(~items.c.hidden)
+    with connection.execute(query, execution_options={"yield_per": CHUNK}) as rows:
+        yield from ((name, bool(is_catalogued)) for name, is_catalogued in rows)

@@ -27,9 +27,12 @@ _FIND_BOTH = {
     for sqlite, query in _FIND.items()
 }
 _IDS = {True: "json_each(:ids)", False: "json_array_elements_text(:ids::json)"}
-_CREATE = "INSERT INTO {} (id, {}) SELECT value, :revision FROM {} RETURNING id, key"
-# The column that takes the revision at which a row is created.
-_STAMPS = {"users": "event_revision", "items": "touched"}
+_CREATE = "INSERT INTO {} (id, {}) SELECT value, {} FROM {} RETURNING id, key"
+# The columns that take the revision at which a row is created, and their values.
+_STAMPS = {
+    "users": ("event_revision", ":revision"),
+    "items": ("touched, created", ":revision, :revision"),
+}
 
 
 def finding_keys(sqlite: bool, user_ids: Sequence[str], item_ids: Sequence[str]) -> Statement:
@@ -57,7 +60,7 @@ def create_ids(
     source = _IDS[is_sqlite(change.connection)]
     statements: dict[str, Statement] = {
         table: (
-            _CREATE.format(table, _STAMPS[table], source),
+            _CREATE.format(table, *_STAMPS[table], source),
             {"ids": json_text(ids), "revision": change.revision},
         )
         for table, ids in (("users", user_ids), ("items", item_ids))

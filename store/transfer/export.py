@@ -15,7 +15,7 @@ from foldin.store.records.items import CHUNK, find_items
 from foldin.store.sql.database import Database
 from foldin.store.sql.limits import BACKGROUND
 from foldin.store.sql.schema import deployment, events, items, ratings, users
-from foldin.store.transfer.files.options import ExportFormat, Kind
+from foldin.store.transfer.files.options import DATE_FIELDS, ITEM_FIELDS, ExportFormat, Kind
 from foldin.store.transfer.files.report import Progress, no_progress
 from foldin.store.transfer.files.writing import Rows, write_rows
 from foldin.store.transfer.imports.journal import finish_imports
@@ -46,11 +46,11 @@ def export_rows(
     finish_imports(database)
     with database.read(BACKGROUND) as connection:
         total = int(connection.scalar(_COUNTS[kind]) or 1)
-        more = _further_fields(connection) if kind == "events" else ()
+        more = _further_fields(connection, kind)
         read: dict[Kind, Callable[[sa.Connection], Generator[Rows]]] = {
             "ratings": _ratings,
             "events": partial(_events, more=more),
-            "items": _items,
+            "items": partial(_items, more=more),
         }
         with closing(read[kind](connection)) as batches:
             for number, piece in enumerate(write_rows(kind, batches, form, more), 1):
@@ -58,10 +58,13 @@ def export_rows(
                 progress(min(number * CHUNK / total, 1), "Writing")
 
 
-def _further_fields(connection: sa.Connection) -> tuple[str, ...]:
-    """`list` and `revenue`, unless no event has either."""
-    has_any = sa.exists().where(events.c.list.is_not(None) | events.c.revenue.is_not(None))
-    return ("list", "revenue") if connection.scalar(sa.select(has_any)) else ()
+def _further_fields(connection: sa.Connection, kind: Kind) -> tuple[str, ...]:
+    """The optional fields, unless no row has any of them."""
+    if kind == "ratings":
+        return ()
+    table, names = (events, ("list", "revenue")) if kind == "events" else (items, DATE_FIELDS)
+    has_any = sa.exists().where(sa.or_(*(table.c[name].is_not(None) for name in names)))
+    return names if connection.scalar(sa.select(has_any)) else ()
 
 
 def _ratings(connection: sa.Connection) -> Generator[Rows]:
@@ -75,12 +78,12 @@ def _events(connection: sa.Connection, more: tuple[str, ...]) -> Generator[Rows]
             yield [(user, item, names[key], *rest) for user, item, key, *rest in batch]
 
 
-def _items(connection: sa.Connection) -> Generator[Rows]:
+def _items(connection: sa.Connection, more: tuple[str, ...]) -> Generator[Rows]:
     with closing(_batches(connection, sa.select(items.c.id).order_by(items.c.id))) as batches:
         for batch in batches:
             found = find_items(connection, [name for (name,) in batch])
             yield [
-                (own.id, own.title, own.description, own.categories, own.hidden, own.attributes)
+                [getattr(own, name) for name in ("id", *ITEM_FIELDS[1:], *more)]
                 for own in (found[name] for (name,) in batch)
             ]
 

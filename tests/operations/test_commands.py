@@ -14,7 +14,7 @@ from foldin.app.demo.films import sample_items
 from foldin.app.demo.history import sample_history
 from foldin.app.demo.loading import add_sample, holds_sample
 from foldin.store.jobs import queue as jobs
-from foldin.store.records.items import ItemEdit, put_items
+from foldin.store.records.item_edits import ItemEdit, put_items
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.workers.priority import LOWEST, run_nicely
 from tests.operations.ledger import exported

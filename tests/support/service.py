@@ -5,7 +5,7 @@ import numpy as np
 from foldin.app.services import open_services
 from foldin.app.settings import Settings
 from foldin.store.records.events import Event
-from foldin.store.records.items import ItemEdit, put_items
+from foldin.store.records.item_edits import ItemEdit, put_items
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.workers.options import WorkerOptions
 from foldin.workers.worker import train_now

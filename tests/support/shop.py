@@ -13,7 +13,7 @@ import numpy as np
 
 from foldin.app.services import open_services
 from foldin.store.records.events import Event, store_events
-from foldin.store.records.items import ItemEdit, put_items
+from foldin.store.records.item_edits import ItemEdit, put_items
 from foldin.store.records.ratings import Rating, store_ratings
 
 WORDS = {

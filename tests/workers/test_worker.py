@@ -3,7 +3,7 @@ import time
 from foldin.store.jobs.status import read_training_status
 from foldin.store.records.activity import read_activity
 from foldin.store.records.events import Event, store_events
-from foldin.store.records.items import ItemEdit, put_items
+from foldin.store.records.item_edits import ItemEdit, put_items
 from foldin.workers.options import WorkerOptions
 from foldin.workers.worker import Worker, train_now
 from tests.store.records.stored import stored_events
@@ -22,9 +22,10 @@ def test_a_site_with_events_alone_trains_by_itself_and_counts_what_changes(datab
     )
     assert read_activity(database, 0).entries == []
     store_events(database, [events[0], Event("ann", "tea", "view")])
-    put_items(
-        database, [ItemEdit("tea", attributes={"price": 3}), ItemEdit("drama-0", hidden=True)]
-    )
+    put_items(database, [ItemEdit("tea", title="Tea"), ItemEdit("drama-0", hidden=True)])
+    assert read_training_status(database).untrained == 2
+    # Lists follow a price or the stock without a training.
+    put_items(database, [ItemEdit("tea", patch={"price": 3, "availability": "out of stock"})])
     assert read_training_status(database).untrained == 2
 
 

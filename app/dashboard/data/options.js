@@ -21,6 +21,7 @@ const OPTIONS = {
   title_column: ["Title column", ITEMS],
   categories_column: ["Categories column", ITEMS],
   description_column: ["Description column", ITEMS],
+  hidden_column: ["Hidden column", ITEMS],
   attribute_columns: ["Attribute columns", ITEMS, "such as price,brand"],
   user: ["User of every row", HISTORY, "for one person's file"],
   type: ["Type of every row", EVENTS, "such as purchase"],
@@ -28,10 +29,14 @@ const OPTIONS = {
   duplicates: ["Repeated rows", HISTORY, { "": "default", last: "last", sum: "sum", mean: "mean" }],
   date_order: ["Date order", HISTORY, { "": "detect", dmy: "dmy", mdy: "mdy", ymd: "ymd" }],
   decimal: ["Decimal mark", HISTORY, { "": "detect", point: "point", comma: "comma" }],
+  where: ["Only rows where", ALL, "such as Status=paid"],
+  separator: ["Separator", ALL],
   encoding: ["Encoding", ALL],
   sheet: ["Sheet", ALL],
   member: ["File in the zip", ALL],
   wide: ["One column per item", HISTORY, "flag"],
+  sync: ["Hide items not in the file", ITEMS, "flag"],
+  force: ["Even if that is over half", ITEMS, "flag"],
   skip_bad: ["Skip bad rows", ALL, "flag"],
 };
 

@@ -95,6 +95,12 @@ items = Table(
     Column("description", Text),
     # A JSON object, as text: PostgreSQL's jsonb would reorder it and rewrite its numbers.
     Column("attributes", Text),
+    # Whether it is a file that hid it, so that a file may show it again.
+    Column("hidden_by_file", Boolean, nullable=False, server_default=false()),
+    Column("available_from", Double),
+    Column("available_until", Double),
+    # The revision that created it, which is a time in microseconds. Earlier releases left it 0.
+    counter("created"),
     sqlite_autoincrement=True,
 )
 
@@ -174,6 +180,19 @@ activity = Table(
     # The deployment's `recorded` after this row.
     Column("recorded", BigInteger, nullable=False),
     Column("data", LargeBinary, nullable=False),
+)
+
+# One row: how the catalogue's feed has fared. `source` is a digest of its address.
+feed = Table(
+    "feed",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("source", Text),
+    Column("due_at", Double, nullable=False, server_default="0"),
+    Column("synced_at", Double),
+    Column("error", Text),
+    # A JSON list of the attributes that it had when it was last synced.
+    Column("attributes", Text, nullable=False, server_default="[]"),
 )
 
 # What remains to be stored of large imports. See `transfer.imports.journal`.

@@ -10,6 +10,8 @@ MAX_RATINGS = 200_000_000
 MAX_ITEMS = 20_000_000
 MAX_ROW_CHARACTERS = 4 * 2**20
 MAX_COLUMNS = 100_000
+# The rows that the lists inside one record may give. Each repeats the fields around them.
+MAX_LINES = 10_000
 # Guards against archives that unpack to fill the disk. Real tables compress 3 to 30 times, and
 # a file below the floor is harmless at any ratio.
 MAX_PACKING_RATIO = 200

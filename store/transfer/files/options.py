@@ -10,9 +10,16 @@ DecimalMark = Literal["point", "comma"]
 ExportFormat = Literal["csv", "jsonl"]
 Kind = Literal["ratings", "events", "items"]
 
-NO_COLUMN = "none"
+NO_COLUMN, ALL_COLUMNS = "none", "all"
+# An export of events starts with these columns.
+EVENT_FIELDS = ("user", "item", "type", "timestamp", "value")
 # The columns of an export of items, by which the reader knows one.
 ITEM_FIELDS = ("item", "title", "description", "categories", "hidden", "attributes")
+# It has these too, if any item has either.
+DATE_FIELDS: tuple[Literal["available_from", "available_until"], ...] = (
+    "available_from",
+    "available_until",
+)
 
 
 class FileOptions(BaseModel):
@@ -30,6 +37,12 @@ class FileOptions(BaseModel):
         default=None, description="Values that stand for an empty cell, such as 0,99 or n/a."
     )
     encoding: str | None = Field(default=None, description="The text's encoding, such as cp1251.")
+    separator: str | None = Field(
+        default=None, description="What stands between fields: a character, 'tab' or 'space'."
+    )
+    where: list[str] | None = Field(
+        default=None, description="Keep only the rows with COLUMN=VALUE, or with COLUMN!=VALUE."
+    )
     sheet: str | None = Field(default=None, description="The sheet to read in a workbook.")
     member: str | None = Field(default=None, description="The file to read in a zip archive.")
 
@@ -88,7 +101,16 @@ class ItemOptions(FileOptions):
     description_column: str | None = Field(
         default=None, description="The description's column, or 'none'."
     )
+    hidden_column: str | None = Field(
+        default=None, description="The column that says which items are not for sale, or 'none'."
+    )
     attribute_columns: str | None = Field(
         default=None,
         description="Columns to keep as attributes, such as price,brand. Or 'all', or 'none'.",
     )
+
+
+class FeedOptions(ItemOptions):
+    """Nobody is there to choose among a feed's columns, so it keeps as many as an item may have."""
+
+    attribute_columns: str | None = ALL_COLUMNS

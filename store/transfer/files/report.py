@@ -1,6 +1,7 @@
 """What reading a file found: the summary that commands print and routes return."""
 
 from collections.abc import Callable
+from typing import Literal
 
 from pydantic import BaseModel, Field
 
@@ -44,6 +45,8 @@ class ItemRow(BaseModel):
     attributes: dict[str, bool | int | float | str | list[str]] | None = Field(
         default=None, exclude_if=_is_none
     )
+    available_from: float | Literal[""] | None = Field(default=None, exclude_if=_is_none)
+    available_until: float | Literal[""] | None = Field(default=None, exclude_if=_is_none)
 
 
 class Report(BaseModel):
@@ -97,6 +100,10 @@ class EventsReport(InteractionsReport):
 
 class ItemsReport(Report):
     categories: int = 0
+    hidden: int = Field(default=0, description="Items that the file marks as not for sale.")
+    lacking: int | None = Field(
+        default=None, description="In a sync: the items that were hidden as the file lacks them."
+    )
     attributes: dict[str, str] = Field(
         default={}, description="The type that each column of attributes was read as."
     )

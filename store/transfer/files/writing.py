@@ -10,12 +10,18 @@ import numpy as np
 import orjson
 
 from foldin.store.transfer.files.formats import formulas
-from foldin.store.transfer.files.options import ITEM_FIELDS, ExportFormat, Kind
+from foldin.store.transfer.files.options import (
+    DATE_FIELDS,
+    EVENT_FIELDS,
+    ITEM_FIELDS,
+    ExportFormat,
+    Kind,
+)
 from foldin.store.transfer.files.values.times import format_times
 
 FIELDS: dict[Kind, tuple[str, ...]] = {
     "ratings": ("user", "item", "rating", "timestamp"),
-    "events": ("user", "item", "type", "timestamp", "value"),
+    "events": EVENT_FIELDS,
     "items": ITEM_FIELDS,
 }
 _NEEDS_NO_QUOTES = re.compile(r"[\w.@/+=-]*")
@@ -38,8 +44,8 @@ def write_table(
         yield f"{','.join(fields)}\n".encode()
     for batch in batches:
         columns: dict[str, Sequence[Any]] = dict(zip(fields, zip(*batch, strict=True), strict=True))
-        if "timestamp" in columns:
-            columns["timestamp"] = format_times(np.array(columns["timestamp"], float))
+        for name in columns.keys() & {"timestamp", *DATE_FIELDS}:
+            columns[name] = format_times(np.array(columns[name], float))
         yield _csv(columns) if form == "csv" else _json_lines(columns)
 
 
@@ -75,7 +81,7 @@ _SPELLINGS: dict[str, Callable[[Any], str]] = {
     "revenue": _number,
     "rank": _number,
     "score": _number,
-    "timestamp": lambda time: time or "",
+    **dict.fromkeys(("timestamp", *DATE_FIELDS), lambda time: time or ""),
     "categories": _json,
     "hidden": _json,
     "attributes": _json,

@@ -6,9 +6,10 @@ A dry run has no `database`, but may have one that its items are `compared` with
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from itertools import chain
 
 from foldin.store.errors import TooManyTypesError, UnavailableError
+from foldin.store.records.item_edits import TooManyAttributesError
 from foldin.store.records.values import Scale
 from foldin.store.sql.database import Database
 from foldin.store.transfer.files.errors import FileError
@@ -25,6 +26,7 @@ from foldin.store.transfer.files.report import (
     no_progress,
 )
 from foldin.store.transfer.imports import event_chunks, item_chunks, journal, rating_chunks
+from foldin.store.transfer.imports.syncing import Sync, lacking_items
 from foldin.store.transfer.matching import mismatch_warnings
 
 STORING = "Storing"  # the stage that follows the point of no return
@@ -93,15 +95,24 @@ def import_items(
     source: Source,
     options: ItemOptions | None = None,
     *,
+    sync: Sync | None = None,
     progress: Progress = no_progress,
     compared: Database | None = None,
 ) -> ItemsReport:
     """With no database this is a dry run, which reads and checks everything."""
-    with open_items(source, options or ItemOptions()) as file:
-        chunks = item_chunks.cut(file.rows(progress), file.replaces_attributes)
-        if database and file.report.attributes:
-            chunks = map(partial(item_chunks.checked, database), chunks)
-        file.report.changed = _load(database, "items", chunks, progress)
+    if database:
+        # The file is compared with what is stored, so that must be all there.
+        journal.finish_imports(database)
+    with open_items(source, options or ItemOptions(), sync is not None) as file:
+        cleared = {*file.report.attributes, *sync.earlier_attributes} if sync else ()
+        edits = (item_chunks.edit_of(file, row, bool(sync), cleared) for row in file.rows(progress))
+        changes = item_chunks.changing(database, edits) if database else edits
+        if sync and (known := database or compared):
+            changes = chain(changes, lacking_items(known, file, sync.force))
+        try:
+            file.report.changed = _load(database, "items", item_chunks.cut(changes), progress)
+        except TooManyAttributesError as error:
+            raise FileError(str(error)) from None
     file.report.warnings += mismatch_warnings(database or compared, file.ids, titles=True)
     file.report.dry_run = database is None
     return file.report
@@ -119,6 +130,8 @@ def _load(
         sizes = [staged.write(chunk) for chunk in chunks]
         if database is None:
             return None
+        if not sizes:
+            return 0
         staged.seek(0)
         journal.finish_imports(database)
         if len(sizes) == 1:

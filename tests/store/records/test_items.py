@@ -1,5 +1,6 @@
 from foldin.engine.data.items import ItemFeatures
-from foldin.store.records.items import ItemEdit, put_items, read_item, search_items
+from foldin.store.records.item_edits import ItemEdit, put_items
+from foldin.store.records.items import read_item, search_items
 from tests.store.records.stored import changed_items, revision
 
 

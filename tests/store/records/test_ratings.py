@@ -8,7 +8,8 @@ import sqlalchemy as sa
 
 from foldin.store.records.deletion import delete_item, delete_rating, delete_user
 from foldin.store.records.history import read_histories
-from foldin.store.records.items import ItemEdit, put_items, read_item
+from foldin.store.records.item_edits import ItemEdit, put_items
+from foldin.store.records.items import read_item
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.store.sql import schema
 from foldin.store.sql.database import Database

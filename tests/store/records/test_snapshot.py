@@ -8,7 +8,7 @@ from foldin.engine.data.events import RATING
 from foldin.store.records import scans
 from foldin.store.records.deletion import delete_user
 from foldin.store.records.events import Event, store_events
-from foldin.store.records.items import ItemEdit, put_items
+from foldin.store.records.item_edits import ItemEdit, put_items
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.store.records.snapshot import open_snapshot
 from foldin.store.sql.schema import items, ratings, users

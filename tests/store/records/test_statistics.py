@@ -7,7 +7,7 @@ import numpy as np
 
 from foldin.store.records import deletion
 from foldin.store.records.events import Event, store_events
-from foldin.store.records.items import ItemEdit, put_items
+from foldin.store.records.item_edits import ItemEdit, put_items
 from foldin.store.records.merging import merge_users
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.store.records.statistics import read_histogram, summarise

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from foldin.app.shelves.reports import read_reports
 from foldin.store.records.deletion import delete_events, delete_user
 from foldin.store.records.events import Event, store_events
-from foldin.store.records.items import ItemEdit, put_items
+from foldin.store.records.item_edits import ItemEdit, put_items
 from foldin.store.records.merging import merge_users
 from foldin.store.shelves import expiry, visitors
 from foldin.store.shelves.definitions import put_shelf, read_shelves

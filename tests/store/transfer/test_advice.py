@@ -115,6 +115,15 @@ CASES = [
         "--attribute-columns all",
         {"attributes": {"price": 5}},
     ),
+    ("items", "id,title,status\n1,Up,draft", "", "--hidden-column none", {"title": "Up"}),
+    ("ratings", "a~x~4", "--separator tilde", "--separator ~", RATING),
+    (
+        "events",
+        "order,user,item,status\n1,a,x,refunded\n2,b,y,paid",
+        "",
+        "--where status!=voided",
+        EVENT,
+    ),
 ]
 
 
@@ -122,6 +131,8 @@ def run(kind, content, flags):
     load, options = COMMANDS[kind]
     given = re.findall(rf"{FLAG}(?: (?!--)(\S+))?", flags)
     named = {name.replace("-", "_"): value or True for name, value in given}
+    if "where" in named:
+        named["where"] = [named["where"]]
     return load(None, stream(content), options(**named))
 
 
@@ -154,7 +165,7 @@ def test_every_flag_in_a_message_is_followed_here():
     nodes = [node for path in sources for node in ast.walk(ast.parse(path.read_text()))]
     texts = [node.value for node in nodes if isinstance(getattr(node, "value", None), str)]
     followed = re.findall(FLAG, " ".join(case[3] for case in CASES))
-    assert set(re.findall(FLAG, " ".join(texts))) == {*followed, "duplicates"}
+    assert set(re.findall(FLAG, " ".join(texts))) == {*followed, "duplicates", "force"}
 
 
 def test_skipping_is_not_advised_if_no_row_is_good():

@@ -69,10 +69,10 @@ def test_doubtful_numbers_are_reported():
 
 
 def test_with_no_flag_other_columns_are_left_out_and_named():
-    items, report = read("item,title,price,hidden,brand\n1,Up,3,true,X\n")
+    items, report = read("item,title,price,new,brand\n1,Up,3,true,X\n")
     assert items == {"1": ItemFeatures("Up", None, (), {})}
     assert report.preview[0].hidden is None
-    assert "'price', 'hidden', 'brand'" in report.warnings[0]
+    assert "'price', 'new', 'brand'" in report.warnings[0]
     assert "--attribute-columns all" in report.warnings[0]
 
 
@@ -106,7 +106,7 @@ def test_a_flawed_description_does_not_cost_the_title():
             "all",
             "not 65",
         ),
-        ('{"id": 1, "title": "Up", "a": {"b": {"c": 1}}}', "a.b", "line 1: the attribute 'a.b'"),
+        ('{"id": 1, "title": "Up", "a": [{"b": [1]}]}', "a", "line 1: the attribute 'a'"),
         ("id,title,a\n1,Up,1e+999\n", "a", "line 2: .*finite"),
         (
             "item,title,description,categories,hidden,attributes\n1,,,,maybe,\n",

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from foldin.store.records.items import ItemEdit, put_items, read_item
+from foldin.store.records.item_edits import ItemEdit, put_items
+from foldin.store.records.items import read_item
 from foldin.store.transfer.files.errors import FileError
 from foldin.store.transfer.files.kinds.items import read_items
 from foldin.store.transfer.files.options import ItemOptions

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from foldin.engine.data.column_names import count_roles
-from foldin.store.transfer.files.errors import FileTooLargeError
+from foldin.store.transfer.files.errors import FileError, FileTooLargeError, shown
 from foldin.store.transfer.files.formats import formulas
 from foldin.store.transfer.files.formats.encoding import decoded
 from foldin.store.transfer.files.formats.grid import Block, Grid, Row
@@ -27,22 +27,23 @@ if TYPE_CHECKING:
 # In order of preference: the rarer a sign is inside a value, the earlier it comes.
 _SEPARATORS = {"::": "'::'", "\t": "tabs", ";": "semicolons", ",": "commas", "|": "'|'"}
 _SEPARATORS[" "] = "spaces"
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _BLOCK_CHARACTERS = 2**20  # large enough for Arrow to be fast, small enough for the CPU's cache
 _ESCAPED_LINES = 20  # how far into a row of several lines an escaped quote is looked for
 _CLEAR_HEADER = 3  # a row with this many usual column names is a header for certain
 
 
-def delimited_grid(file: IO[bytes], encoding: str) -> Grid:
+def delimited_grid(file: IO[bytes], encoding: str, given: str | None = None) -> Grid:
     total = max(length(file), 1)
     with decoded(file, encoding) as text:
-        separator = _find_separator(text)
+        separator = _find_separator(text) if given is None else _named_separator(given)
 
     def blocks(width: int = 0) -> Generator[Block]:
         with decoded(file, encoding) as text:
             yield from _Splitter(text, separator).blocks(width)
 
     return Grid(
-        f"{encoding} text separated by {_SEPARATORS[separator]}",
+        f"{encoding} text separated by {_SEPARATORS.get(separator, shown(separator))}",
         blocks,
         lambda: file.tell() / total,
         decimal_comma=separator == ";",
@@ -68,7 +69,21 @@ def _find_separator(text: IO[str]) -> str:
     while len(lines) < 100 and (more := read_lines(text, len(lines) + 1, 2**16)):
         lines += more if lines or "".join(more).strip() else []
     sample = "".join([line for line in lines if line.strip()][:100])
-    return max(_SEPARATORS, key=lambda separator: _fit(sample, separator))
+    fits = {separator: _fit(sample, separator) for separator in _SEPARATORS}
+    # Split on spaces, a header such as `Visit ID` has usual names too.
+    tabs = {line.count("\t") for line in sample.splitlines()}
+    is_tabbed = len(tabs) == 1 and 0 not in tabs and fits["\t"][2]
+    if is_tabbed or any(fit[0] and fit[1] for fit in fits.values()):
+        del fits[" "]
+    return max(fits, key=fits.__getitem__)
+
+
+def _named_separator(given: str) -> str:
+    separator = _SEPARATOR_NAMES.get(given.lower(), given)
+    if separator != "::" and (len(separator) != 1 or separator in '"\r\n\0'):
+        names = ", ".join(name for name in _SEPARATOR_NAMES if name.isalpha())
+        raise FileError(f"--separator must be one character, '::', or one of {names}.")
+    return separator
 
 
 def _fit(sample: str, separator: str) -> tuple[int, bool, bool, float]:

@@ -1,9 +1,9 @@
 """The one shape that every format is read into: numbered rows of text cells."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,12 +11,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 CELLS_PER_BLOCK = 200_000  # a few MB: bounds memory, and keeps Arrow's cost per call small
+SAMPLE_ROWS = 200
 # Starts a cell that holds JSON (a list, an object, a boolean), so that it is never taken for an id.
 STRUCTURED = "\0json:"
 # Stands for bytes that are not text. No stored text may have a NUL, so they spoil only used cells.
 UNDECODED = "\0\ufffd"
 
 Texts: TypeAlias = pa.Array  # strings, with "" for an empty cell and no nulls
+Records = Iterator[tuple[int, Any]]  # numbered; an exception stands for a line that is not JSON
 
 
 class Row(NamedTuple):
@@ -64,6 +66,21 @@ class Block:
         picks = pa.array(starts + position, mask=self.widths() <= position)
         return self.cells.values.take(picks).fill_null("")
 
+    def with_columns(self, columns: Mapping[int, Texts]) -> "Block":
+        """With these cells replaced. Rows that are too short for them are lengthened."""
+        count, widths = len(self.lines), self.widths()
+        if not (count and columns):
+            return self
+        width = max(int(widths.max()), max(columns) + 1)
+        values = pa.concat_arrays([self.cells.values, pa.array([""]), *columns.values()])
+        places = self.cells.offsets.to_numpy()[:-1, None].astype(np.int64) + np.arange(width)
+        places[np.arange(width) >= widths[:, None]] = len(self.cells.values)
+        places[:, list(columns)] = (
+            np.arange(len(self.cells.values) + 1, len(values)).reshape(-1, count).T
+        )
+        offsets = np.arange(count + 1, dtype=np.int32) * width
+        return replace(self, cells=pa.ListArray.from_arrays(offsets, values.take(places.ravel())))
+
 
 class Cells(NamedTuple):
     """The text of a block's ratings or events, not yet checked. The columns are equally long."""
@@ -75,7 +92,8 @@ class Cells(NamedTuple):
     times: Texts | None = None
     types: Texts | None = None
     lists: Texts | None = None
-    revenues: Texts | None = None
+    # Where there is one of these to a row: the rows.
+    block: Block | None = None
 
 
 @dataclass(frozen=True)
@@ -90,8 +108,11 @@ class Grid:
     decimal_comma: bool = False  # likely, as in text separated by semicolons
     # For text: blocks in which the last of so many cells runs to the end of its line.
     joined_blocks: Callable[[int], Generator[Block]] | None = None
+    # For a format that nests: each call reads from the top. See `records` for `along`.
+    records: Callable[[], Records] | None = None
+    along: str = ""
 
-    def head(self, count: int = 200) -> list[Row]:
+    def head(self, count: int = SAMPLE_ROWS) -> list[Row]:
         """The first rows that hold anything."""
         return list(islice(self._filled_rows(count), count))
 

@@ -27,17 +27,11 @@ def is_exported_item(record: dict[str, Any]) -> bool:
     return all(map(record.__contains__, ITEM_FIELDS))
 
 
-def flattened(record: dict[str, Any]) -> dict[str, Any]:
-    """`{"user": {"id": 7}}` has the column `user.id`. An export's attributes stay in one cell."""
-    if dict not in map(type, record.values()):
-        return record
+def with_typed_attributes(record: dict[str, Any]) -> dict[str, Any]:
+    """An export's attributes stay in one cell."""
     if is_exported_item(record) and isinstance(record["attributes"], dict):
-        record = record | {"attributes": _with_types(record["attributes"])}
-    flat = {}
-    for key, value in record.items():
-        nested = isinstance(value, dict) and value
-        flat.update({f"{key}.{inner}": value[inner] for inner in value} if nested else {key: value})
-    return flat
+        return record | {"attributes": _with_types(record["attributes"])}
+    return record
 
 
 def as_cell(value: Any) -> str:

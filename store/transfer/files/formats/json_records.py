@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import islice
 from typing import IO, Any
 
@@ -11,16 +11,13 @@ from foldin.store.transfer.files import limits
 from foldin.store.transfer.files.errors import FileError, FileTooLargeError, listed, size
 from foldin.store.transfer.files.formats.delimited import read_lines
 from foldin.store.transfer.files.formats.encoding import decoded
-from foldin.store.transfer.files.formats.grid import Grid, Row, in_blocks
+from foldin.store.transfer.files.formats.grid import Grid, Records
 from foldin.store.transfer.files.formats.json_cells import (
-    as_cell,
-    flattened,
     is_exported_item,
     new_decoder,
 )
+from foldin.store.transfer.files.formats.records import record_grid
 from foldin.store.transfer.files.formats.unpacking import length
-
-Records = Iterator[tuple[int, Any]]  # numbered; an exception stands for a line that is not JSON
 
 # JSON under a comment or a code fence is broken JSON, and must not be taken for CSV.
 _STARTS_AS_JSON = re.compile(r'\s*+(?:(?://|#|```).*\s*+)*+(?=\{\s*["}]|\[\s*[\[\]{"\d])')
@@ -40,14 +37,8 @@ def json_grid(file: IO[bytes], encoding: str) -> Grid | None:
         with decoded(file, encoding) as text:
             yield from read(text)
 
-    names = _names(records())
-    return Grid(
-        "JSON Lines" if read is _lines else "JSON",
-        lambda: in_blocks(_row(number, record, names) for number, record in records()),
-        lambda: file.tell() / total,
-        unit="line" if read is _lines else "record",
-        names=names or None,
-    )
+    format, unit = ("JSON Lines", "line") if read is _lines else ("JSON", "record")
+    return record_grid(format, records, lambda: file.tell() / total, unit)
 
 
 def _parsed(decoder: json.JSONDecoder, text: str) -> Any:
@@ -116,12 +107,22 @@ def _unwrapped(value: Any) -> list[Any]:
         if all(_is_list_of(part, str | None) and len(part) == len(parts[0]) for part in parts):
             return [dict(zip(value, cells, strict=True)) for cells in zip(*parts, strict=True)]
     tables = [part for part in parts if part and _is_list_of(part, dict | list)]
+    wrappers = [part for part in parts if isinstance(part, dict) and _holds_a_list(part)]
+    if not tables and len(wrappers) == 1:
+        return _unwrapped(wrappers[0])
     if len(tables) != 1:
         raise FileError(
             f"The JSON object, with keys {listed(list(value), 8)}, does not hold one list of "
             "records. Write an array of objects, or one object to a line."
         )
     return list(tables[0])
+
+
+def _holds_a_list(value: dict[str, Any], depth: int = 3) -> bool:
+    """Of records, as `{"orders": {"edges": [...]}}` does."""
+    inner = [part for part in value.values() if isinstance(part, dict)] if depth else []
+    lists = (part and _is_list_of(part, dict) for part in value.values())
+    return any(lists) or any(_holds_a_list(part, depth - 1) for part in inner)
 
 
 def _is_list_of(value: Any, kind: Any) -> bool:
@@ -180,25 +181,3 @@ class _Stream:
         more = self._text.read(max(_PIECE, len(rest)))
         self._window, self._position = rest + more, 0
         return bool(more)
-
-
-def _names(records: Records) -> list[str]:
-    """Every key in the file, since an optional one may first appear in the last record."""
-    names: dict[str, object] = {}
-    for _, record in records:
-        if isinstance(record, dict):
-            names.update(flattened(record))
-        elif isinstance(record, list) and not names:
-            break
-        limits.check_count(len(names), limits.MAX_COLUMNS, "different keys")
-    return list(map(as_cell, names))
-
-
-def _row(number: int, record: Any, names: list[str]) -> Row:
-    if isinstance(record, dict) and names:
-        return Row(number, list(map(as_cell, map(flattened(record).get, names))))
-    if isinstance(record, list) and not names:
-        return Row(number, list(map(as_cell, record)))
-    if isinstance(record, Exception):
-        return Row(number, (), f"it is not valid JSON ({getattr(record, 'msg', 'too deep')})")
-    return Row(number, (), "it is not a record like the others")

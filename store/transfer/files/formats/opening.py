@@ -13,10 +13,14 @@ from foldin.store.transfer.files.formats.encoding import decoded, find_encoding
 from foldin.store.transfer.files.formats.grid import Grid
 from foldin.store.transfer.files.formats.json_records import json_grid
 from foldin.store.transfer.files.formats.unpacking import ZIP_MARKS, Source, peek, unpack
+from foldin.store.transfer.files.formats.xml_records import xml_grid
 from foldin.store.transfer.files.options import FileOptions
 from foldin.store.transfer.files.report import Report
 
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
+_STARTS_AS_XML = re.compile(r"<\?xml|<!(?:DOCTYPE|--)|<[\w:.-]+(?:\s[^<>]*)?>\s*<")
+# UTF-8 and UTF-16 are told from the bytes, since a program that saves a file again keeps this.
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w.-]+)""")
 # Formats that are named when they are refused, by a pattern for how the file starts.
 _UNREADABLE = {
     rb"SQLite format 3\0": "a SQLite database",
@@ -30,8 +34,8 @@ _UNREADABLE = {
     rb"\x89PNG|\xff\xd8\xff": "an image",
 }
 _UNREADABLE_TEXT = {
-    r"<\?xml": "XML",
-    r"(?i)<(?:!doctype|html|table|meta)\b": "a web page",
+    r"(?i)(?:<\?xml[^>]*>\s*)?<(?:!doctype\s+html|html|table|meta)\b": "a web page",
+    r"(?s)<\?xml.*urn:schemas-microsoft-com:office:spreadsheet": "a workbook in Excel 2003's XML",
     r"(?i)%%MatrixMarket": "a Matrix Market matrix",
     r"\d+:\s*\n[^\n,\t]+[,\t]|\d+\|\d+\s*\n\d+\t": "in blocks, each under a line such as '1:'",
     r"([a-zA-Z][\w/]*: ).*\n(?:[\w/]+: .*\n){2,}\r?\n\1": "in blocks of 'name: value' lines",
@@ -72,10 +76,16 @@ def _grid(
 
         return workbook_grid(file, stack, options.sheet, hints.columns)
     _refuse_any(_UNREADABLE, start)
+    if not options.encoding and (declared := _DECLARED_ENCODING.match(start)):
+        options = options.model_copy(update={"encoding": declared[1].decode()})
     encoding = find_encoding(file, options, report.warnings)
     with decoded(file, encoding) as text:
-        _refuse_any(_UNREADABLE_TEXT, text.read(2048).lstrip())
-    return json_grid(file, encoding) or delimited_grid(file, encoding)
+        first_text = text.read(2048).lstrip()
+    _refuse_any(_UNREADABLE_TEXT, first_text)
+    if options.separator is None and _STARTS_AS_XML.match(first_text):
+        return xml_grid(file, encoding)
+    as_json = None if options.separator else json_grid(file, encoding)
+    return as_json or delimited_grid(file, encoding, options.separator)
 
 
 def _refuse_any(formats: dict[AnyStr, str], start: AnyStr) -> None:
@@ -83,5 +93,5 @@ def _refuse_any(formats: dict[AnyStr, str], start: AnyStr) -> None:
         if re.match(pattern, start):
             raise FileError(
                 f"The file is {kind}, a format that is not supported. Save it as a table, with a "
-                "row for each rating, event or item, in CSV, JSON, Parquet or a workbook."
+                "row for each rating, event or item, in CSV, JSON, XML, Parquet or a workbook."
             )

@@ -12,8 +12,18 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from foldin.store.transfer.files.errors import FileError
-from foldin.store.transfer.files.formats.grid import CELLS_PER_BLOCK, STRUCTURED, Block, Grid, Texts
+from foldin.store.transfer.files.formats.grid import (
+    CELLS_PER_BLOCK,
+    STRUCTURED,
+    Block,
+    Grid,
+    Records,
+    Texts,
+)
+from foldin.store.transfer.files.formats.json_cells import new_decoder
 from foldin.store.transfer.files.limits import MAX_RATINGS, check_count, check_size
+
+_RECORDS_PER_BATCH = 1000
 
 
 def parquet_grid(file: IO[bytes]) -> Grid:
@@ -33,8 +43,26 @@ def parquet_grid(file: IO[bytes]) -> Grid:
                 yield _block(batch, first)
                 first = done = first + len(batch)
 
+    def records() -> Records:
+        nonlocal done
+        number, decoder = 0, new_decoder()
+        with _readable():
+            reader = pq.ParquetFile(file, buffer_size=2**20, pre_buffer=False)
+            for batch in reader.iter_batches(_RECORDS_PER_BATCH, use_threads=False):
+                # By way of JSON, so that every value is spelled as in a file of that.
+                listed = decoder.decode(json.dumps(batch.to_pylist(), default=str))
+                yield from enumerate(listed, number + 1)
+                number = done = number + len(batch)
+
+    is_nested = any(map(pa.types.is_nested, metadata.schema.to_arrow_schema().types))
     return Grid(
-        "Parquet", blocks, lambda: done / (metadata.num_rows + 1), "row", names, floats=True
+        format="Parquet",
+        blocks=blocks,
+        share_read=lambda: done / (metadata.num_rows + 1),
+        unit="row",
+        names=names,
+        floats=True,
+        records=records if is_nested else None,
     )
 
 

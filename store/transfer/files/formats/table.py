@@ -2,16 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
 
 import numpy as np
 import pyarrow.compute as pc
 
 from foldin.engine.data.column_names import NAMES, Names, count_roles, find_named, simplified
 from foldin.store.transfer.files.errors import FileError, shown
-from foldin.store.transfer.files.formats.grid import Block, Grid, Row, Texts, mask
+from foldin.store.transfer.files.formats.grid import SAMPLE_ROWS, Block, Grid, Row, Texts, mask
 from foldin.store.transfer.files.limits import MAX_COLUMNS, check_count
 from foldin.store.transfer.files.report import Report
 
@@ -19,6 +19,8 @@ TOTAL = r"(?i)^(?:(?:grand |sub)?totals?|sum|average|mean|gesamt|summe|totale|to
 
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?")
 _MOST_DETAIL_ROWS = 3  # above a header, such as "Report, 2024, Q1"
+
+Step = Callable[[Iterator[Block]], Iterator[Block]]
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,27 @@ class Table:
     first_line: int
     sample: list[Sequence[str]]  # the first rows of data
     joins: bool = False  # the last column is free text, which may hold the separator unquoted
+    steps: tuple[Step, ...] = ()  # what is done to the rows, in turn, before anything reads them
+
+    def with_step(self, step: Step) -> "Table":
+        table = replace(self, steps=(*self.steps, step))
+        rows = (row for block in table.blocks() for row in block.cells[:SAMPLE_ROWS].to_pylist())
+        return replace(table, sample=list(islice(rows, SAMPLE_ROWS)) or self.sample)
 
     def blocks(self) -> Iterator[Block]:
         """The rows of data. Those with too few or too many fields become faults."""
-        return map(self._fitted, self._data())
+        return self._stepped(map(self._fitted, self._data()))
 
     def blocks_above_totals(self, report: Report, needed: Sequence[int]) -> Iterator[Block]:
         """The same, without rows such as `Total,,120` at the end. One with every id is data."""
+        return self._stepped(self._above_totals(report, needed))
+
+    def _stepped(self, blocks: Iterator[Block]) -> Iterator[Block]:
+        for step in self.steps:
+            blocks = step(blocks)
+        return blocks
+
+    def _above_totals(self, report: Report, needed: Sequence[int]) -> Iterator[Block]:
         filled = (block for block in self._data() if len(block.lines) or block.faults)
         for block, following in pairwise(chain(filled, [None])):
             assert block
@@ -74,6 +90,15 @@ class Table:
     def sampled(self, position: int) -> list[str]:
         """The first cells of a column that are not empty."""
         return [row[position] for row in self.sample if position < len(row) and row[position]]
+
+    def share_filled(self, position: int) -> float:
+        """Of the first rows."""
+        return len(self.sampled(position)) / max(len(self.sample), 1)
+
+    def named(self, pattern: str) -> list[int]:
+        """The columns whose `simplified` names fit."""
+        names = enumerate(map(simplified, self.names or ()))
+        return [at for at, name in names if re.fullmatch(pattern, name)]
 
     def label(self, position: int) -> str:
         return (self.names and self.names[position]) or f"column {position + 1}"

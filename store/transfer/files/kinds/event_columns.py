@@ -3,16 +3,17 @@
 import re
 
 from foldin.engine.data.column_names import EVENT_NAMES, Role, simplified
+from foldin.engine.ranking.state.feedback import USUAL_SALE
 from foldin.store.errors import InvalidValueError
 from foldin.store.records.values import check_event_type
 from foldin.store.transfer.files.errors import FileError, shown
 from foldin.store.transfer.files.formats.table import Table, is_number
-from foldin.store.transfer.files.kinds import columns
+from foldin.store.transfer.files.kinds import columns, orders
 from foldin.store.transfer.files.kinds.columns import Columns, Given
+from foldin.store.transfer.files.kinds.event_guesses import guessed, mended
+from foldin.store.transfer.files.kinds.selection import conditions, filtered
 from foldin.store.transfer.files.options import NO_COLUMN, EventOptions
 
-# Words that the header of a list of orders has somewhere.
-_OF_ORDERS = re.compile("order|invoice|purchase|transaction|lineitem|quantity|qty|sales?$|^sale")
 _IDS: tuple[Role, ...] = ("user", "item")
 # These are read only under their own names.
 _FURTHER: tuple[Role, ...] = ("list", "revenue")
@@ -32,12 +33,28 @@ def given_columns(options: EventOptions) -> Given:
 
 
 def event_columns(table: Table, options: EventOptions) -> Columns:
-    given = given_columns(options)
+    given, known = given_columns(options), columns.known_names(options, EVENT_NAMES)
     if table.names is None:
         return _by_content(table, given)
-    found = columns.find(table, given, columns.known_names(options, EVENT_NAMES), _IDS)
+    found = columns.find(table, guessed(table, given, known), known, _IDS)
     free = {simplified(name): at for at, name in enumerate(table.names) if at not in found.values()}
+    if table.grid.along:
+        # Beside a list of lines, it is the whole order's.
+        free.pop("revenue", None)
     return found | {role: free[role] for role in _FURTHER if role in free}
+
+
+def event_rows(table: Table, found: Columns, options: EventOptions) -> Table:
+    """The table with a whole row for each event that is to be stored, and no other."""
+    if not table.names:
+        return filtered(table, options.where)
+    if is_of_orders := orders.is_of_orders(table):
+        table = orders.with_order_fields(table, found)
+    table = filtered(table, options.where)
+    if is_of_orders and "type" not in found and options.type in (None, USUAL_SALE):
+        chosen = [columns.position(table, "--where", it.column) for it in conditions(options.where)]
+        table = orders.without_unsold(table, chosen)
+    return mended(table, found, given_columns(options))
 
 
 def has_ratings(table: Table, found: Columns, options: EventOptions) -> bool:
@@ -56,8 +73,8 @@ def only_type(table: Table, found: Columns, options: EventOptions, warnings: lis
     name, advice = "event", ""
     if has_ratings(table, found, options):
         name, advice = "rating", " To predict ratings, load the file as ratings instead."
-    elif not options.wide and any(_OF_ORDERS.search(simplified(own)) for own in table.names or []):
-        name = "purchase"
+    elif not options.wide and orders.is_of_orders(table):
+        name = USUAL_SALE
     warnings.append(
         f"No type column was read, so every event has the type {shown(name)}. Give --type to "
         f"name another.{advice}"

@@ -1,5 +1,6 @@
 """Reads a file of events."""
 
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from foldin.engine.data.column_names import EVENT_NAMES, NAMES
+from foldin.engine.data.column_names import EVENT_NAMES, NAMES, simplified
 from foldin.engine.data.events import MOST_TYPES, Interactions, Log
 from foldin.engine.data.ratings import Vocabulary
 from foldin.store.records.values import MAX_MAGNITUDE
@@ -20,10 +21,13 @@ from foldin.store.transfer.files.formats.opening import TableHints, open_grid
 from foldin.store.transfer.files.formats.table import Table, find_table
 from foldin.store.transfer.files.formats.unpacking import Source
 from foldin.store.transfer.files.kinds import event_columns
-from foldin.store.transfer.files.kinds.columns import known_names
+from foldin.store.transfer.files.kinds.columns import Columns, known_names
 from foldin.store.transfer.files.kinds.interactions import InteractionsFile
 from foldin.store.transfer.files.kinds.layouts import choose_layout
+from foldin.store.transfer.files.kinds.orders import PAID_TYPES, QUANTITY, Prices
 from foldin.store.transfer.files.kinds.repeats import Repeats
+from foldin.store.transfer.files.kinds.revenues import Revenues
+from foldin.store.transfer.files.kinds.selection import conditions, filtered, unnested
 from foldin.store.transfer.files.kinds.spool import EVENT, FURTHER_EVENT_FIELDS, Records, Spool
 from foldin.store.transfer.files.options import EventOptions
 from foldin.store.transfer.files.report import (
@@ -34,8 +38,8 @@ from foldin.store.transfer.files.report import (
     no_progress,
 )
 from foldin.store.transfer.files.values.faults import Causes
-from foldin.store.transfer.files.values.ids import Numbering, bad_types, list_ids
-from foldin.store.transfer.files.values.numbers import Floats, NumberReader
+from foldin.store.transfer.files.values.ids import Numbering, bad_types, list_ids, type_warnings
+from foldin.store.transfer.files.values.numbers import Floats
 from foldin.store.transfer.files.values.times import format_times
 
 _HINTS = TableHints(
@@ -64,7 +68,9 @@ def open_events(
     known = {**NAMES, **known_names(options, EVENT_NAMES)}
     with tempfile.TemporaryFile() as spooled:
         with open_grid(source, options, _HINTS, report) as grid:
-            table = find_table(grid, report.warnings, given, options.wide, known)
+            named = [*given, *(it.column for it in conditions(options.where))]
+            grid = unnested(grid, options.item_column, named, guess=not options.wide)
+            table = find_table(grid, report.warnings, named, options.wide, known)
             file = EventsFile(table, options, report, spooled)
             file.read(progress)
         yield file
@@ -78,22 +84,48 @@ class EventsFile(InteractionsFile[EventsReport]):
         # As with ratings, a sum over rows that have no number counts them.
         default = "1" if options.duplicates == "sum" else ""
         layout = choose_layout(table, options, report, "value", find, default)
-        further = [it for it in FURTHER_EVENT_FIELDS if it[0] in layout.columns]
-        spool = Spool(spooled, np.dtype([*EVENT.descr, *further]))
-        super().__init__(table, layout, None, options, report, spool)
         found, self._negative = layout.columns, 0
         self._rated = event_columns.has_ratings(table, found, options)
-        self.types, self._repeats = Numbering(), Repeats(options.duplicates)
-        self.lists, self._lost_revenue = Numbering(), False
-        self._revenues = NumberReader(
-            "revenue",
-            lambda: table.column(found["revenue"]),
-            options.decimal,
-            table.grid.decimal_comma,
+        self.types, self.lists, self._repeats = (
+            Numbering(),
+            Numbering(),
+            Repeats(options.duplicates),
         )
         if "type" not in found:
             name = event_columns.only_type(table, found, options, report.warnings)
             self.types.number(pa.array([name]))
+        self._revenues: Revenues | None = None
+        if options.wide:
+            table = filtered(table, options.where)
+        else:
+            table = self._with_revenues(
+                event_columns.event_rows(table, found, options), found, options, report
+            )
+        fields = {*found, *(["revenue"] if self._revenues else [])}
+        further = [it for it in FURTHER_EVENT_FIELDS if it[0] in fields]
+        super().__init__(
+            table, layout, None, options, report, Spool(spooled, np.dtype([*EVENT.descr, *further]))
+        )
+
+    def _with_revenues(
+        self, table: Table, found: Columns, options: EventOptions, report: EventsReport
+    ) -> Table:
+        prices = Prices.of(table, found)
+        columns = {"revenue": found["revenue"]} if "revenue" in found else prices.columns
+        # A duration or a rating is no quantity to multiply a price by.
+        is_counted = "value" not in found or re.search(
+            QUANTITY, simplified(table.label(found["value"]))
+        )
+        may_be_paid = "type" in found or re.search(PAID_TYPES, self.types.ids()[0])
+        if "revenue" not in found and not (columns and is_counted and may_be_paid):
+            return table
+        table = prices.mended(table)
+        self._revenues = Revenues(table, columns, options, report)
+        report.columns |= {name: table.label(at) for name, at in columns.items()}
+        report.ignored_columns = [
+            it for it in report.ignored_columns if it not in report.columns.values()
+        ]
+        return table
 
     def batches(self, size: int = 250_000) -> Iterator[Records]:
         """The events in the file's order, with repeats merged. The last completes the report."""
@@ -124,8 +156,8 @@ class EventsFile(InteractionsFile[EventsReport]):
         records["position"] = len(self) + np.arange(len(kept))
         if cells.lists is not None:
             records["list"] = self.lists.number(list_ids(cells.lists.take(kept)))
-        if cells.revenues is not None:
-            records["revenue"] = self._read_revenues(cells.revenues.take(kept))
+        if self._revenues and cells.block:
+            records["revenue"] = self._revenues.read(cells.block, values, cells.types)[kept]
         self._spool.add(records)
         self.report.untimed += int(np.isnan(records["time"]).sum())
         self._negative += int((records["value"] < 0).sum())
@@ -141,18 +173,6 @@ class EventsFile(InteractionsFile[EventsReport]):
             for at, record, time in zip(kept, shown, format_times(shown["time"]), strict=False)
         ]
 
-    def _read_revenues(self, texts: pa.Array) -> Floats:
-        """Another program's column of this name may hold anything, and its file must still load."""
-        try:
-            revenues, causes = self._revenues.read(texts)
-        except FileError as error:
-            revenues, causes = np.full(len(texts), np.nan), {0: str(error)}
-        if causes and not self._lost_revenue:
-            self._lost_revenue = True
-            cause = next(iter(causes.values())).rstrip(".")
-            self.report.warn(f"Some events are stored without their revenue: {cause}.")
-        return revenues
-
     def _type_numbers(self, texts: pa.Array) -> NDArray[np.int32]:
         numbers = self.types.number(texts)
         if len(self.types) > MOST_TYPES:
@@ -167,7 +187,7 @@ class EventsFile(InteractionsFile[EventsReport]):
     def _finish(self) -> None:
         report = self.report
         if not len(self):
-            raise self._faults.nothing_found("events")
+            raise self._faults.nothing_found("events", self._left_out)
         for partition in self._spool.partitions(len(self.users)):
             report.duplicates += self._repeats.find(partition)
         if self._repeats.largest > MAX_MAGNITUDE:
@@ -176,6 +196,7 @@ class EventsFile(InteractionsFile[EventsReport]):
                 f"limit is {MAX_MAGNITUDE:,.0f}. Nothing was stored."
             )
         report.users, report.items = len(self.users), len(self.items)
+        report.warnings += type_warnings(self.types.ids())
         unit, missing = self._table.grid.unit, self._options.missing
         report.warnings += self._placeholders.warnings("value", unit, missing, self._rated)
         if self._negative and not (self._rated or self._options.wide or "type" in report.columns):

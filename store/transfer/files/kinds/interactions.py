@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from foldin.store.records.values import Scale
 from foldin.store.transfer.files.formats.grid import Block, Cells
+from foldin.store.transfer.files.formats.steps import tell_of_left_out
 from foldin.store.transfer.files.formats.table import Table
 from foldin.store.transfer.files.kinds.layouts import LongLayout, order_warnings
 from foldin.store.transfer.files.kinds.spool import Records, Spool
@@ -49,7 +50,7 @@ class InteractionsFile(ABC, Generic[OwnReport]):
         self._options, self._spool = options, spool
         self._faults = Faults(report, table.grid.unit, options.skip_bad)
         self.time_span: tuple[float, float] | None = None
-        self._times = None
+        self._times, self._left_out = None, ""
         if (at := layout.columns.get("time")) is not None:
             self._times = TimeReader(partial(table.column, at), table.sampled(at), options, report)
 
@@ -64,6 +65,7 @@ class InteractionsFile(ABC, Generic[OwnReport]):
             self._read_block(block)
             check_count(max(len(self), self.report.rows), MAX_RATINGS, "rows")
             progress(self._table.grid.share_read(), "Reading")
+        self._left_out = tell_of_left_out(table, report)
         self._finish()
         report.warnings += order_warnings(table, self._options, len(self.users), len(self.items))
         for name, own in ("user", self.users), ("item", self.items):

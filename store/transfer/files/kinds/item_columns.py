@@ -1,17 +1,28 @@
 """Decides which column is which in a file of items."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from foldin.engine.data.column_names import DESCRIPTION_NAMES, NAMES, Names, find_named, simplified
-from foldin.store.records.values import MAX_ATTRIBUTE_LENGTH, MAX_ATTRIBUTES
+from foldin.store.records.values import MAX_ATTRIBUTES
 from foldin.store.transfer.files.errors import listed, shown
-from foldin.store.transfer.files.formats.grid import STRUCTURED
 from foldin.store.transfer.files.formats.table import Table, is_number
 from foldin.store.transfer.files.kinds import columns
+from foldin.store.transfer.files.kinds.attribute_columns import (
+    FLAG,
+    attribute_columns,
+    fit_for_attributes,
+)
 from foldin.store.transfer.files.kinds.columns import Columns, Given, unclear
-from foldin.store.transfer.files.options import ITEM_FIELDS, NO_COLUMN, ItemOptions
+from foldin.store.transfer.files.kinds.publication import StatusColumn, status_columns
+from foldin.store.transfer.files.kinds.variants import HANDLE, SKU
+from foldin.store.transfer.files.options import (
+    ALL_COLUMNS,
+    DATE_FIELDS,
+    ITEM_FIELDS,
+    NO_COLUMN,
+    ItemOptions,
+)
 from foldin.store.transfer.files.report import ItemsReport
 
 # MovieLens 100K's u.item has no header, and ends in a column of 0 or 1 for each of these.
@@ -22,9 +33,28 @@ FLAGGED_GENRES = (
 )
 FIRST_FLAG = 5
 
-_FLAG = "--attribute-columns"
 _RECBOLE_GENRES = "class:token_seq"
+_OTHER_CATEGORIES = (
+    "producttypes?|googleproductcategory|(?:main|primary|item)?category(?:l1|1|path)?"
+)
+# What a `Type` column holds where it is not about what the product is.
+_PRODUCT_KINDS = {
+    "simple",
+    "variable",
+    "variation",
+    "grouped",
+    "external",
+    "configurable",
+    "bundle",
+}
+_MOSTLY = 0.5
 _TEXTS: Names = {"categories": NAMES["categories"], **DESCRIPTION_NAMES}
+# The names by which a catalogue's header is told from its first row of data.
+HEADER_NAMES: Names = {
+    **NAMES,
+    "item": (*NAMES["item"], HANDLE, SKU),
+    "hidden": ("status|published",),
+}
 
 
 @dataclass
@@ -34,12 +64,20 @@ class ItemColumns:
     exported: bool = False
     genre_flags: bool = False
     attributes: dict[str, int] = field(default_factory=dict)
+    statuses: list[StatusColumn] = field(default_factory=list)
 
 
 def given_names(options: ItemOptions) -> list[str | None]:
     """The columns that the user named, which help to find the header."""
-    named = [options.description_column, *(options.attribute_columns or "").split(",")]
-    return [*_given(options).values(), *(name for name in named if name not in ("all", NO_COLUMN))]
+    named = [
+        options.description_column,
+        options.hidden_column,
+        *(options.attribute_columns or "").split(","),
+    ]
+    return [
+        *_given(options).values(),
+        *(name for name in named if name not in (ALL_COLUMNS, NO_COLUMN)),
+    ]
 
 
 def item_columns(table: Table, options: ItemOptions, report: ItemsReport) -> ItemColumns:
@@ -51,12 +89,23 @@ def item_columns(table: Table, options: ItemOptions, report: ItemsReport) -> Ite
         found.roles["hidden"] = names.index("hidden")
         if options.attribute_columns != NO_COLUMN:
             found.roles["attributes"] = names.index("attributes")
-    found.attributes = _attribute_columns(table, options.attribute_columns, found)
-    if len(found.roles) == 1 and not found.attributes:
-        flags = f"--title-column, --categories-column, --description-column or {_FLAG}"
+    else:
+        found.statuses = status_columns(table, options.hidden_column)
+    for name in DATE_FIELDS:
+        if dated := table.named(simplified(name)):
+            found.roles[name] = dated[0]
+    if not (options.categories_column or found.exported or found.genre_flags):
+        _choose_categories(table, found.roles, report)
+    found.attributes = attribute_columns(table, options, _free(table, found), report)
+    if len(found.roles) == 1 and not (found.attributes or found.statuses):
+        flags = f"--title-column, --categories-column, --description-column or {FLAG}"
         raise unclear(table, "No title column was found", flags)
     _describe(table, found, options, report)
     return found
+
+
+def item_position(table: Table, options: ItemOptions) -> int:
+    return _main_columns(table, options)["item"]
 
 
 def with_open_end(table: Table, options: ItemOptions) -> Table:
@@ -93,12 +142,15 @@ def _main_columns(table: Table, options: ItemOptions) -> Columns:
             if any(simplified(names[at]) not in ("imdbid", "tmdbid") for at in ids):
                 raise unclear(table, "Several columns could be the item", "--item-column")
             given = {**given, "item": names[plain[0]]}
+        elif not ids and (further := _further_id(table)) is not None:
+            given = {**given, "item": names[further]}
     if options.description_column not in (None, NO_COLUMN):
         given = {**given, "description": options.description_column}
     if not given["categories"] and _RECBOLE_GENRES in names:
         given = {**given, "categories": _RECBOLE_GENRES}
     others = options.categories_column, options.description_column, options.attribute_columns
     described = any(others) or any(find_named(role, names, _TEXTS) for role in _TEXTS)
+    described = described or bool(options.hidden_column or table.named(_OTHER_CATEGORIES))
     found = columns.find(table, given, NAMES, ("item",) if described else ("item", "title"))
     if names:
         return found
@@ -112,6 +164,51 @@ def _main_columns(table: Table, options: ItemOptions) -> Columns:
     return found
 
 
+def _further_id(table: Table) -> int | None:
+    """For a file with no usual name of an id. Orders name a variant by its SKU, if any."""
+    variants = [
+        at for at in table.named(SKU) if 2 * len(table.sampled(at)) >= _count_products(table)
+    ]
+    # A feed of articles may know them by their addresses alone.
+    links = table.named("link") if table.grid.records else []
+    return next(
+        iter([*variants, *table.named(HANDLE), *table.named("objectid|guid"), *links]), None
+    )
+
+
+def _count_products(table: Table) -> int:
+    handles = table.named(HANDLE)
+    return len(set(table.sampled(handles[0]))) if handles else len(table.sample)
+
+
+def _choose_categories(table: Table, roles: Columns, report: ItemsReport) -> None:
+    """A column with one of the less usual names, if the usual one is missing or mostly empty."""
+    usual = roles.get("categories")
+    if usual is not None and table.share_filled(usual) >= _MOSTLY:
+        return
+    patterns = (
+        [_OTHER_CATEGORIES] if usual is None else [_OTHER_CATEGORIES, "type", *NAMES["categories"]]
+    )
+    rivals = [at for pattern in patterns for at in table.named(pattern) if at not in roles.values()]
+    rivals = [at for at in rivals if not set(table.sampled(at)) <= _PRODUCT_KINDS]
+    best = max(
+        rivals,
+        key=lambda at: (round(table.share_filled(at), 1), at in table.named("producttype")),
+        default=None,
+    )
+    if best is None or (
+        usual is not None and table.share_filled(best) <= table.share_filled(usual)
+    ):
+        return
+    roles["categories"] = best
+    if usual is not None:
+        report.warn(
+            f"The categories are from {shown(table.label(best))}, "
+            f"since {shown(table.label(usual))} "
+            "is mostly empty. Give --categories-column to choose another."
+        )
+
+
 def _add_description(table: Table, given: str | None, roles: Columns) -> None:
     """Of several that fit, the first: a description is too minor to refuse a file for."""
     free = ["" if at in roles.values() else name for at, name in enumerate(table.names or [])]
@@ -119,39 +216,9 @@ def _add_description(table: Table, given: str | None, roles: Columns) -> None:
         roles["description"] = named[0]
 
 
-def _attribute_columns(table: Table, given: str | None, found: ItemColumns) -> dict[str, int]:
-    if not given or given == NO_COLUMN:
-        return {}
-    if given == "all":
-        positions = _unused(table, found)
-    else:
-        wanted = filter(None, map(str.strip, given.split(",")))
-        positions = list(dict.fromkeys(columns.position(table, _FLAG, name) for name in wanted))
-    # The JSON reader calls the price in `{"attributes": {"price": 5}}` `attributes.price`.
-    names = [table.label(at).removeprefix("attributes.") for at in positions]
-    if len(names) > MAX_ATTRIBUTES:
-        problem = f"An item may have {MAX_ATTRIBUTES} attributes, not {len(names):,}"
-        raise unclear(table, problem, f"{_FLAG} with those to keep")
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise unclear(table, f"There is more than one column {shown(twice[0])}", _FLAG)
-    return dict(zip(names, positions, strict=True))
-
-
-def _unused(table: Table, found: ItemColumns) -> list[int]:
-    """Not counting a data frame's index, which has no name, or what no attribute can hold."""
-    used = {*found.roles.values(), *found.attributes.values()}
-    return [
-        at
-        for at in range(FIRST_FLAG if found.genre_flags else table.width)
-        if at not in used
-        and not (table.names and re.fullmatch(r"|Unnamed: \d+|__index_level_0__", table.names[at]))
-        and not any(map(_is_unfit, table.sampled(at)))
-    ]
-
-
-def _is_unfit(cell: str) -> bool:
-    nested = re.match(rf"{STRUCTURED}\[?\{{", cell) and '"name"' not in cell
-    return bool(nested) or (len(cell) > MAX_ATTRIBUTE_LENGTH and not re.search(r"[\[|]", cell))
+def _free(table: Table, found: ItemColumns) -> list[int]:
+    width = FIRST_FLAG if found.genre_flags else table.width
+    return [at for at in range(width) if at not in found.roles.values()]
 
 
 def _describe(table: Table, found: ItemColumns, options: ItemOptions, report: ItemsReport) -> None:
@@ -159,13 +226,20 @@ def _describe(table: Table, found: ItemColumns, options: ItemOptions, report: It
     if found.genre_flags:
         report.columns["categories"] = f"columns {FIRST_FLAG + 1} to {table.width}"
         del report.ignored_columns[-len(FLAGGED_GENRES) :]
-    kept = {table.label(at) for at in found.attributes.values()}
+    if statuses := [table.label(it.position) for it in found.statuses]:
+        report.columns["hidden"] = " and ".join(statuses)
+    kept = {*statuses, *(table.label(at) for at in found.attributes.values())}
     report.ignored_columns = [name for name in report.ignored_columns if name not in kept]
-    if table.names and not options.attribute_columns and (unused := _unused(table, found)):
+    free = [at for at in _free(table, found) if table.label(at) not in statuses]
+    if (
+        table.names
+        and not options.attribute_columns
+        and (unused := fit_for_attributes(table, free))
+    ):
         labels = [table.label(at) for at in unused]
         fit = len(set(labels)) == len(labels) <= MAX_ATTRIBUTES
         report.warn(
-            f"To keep {listed(labels, 5)} for filters and ranking, give {_FLAG} "
+            f"To keep {listed(labels, 5)} for filters and ranking, give {FLAG} "
             + ("all, or a list of names." if fit else "with a list of names.")
         )
 

@@ -1,48 +1,60 @@
 """Reads one row of a file of items."""
 
-import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
-from typing import Any
-
-import pyarrow.compute as pc
+from functools import partial
+from typing import Any, Literal
 
 from foldin.store.errors import InvalidValueError
 from foldin.store.records.values import (
     MAX_ATTRIBUTES,
-    MAX_CATEGORIES,
     MAX_DESCRIPTION_LENGTH,
     MAX_TITLE_LENGTH,
     check_attribute,
     check_id,
     check_text,
+    check_time,
+    epoch_seconds,
 )
 from foldin.store.transfer.files.errors import shown
-from foldin.store.transfer.files.formats.grid import STRUCTURED, matches
-from foldin.store.transfer.files.formats.table import Table
+from foldin.store.transfer.files.formats.grid import STRUCTURED
+from foldin.store.transfer.files.formats.table import Table, is_number
 from foldin.store.transfer.files.kinds.item_columns import FIRST_FLAG, FLAGGED_GENRES, ItemColumns
+from foldin.store.transfer.files.kinds.publication import is_hidden
+from foldin.store.transfer.files.options import ALL_COLUMNS, DATE_FIELDS, ItemOptions
 from foldin.store.transfer.files.report import ItemRow, ItemsReport
 from foldin.store.transfer.files.values.attributes import find_types, read_boolean, read_object
+from foldin.store.transfer.files.values.categories import CategoryReader
+from foldin.store.transfer.files.values.dates import date_seconds
 from foldin.store.transfer.files.values.faults import cause
-from foldin.store.transfer.files.values.lists import ENTITY, names_in, unescaped
-
-_NO_CATEGORY = {"", "(no genres listed)", "\\N"}
+from foldin.store.transfer.files.values.lists import names_in, unescaped
 
 
 class RowReader:
     """In the rows, None keeps what is stored, and an empty text removes it."""
 
     def __init__(
-        self, table: Table, columns: ItemColumns, missing: str | None, report: ItemsReport
+        self,
+        table: Table,
+        columns: ItemColumns,
+        options: ItemOptions,
+        report: ItemsReport,
+        *,
+        clears: bool,
     ) -> None:
-        self._table, self._columns = table, columns
-        self._types = find_types(table, columns.attributes, missing, report.warnings)
+        """With `clears`, an attribute or a date whose cell is empty is to be removed."""
+        self._columns, self._clears = columns, clears
+        self._types = find_types(table, columns.attributes, options.missing, report.warnings)
         report.attributes = {name: own.name for name, own in self._types.items()}
-        # RecBole's files mark a column whose names have spaces between them, or are quoted.
-        self._recbole = table.label(columns.roles.get("categories", 0)).endswith(":token_seq")
-        # The items whose description could not be kept as it was, by what was done about it.
-        self._mended: dict[str, set[str]] = {}
+        # The user did not ask for such a column by name, so it must not cost an item its row.
+        self._drops_unfit = options.attribute_columns == ALL_COLUMNS
+        at = columns.roles.get("categories", 0)
+        self._categories = CategoryReader(
+            table.label(at), partial(table.column, at), columns.exported
+        )
+        # The items of which a field could not be kept as it was, by the field and what was done.
+        self._mended = defaultdict[tuple[str, str], set[str]](set)
 
     def read(self, item: str, cells: Sequence[str]) -> ItemRow:
         """Raises `InvalidValueError` with the whole cause."""
@@ -54,77 +66,78 @@ class RowReader:
         if not self._columns.exported:
             title, description = (text and text.strip() for text in (title, description))
             title, description, listed = title or None, description or None, listed or None
-        categories = _checked("categories", listed, self._categories)
+        categories = _checked("categories", listed, self._categories.read)
         if self._columns.genre_flags:
             flags = zip(FLAGGED_GENRES, cells[FIRST_FLAG:], strict=False)
             categories = [genre for genre, flag in flags if flag == "1"]
+        hidden = _checked("value of hidden", found.get("hidden") or None, read_boolean)
+        dates = {name: self._date(name, found.get(name)) for name in DATE_FIELDS}
         return ItemRow.model_construct(
             item=item,
             title=_checked("title", title, _title),
             categories=categories,
             description=description and self._description(item, description),
-            hidden=_checked("value of hidden", found.get("hidden") or None, read_boolean),
-            attributes=self._attributes(found.get("attributes"), cells),
+            hidden=is_hidden(self._columns.statuses, cells) if hidden is None else hidden,
+            attributes=self._attributes(item, found.get("attributes"), cells),
+            available_from=dates["available_from"],
+            available_until=dates["available_until"],
         )
 
     def warnings(self) -> list[str]:
         return [
-            f"The description of the item {shown(min(items))}"
+            f"The {field} of the item {shown(min(items))}"
             + (f", and of {len(items) - 1:,} more," if len(items) > 1 else "")
             + f" {what}."
-            for what, items in self._mended.items()
+            for (field, what), items in self._mended.items()
         ]
 
     def _description(self, item: str, text: str) -> str | None:
         """A flawed description does not cost the item its title and categories."""
         try:
             # Some catalogues hold a description as a list of paragraphs.
-            text = "\n".join(names_in(text, "")) if text.startswith(STRUCTURED) else text
+            text = (
+                "\n".join(names_in(text, lambda own: [own]))
+                if text.startswith(STRUCTURED)
+                else text
+            )
             kept = check_text(text[:MAX_DESCRIPTION_LENGTH], MAX_DESCRIPTION_LENGTH)
         except InvalidValueError:
-            self._mended.setdefault("is not plain text, and was left out", set()).add(item)
+            self._mended["description", "is not plain text, and was left out"].add(item)
             return None
         if kept != text:
             what = f"was cut to the limit of {MAX_DESCRIPTION_LENGTH:,} characters"
-            self._mended.setdefault(what, set()).add(item)
+            self._mended["description", what].add(item)
         return kept or None
 
-    def _attributes(self, whole: str | None, cells: Sequence[str]) -> dict[str, Any] | None:
+    def _date(self, name: str, text: str | None) -> float | Literal[""] | None:
+        if not text:
+            return "" if text == "" and (self._clears or self._columns.exported) else None
+        seconds: float = _checked(name, text.strip(), _time)
+        return seconds
+
+    def _attributes(
+        self, item: str, whole: str | None, cells: Sequence[str]
+    ) -> dict[str, Any] | None:
         if whole is None and not self._types:
             return None
-        found: dict[str, Any] = _checked("attributes", whole or "{}", read_object)
-        for name, at in self._columns.attributes.items():
-            text = _cell(cells, at).strip()
-            with _attribute(name):
-                if text and (value := self._types[name].read(text)) is not None:
-                    found[name] = value
-        if len(found) > MAX_ATTRIBUTES:
-            raise InvalidValueError(f"the attributes are more than the limit of {MAX_ATTRIBUTES}")
+        found: dict[str, Any] = _checked("attributes", whole or "{}", read_object) if whole else {}
         for name, value in found.items():
             _checked("attribute name", name, check_id)
             with _attribute(name):
                 check_attribute(value)
+        for name, at in self._columns.attributes.items():
+            text = _cell(cells, at).strip()
+            try:
+                if text and (value := self._types[name].read(text)) is not None:
+                    found[name] = check_attribute(value)
+            except InvalidValueError as error:
+                if not self._drops_unfit:
+                    raise InvalidValueError(cause("attribute", name, error)) from None
+                what = "is too long or is a record, and was left out"
+                self._mended[f"attribute {shown(name)}", what].add(item)
+        if len(found) > MAX_ATTRIBUTES:
+            raise InvalidValueError(f"the attributes are more than the limit of {MAX_ATTRIBUTES}")
         return found
-
-    def _categories(self, text: str) -> list[str]:
-        if self._recbole and text.startswith("'") and text.endswith("'"):
-            text = f"[{text}]"
-        names = names_in(text, self._separator) if text else []
-        as_written = self._columns.exported and text.removeprefix(STRUCTURED).startswith("[")
-        distinct = dict.fromkeys(names if as_written else map(str.strip, names))
-        if len(distinct) > MAX_CATEGORIES:
-            raise InvalidValueError(f"are more than the limit of {MAX_CATEGORIES}")
-        return [check_id(name) for name in distinct if as_written or name not in _NO_CATEGORY]
-
-    @cached_property
-    def _separator(self) -> str:
-        """One separator serves the column: if a cell has `|`, `Home, Garden` is one category."""
-        at = self._columns.roles["categories"]
-        for sign in "|;,":
-            column = (pc.replace_substring_regex(own, ENTITY, "") for own in self._table.column(at))
-            if any(matches(texts, re.escape(sign)).any() for texts in column):
-                return sign
-        return " " if self._recbole else ","
 
 
 def _cell(cells: Sequence[str], position: int) -> str:
@@ -150,3 +163,7 @@ def _title(text: str) -> str:
     if text.startswith(STRUCTURED):
         raise InvalidValueError("must be text")
     return check_text(text, MAX_TITLE_LENGTH)
+
+
+def _time(text: str) -> float:
+    return epoch_seconds(float(text)) if is_number(text) else check_time(date_seconds(text, "ymd"))

@@ -5,18 +5,28 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from foldin.engine.data.items import ItemFeatures
 from foldin.store.errors import InvalidValueError
-from foldin.store.transfer.files.errors import listed
-from foldin.store.transfer.files.formats.grid import Block
+from foldin.store.transfer.files.errors import listed, shown
+from foldin.store.transfer.files.formats.grid import Block, matches
 from foldin.store.transfer.files.formats.opening import TableHints, open_grid
+from foldin.store.transfer.files.formats.steps import tell_of_left_out
 from foldin.store.transfer.files.formats.table import Table, find_table
 from foldin.store.transfer.files.formats.unpacking import Source
-from foldin.store.transfer.files.kinds.item_columns import given_names, item_columns, with_open_end
+from foldin.store.transfer.files.kinds.item_columns import (
+    HEADER_NAMES,
+    given_names,
+    item_columns,
+    item_position,
+    with_open_end,
+)
 from foldin.store.transfer.files.kinds.item_rows import RowReader
+from foldin.store.transfer.files.kinds.selection import conditions, filtered, unnested
+from foldin.store.transfer.files.kinds.variants import with_product_fields, without_nameless
 from foldin.store.transfer.files.limits import MAX_ITEMS, check_count
-from foldin.store.transfer.files.options import ItemOptions
+from foldin.store.transfer.files.options import DATE_FIELDS, ItemOptions
 from foldin.store.transfer.files.report import (
     PREVIEW_ROWS,
     ItemRow,
@@ -25,7 +35,7 @@ from foldin.store.transfer.files.report import (
     no_progress,
 )
 from foldin.store.transfer.files.values.faults import Faults, by_line
-from foldin.store.transfer.files.values.ids import bad_ids, id_warnings
+from foldin.store.transfer.files.values.ids import MARKED_AS_TEXT, bad_ids, id_warnings
 from foldin.store.transfer.files.values.numbers import blanked
 
 _HINTS = TableHints(
@@ -42,27 +52,34 @@ def read_items(
 
 
 @contextmanager
-def open_items(source: Source, options: ItemOptions) -> Iterator["ItemsFile"]:
+def open_items(source: Source, options: ItemOptions, sync: bool = False) -> Iterator["ItemsFile"]:
     report = ItemsReport()
+    named = [*given_names(options), *(it.column for it in conditions(options.where))]
     with open_grid(source, options, _HINTS, report) as grid:
-        yield ItemsFile(find_table(grid, report.warnings, given_names(options)), options, report)
+        grid = unnested(grid, options.item_column, named, guess=False)
+        table = find_table(grid, report.warnings, named, known=HEADER_NAMES)
+        yield ItemsFile(table, options, report, sync)
 
 
 class ItemsFile:
-    def __init__(self, table: Table, options: ItemOptions, report: ItemsReport) -> None:
-        self.report, self._table = report, with_open_end(table, options)
-        self._faults, self._missing = (
-            Faults(report, table.grid.unit, options.skip_bad),
-            options.missing,
-        )
-        self._columns = item_columns(self._table, options, report)
-        self._reader = RowReader(self._table, self._columns, options.missing, report)
+    def __init__(self, table: Table, options: ItemOptions, report: ItemsReport, sync: bool) -> None:
+        item = item_position(table := with_open_end(table, options), options)
+        table = without_nameless(filtered(with_product_fields(table, item), options.where), item)
+        self.report, self._table, self._missing = report, table, options.missing
+        self._faults = Faults(report, table.grid.unit, options.skip_bad)
+        self._columns = item_columns(table, options, report)
+        self._reader = RowReader(table, self._columns, options, report, clears=sync)
         self.ids = Counter[str]()  # the good rows of each item, once `rows` has begun
+        self.skipped_ids = set[str]()  # those of the bad rows
 
     @property
     def replaces_attributes(self) -> bool:
         """Whether a row has all of an item's attributes, and not just some to be updated."""
         return "attributes" in self._columns.roles
+
+    @property
+    def is_export(self) -> bool:
+        return self._columns.exported
 
     def rows(self, progress: Progress) -> Iterator[ItemRow]:
         """A row for each item. Of its rows in the file, each field is the last that is filled."""
@@ -78,8 +95,15 @@ class ItemsFile:
                     waiting[row.item] = seen + 1, row
                     continue
                 self.report.preview += [row][: PREVIEW_ROWS - len(self.report.preview)]
+                self.report.hidden += bool(row.hidden)
                 yield row
             progress(self._table.grid.share_read(), "Preparing")
+        if self.report.hidden and not self.is_export:
+            self.report.warn(
+                f"Going by {shown(self.report.columns['hidden'])}, the items that are not for "
+                f"sale are hidden: {self.report.hidden:,} of them. To list them, give "
+                "--hidden-column none."
+            )
         if differing:
             self.report.warn(
                 f"The rows of {listed(list(differing), 3)} disagree, so each field, the list of "
@@ -99,8 +123,9 @@ class ItemsFile:
             categories.update(name for row in rows for name in row.categories or ())
             joined += block.joined
             progress(self._table.grid.share_read(), "Reading")
+        left_out = tell_of_left_out(self._table, report)
         if not self.ids:
-            raise self._faults.nothing_found("items")
+            raise self._faults.nothing_found("items", left_out)
         report.items, report.duplicates = len(self.ids), self.ids.total() - len(self.ids)
         report.categories = len(categories)
         report.warnings += self._reader.warnings() + id_warnings("item", self.ids, self.ids.values)
@@ -112,6 +137,10 @@ class ItemsFile:
 
     def _parse(self, block: Block) -> tuple[list[ItemRow], dict[int, str]]:
         ids = block.column(self._columns.roles["item"])
+        if not self.is_export:
+            ids = pc.if_else(
+                matches(ids, f"^{MARKED_AS_TEXT}$"), pc.utf8_slice_codeunits(ids, 1), ids
+            )
         bad = by_line(block.lines, bad_ids("item", ids, self._table.grid.floats))
         texts = blanked(block.cells.values, self._missing)
         every = pa.ListArray.from_arrays(block.cells.offsets, texts).to_pylist()
@@ -122,6 +151,7 @@ class ItemsFile:
                     rows.append(self._reader.read(item, cells))
             except InvalidValueError as error:
                 bad[line] = str(error)
+                self.skipped_ids.add(item)
         return rows, block.faults | bad
 
 
@@ -133,6 +163,9 @@ def _fill_in(row: ItemRow, earlier: ItemRow) -> bool:
         differs |= bool(old and new and old != new)
         if old and not new:
             setattr(row, name, old)
+    for name in "hidden", *DATE_FIELDS:
+        if getattr(row, name) in (None, ""):
+            setattr(row, name, getattr(earlier, name))
     if earlier.attributes:
         row.attributes = earlier.attributes | (row.attributes or {})
         differs |= any(row.attributes[name] != old for name, old in earlier.attributes.items())

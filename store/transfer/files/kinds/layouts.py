@@ -15,7 +15,7 @@ from foldin.store.transfer.files.kinds.columns import Columns, describe
 from foldin.store.transfer.files.kinds.wide import WideLayout, wide_advice
 from foldin.store.transfer.files.options import InteractionOptions
 from foldin.store.transfer.files.report import InteractionsReport
-from foldin.store.transfer.files.values.numbers import blanked
+from foldin.store.transfer.files.values.numbers import blanked, without_nulls
 
 # Ids that show what they are: an email address or Amazon's reviewer; an ASIN, ISBN or film.
 _OF_USERS = re.compile(r".+@.+\..+|A[0-9A-Z]{11,27}|(?i:u|user|cust|customer|member)[-_ ]?\d+")
@@ -43,8 +43,9 @@ class LongLayout:
             values = pa.repeat(self._default, rows)
         else:
             values = blanked(values, self._options.missing)
+        if "value" in found:
+            values = without_nulls(values)
         users = found["user"] if "user" in found else pa.repeat(self._options.user, rows)
-        revenues = blanked(found["revenue"], self._options.missing) if "revenue" in found else None
         return Cells(
             lines=block.lines,
             users=users,
@@ -53,7 +54,7 @@ class LongLayout:
             times=found.get("time"),
             types=found.get("type"),
             lists=found.get("list"),
-            revenues=revenues,
+            block=block,
         )
 
 

@@ -23,6 +23,7 @@ from foldin.store.transfer.files.kinds.columns import (
 )
 from foldin.store.transfer.files.kinds.interactions import InteractionsFile
 from foldin.store.transfer.files.kinds.layouts import choose_layout
+from foldin.store.transfer.files.kinds.selection import conditions, filtered, unnested
 from foldin.store.transfer.files.kinds.spool import (
     RATING,
     Records,
@@ -71,11 +72,15 @@ def open_ratings(
     report = RatingsReport()
     with tempfile.TemporaryFile() as spooled:
         with open_grid(source, options, _HINTS, report) as grid:
-            given = list(given_columns(options).values())
+            filters = (it.column for it in conditions(options.where))
+            given = [*given_columns(options).values(), *filters]
+            grid = unnested(grid, options.item_column, given, guess=False)
             table = find_table(
                 grid, report.warnings, given, options.wide, known_names(options, NAMES)
             )
-            file = RatingsFile(table, options, scale, report, Spool(spooled, RATING))
+            file = RatingsFile(
+                filtered(table, options.where), options, scale, report, Spool(spooled, RATING)
+            )
             file.read(progress)
         yield file
 

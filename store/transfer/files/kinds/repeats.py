@@ -11,6 +11,8 @@ from foldin.store.transfer.files.kinds.spool import Records
 from foldin.store.transfer.files.options import Duplicates
 
 _KEY = ["user", "item", "type", "time"]
+# A file has the first, and may have the second.
+_MERGED = ("value", "revenue")
 
 
 class Repeats:
@@ -32,15 +34,18 @@ class Repeats:
         records = _possible_repeats(records)
         # Adding 0 turns a time of -0.0 into 0.0, which Arrow would tell apart.
         columns = {name: pa.array(records[name] + 0) for name in (*_KEY, "position")}
-        rows = pa.table(columns | {"value": pa.array(records["value"], from_pandas=True)})
-        wanted = [("position", "min"), *(("value", how) for how in (self._rule, "min", "max"))]
+        merged = [name for name in _MERGED if name in (records.dtype.names or ())]
+        rows = pa.table(columns | {it: pa.array(records[it], from_pandas=True) for it in merged})
+        wanted = [("position", "min"), ("value", "min"), ("value", "max")]
+        wanted += [(name, self._rule) for name in merged]
         events = rows.group_by(_KEY, use_threads=False).aggregate(wanted)
-        firsts, values, lowest, highest = (events[f"{a}_{b}"].to_numpy() for a, b in wanted)
+        firsts, lowest, highest, *found = (events[f"{a}_{b}"].to_numpy() for a, b in wanted)
+        values = np.column_stack(found)
         self._dropped.append(np.setdiff1d(records["position"], firsts, assume_unique=True))
         self._firsts.append(firsts)
         self._values.append(values)
         self.lost_values += int((lowest < highest).sum()) if self._rule == "first" else 0
-        self.largest = float(np.fmax.reduce(np.abs(values), initial=self.largest))
+        self.largest = float(np.fmax.reduce(np.abs(values).ravel(), initial=self.largest))
         return len(self._dropped[-1])
 
     def merge(self, records: Records) -> Records:
@@ -48,7 +53,8 @@ class Repeats:
         dropped, firsts, values = self._in_order
         merged, positions = records.copy(), records["position"].copy()
         places, own = _shared(positions, firsts)
-        merged["value"][places] = values[own]
+        for name, column in zip(_MERGED, values.T, strict=False):
+            merged[name][places] = column[own]
         return np.delete(merged, _shared(positions, dropped)[0])
 
     @cached_property

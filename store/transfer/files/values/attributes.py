@@ -16,7 +16,7 @@ from foldin.store.transfer.files.formats.grid import STRUCTURED, Texts, is_empty
 from foldin.store.transfer.files.formats.table import Table
 from foldin.store.transfer.files.report import Report
 from foldin.store.transfer.files.values.lists import names_in
-from foldin.store.transfer.files.values.numbers import blanked, plain_signs
+from foldin.store.transfer.files.values.numbers import CURRENCY, blanked, plain_signs
 
 # How programs and spreadsheets write "no value". Among text these are text: NA is also Namibia.
 _MISSING = (
@@ -24,14 +24,14 @@ _MISSING = (
 )
 _BOOLEAN = r"(?i)^(?:\x00json:)?(?:true|false|yes|no)$"
 _LIST = r"(?s)\||^\x00json:\[|^\[\s*(?:['\"\d].*)?\]$"
-# D is the decimal mark, and G groups thousands. A leading zero, or more digits than the 15 that a
-# float keeps, is the mark of a code.
+# D is the decimal mark, G groups thousands, and @ is a currency. A leading zero, or more digits
+# than the 15 that a float keeps, is the mark of a code.
 _NUMBER = (
-    r"^[-+]?[$€£¥]?(?:(?:0|[1-9]\d{0,14}|[1-9]\d{0,2}(?:G\d{3}){1,4})(?:D\d+)?|D\d+)"
-    r"(?:[eE][-+]\d{1,3})?(?:[ \xa0]?[$€£¥])?$"
+    r"^[-+]?(?:@[ \xa0]?)?(?:(?:0|[1-9]\d{0,14}|[1-9]\d{0,2}(?:G\d{3}){1,4})(?:D\d+)?|D\d+)"
+    r"(?:[eE][-+]\d{1,3})?(?:[ \xa0]?@)?$"
 )
-_WITH_POINT = _NUMBER.replace("G", ",").replace("D", r"\.")
-_WITH_COMMA = _NUMBER.replace("G", r"\.").replace("D", ",")
+_WITH_POINT = _NUMBER.replace("G", ",").replace("D", r"\.").replace("@", CURRENCY)
+_WITH_COMMA = _NUMBER.replace("G", r"\.").replace("D", ",").replace("@", CURRENCY)
 
 
 class AttributeType(NamedTuple):
@@ -117,7 +117,7 @@ def _unless_missing(read: Callable[[str], Attribute]) -> Callable[[str], Attribu
 
 
 def _with_point(text: str) -> int | float:
-    digits = re.sub(r"[^-+\d.eE]", "", normalize("NFKC", text).replace("−", "-"))
+    digits = re.sub(r"[A-Z]{3}|[^-+\d.eE]", "", normalize("NFKC", text).replace("−", "-"))
     return int(digits) if digits.lstrip("+-").isdecimal() else float(digits)
 
 
@@ -126,7 +126,7 @@ def _with_comma(text: str) -> int | float:
 
 
 def _list(text: str) -> list[str]:
-    return [name for name in map(str.strip, names_in(text, "|")) if name]
+    return [name for name in map(str.strip, names_in(text, lambda own: own.split("|"))) if name]
 
 
 def _text(text: str) -> str:

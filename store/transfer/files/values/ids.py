@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from uuid import UUID
 
 import numpy as np
@@ -11,12 +12,14 @@ from numpy.typing import NDArray
 
 from foldin.store.errors import InvalidValueError
 from foldin.store.records.values import MAX_ID_LENGTH, MAX_TYPE_LENGTH, check_event_type, check_id
-from foldin.store.transfer.files.errors import shown
+from foldin.store.transfer.files.errors import listed, shown
 from foldin.store.transfer.files.formats.grid import STRUCTURED, Texts, mask, matches
 from foldin.store.transfer.files.values.faults import Causes, refuse
 
 _ROUNDED = r"^-?\d(?:[.,]\d+)?[eE]\+\d\d$"
 _MAYBE_ROUNDED = re.compile(rf"{_ROUNDED}|\d[.,]\d+[eE]\d\d$")
+# A spreadsheet keeps digits as text by putting this before them.
+MARKED_AS_TEXT = r"'\d[^']*"
 _ROUNDING = "looks like a long number that a spreadsheet rounded"
 _SHOWN_DIGITS = 12  # from this length on, a spreadsheet shows and saves 9.78E+12
 # What programs write where they have no id. NA is left out: it is also a name and a country.
@@ -83,7 +86,7 @@ class Numbering:
 
 def id_warnings(subject: str, ids: Collection[str], rows: Callable[[], Iterable[int]]) -> list[str]:
     """Ids are kept as written, even if they seem damaged. `rows` counts the rows of each."""
-    found, long = {}, []
+    found, long, padded = {}, [], dict[str, str]()
     for text in ids:
         if text.isdecimal():
             long += [text] * (len(text) >= _SHOWN_DIGITS)
@@ -95,6 +98,12 @@ def id_warnings(subject: str, ids: Collection[str], rows: Callable[[], Iterable[
             found["keeps its '.0', so a request must have it too"] = text
         elif text.startswith('="'):
             found["is a spreadsheet's formula, so a request must have it too"] = text
+        elif re.fullmatch(MARKED_AS_TEXT, text):
+            found["keeps a spreadsheet's leading apostrophe, so a request must have it too"] = text
+        elif text != (bare := text.strip()) and (
+            bare in ids or padded.setdefault(bare, text) != text
+        ):
+            found["differs from another id only by spaces"] = text
         elif text.startswith("\ufeff"):
             found["starts with a byte-order mark, as joining two files can leave"] = text
         elif not text.isascii() and text != (composed := unicodedata.normalize("NFC", text)):
@@ -105,6 +114,17 @@ def id_warnings(subject: str, ids: Collection[str], rows: Callable[[], Iterable[
     if "0" in ids and _is_too_busy(dict(zip(ids, rows(), strict=True))):
         found[_merging(subject)] = "0"
     return [f"The {subject} {shown(text)} {problem}." for problem, text in found.items()]
+
+
+def type_warnings(names: Sequence[str]) -> list[str]:
+    by_word = defaultdict(list)
+    for name in names:
+        by_word[name.strip().casefold()].append(name)
+    return [
+        f"The types {listed(own)} differ only in case or spaces, and count as different types."
+        for own in by_word.values()
+        if len(own) > 1
+    ]
 
 
 def _merging(subject: str) -> str:

@@ -4,6 +4,7 @@ import ast
 import html
 import json
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from html.entities import html5
 
@@ -28,7 +29,7 @@ def unescaped(text: str) -> str:
     return re.sub(ENTITY, sign, text) if "&" in text else text
 
 
-def names_in(text: str, separator: str) -> list[str]:
+def names_in(text: str, split: Callable[[str], list[str]]) -> list[str]:
     """The names in a JSON list, a Python one as data frames write it, or text with separators."""
     listed = text.removeprefix(STRUCTURED)
     for parse in (json.loads, ast.literal_eval) if _LIST.match(listed) else ():
@@ -36,7 +37,7 @@ def names_in(text: str, separator: str) -> list[str]:
             return [name for entry in parse(listed) for name in _flattened(entry)]
     if text.startswith(STRUCTURED):
         raise InvalidValueError("must be text, or a list of names")
-    return text.split(separator)
+    return split(text)
 
 
 def _flattened(entry: object) -> list[str]:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from foldin.store.records.values import MAX_MAGNITUDE, Scale, check_rating
 from foldin.store.transfer.files.errors import FileError, shown
 from foldin.store.transfer.files.formats.grid import STRUCTURED, Texts, is_empty, mask, matches
+from foldin.store.transfer.files.formats.steps import NULLS, are_among
 from foldin.store.transfer.files.options import DecimalMark
 from foldin.store.transfer.files.values.faults import Causes, cause, refuse
 
@@ -21,6 +22,12 @@ _NUMBER = r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$"
 _GROUPED = r"^[-+]?[1-9]\d{0,2}(?:M\d{3})+"
 _SPACE = "[ \xa0\u202f'’]"
 _SPACED = _GROUPED.replace("M", _SPACE) + r"(?:[.,]\d+)?(?: ?[$€£¥])?$"
+# The signs and the ISO 4217 codes of the most used currencies. `12 PCS` is no price.
+CURRENCY = (
+    "(?:[$€£¥]|USD|EUR|GBP|JPY|CNY|CAD|AUD|NZD|CHF|SEK|NOK|DKK|PLN|CZK|HUF|RON|BGN|TRY|RUB|UAH|ILS"
+    "|AED|SAR|EGP|ZAR|NGN|KES|INR|PKR|BDT|IDR|MYR|SGD|THB|PHP|VND|KRW|HKD|TWD|BRL|MXN|ARS|CLP|COP|PEN)"
+)
+_BESIDE_AMOUNT = f"^([-+]?){CURRENCY}[ \xa0]?|[ \xa0]?{CURRENCY}$"
 _POINT_GROUPS, _COMMA_GROUPS = (_GROUPED.replace("M", mark) for mark in (r"\.", ","))
 
 
@@ -58,6 +65,16 @@ def blanked(texts: Texts, missing: str | None) -> Texts:
     # Three digits after a comma may be thousands.
     pointed = pc.replace_substring_regex(plain_signs(bare), r",(\d\d?)$", r".\1")
     return pc.if_else(found | np.isin(plain_numbers(pointed), plain_numbers(given)), "", texts)
+
+
+def without_nulls(texts: Texts) -> Texts:
+    """A database writes an empty cell as NULL."""
+    nulls = are_among(texts, NULLS[1:])
+    return pc.if_else(nulls, "", texts) if nulls.any() else texts
+
+
+def without_currency(texts: Texts) -> Texts:
+    return pc.replace_substring_regex(texts, _BESIDE_AMOUNT, r"\1")
 
 
 def off_scale(values: Floats, scale: Scale | None) -> NDArray[np.bool_]:

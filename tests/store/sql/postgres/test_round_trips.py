@@ -4,7 +4,8 @@ import pytest
 
 from foldin.store.records import history
 from foldin.store.records.events import Event, store_events
-from foldin.store.records.items import ItemEdit, put_items, read_items
+from foldin.store.records.item_edits import ItemEdit, put_items
+from foldin.store.records.items import read_items
 from foldin.store.records.ratings import Rating, store_ratings
 from tests.support.relay import Relay
 from tests.support.service import Service, ok

@@ -9,7 +9,8 @@ from foldin.store.errors import StoreError
 from foldin.store.jobs import queue as jobs
 from foldin.store.jobs.leases import claim
 from foldin.store.records.events import Event, store_events
-from foldin.store.records.items import ItemEdit, put_items, search_items
+from foldin.store.records.item_edits import ItemEdit, put_items
+from foldin.store.records.items import search_items
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.store.transfer import export
 from tests.store.records.stored import assert_counts_hold, stored_ratings
