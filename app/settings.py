@@ -5,6 +5,7 @@ import re
 import secrets
 import tempfile
 from contextlib import suppress
+from ipaddress import ip_network
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -23,6 +24,8 @@ from foldin.engine.ranking.state.event_kinds import USUAL_IGNORED, USUAL_NEGATIV
 from foldin.store.records.values import Scale, check_event_type, check_rating
 from foldin.store.sql.sqlite_urls import sqlite_url
 
+SHORTEST_TOKEN_SECRET = 32
+
 
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
@@ -34,6 +37,11 @@ class Settings(BaseSettings):
     redis_url: SecretStr | None = None
     admin_token: SecretStr | None = None
     api_key: SecretStr | None = None
+    public_key: SecretStr | None = None
+    token_secret: SecretStr | None = None
+    public_events: Annotated[tuple[str, ...], NoDecode] = ("view", "cart")
+    public_rate: int = Field(default=300, ge=1)
+    trusted_proxies: Annotated[tuple[str, ...], NoDecode] = ()
     allow_open: bool = False
     root_path: str = ""
     cors_origins: Annotated[tuple[str, ...], NoDecode] = ()
@@ -57,7 +65,7 @@ class Settings(BaseSettings):
     def _expand_home(cls, home: Path) -> Path:
         return home.expanduser()
 
-    @field_validator("admin_token", "api_key")
+    @field_validator("admin_token", "api_key", "public_key", "token_secret")
     @classmethod
     def _trim_secret(cls, secret: SecretStr | None) -> SecretStr | None:
         if secret is None:
@@ -66,6 +74,35 @@ class Settings(BaseSettings):
         if not (text := secret.get_secret_value().strip()):
             raise ValueError("must not be blank")
         return SecretStr(text)
+
+    @field_validator("public_key")
+    @classmethod
+    def _check_public_key(cls, key: SecretStr | None, field: ValidationInfo) -> SecretStr | None:
+        if key and not field.data.get("api_key"):
+            raise ValueError("needs FOLDIN_API_KEY, or every route would be open to the public")
+        if key and key in (field.data.get("api_key"), field.data.get("admin_token")):
+            raise ValueError("must differ from the API key and the admin token")
+        return key
+
+    @field_validator("token_secret")
+    @classmethod
+    def _check_token_secret(cls, key: SecretStr | None, field: ValidationInfo) -> SecretStr | None:
+        # Any visitor with a token can try guesses at it offline (RFC 7518, section 3.2).
+        if key and len(key) < SHORTEST_TOKEN_SECRET:
+            raise ValueError(f"must have at least {SHORTEST_TOKEN_SECRET} random characters")
+        if key and key == field.data.get("public_key"):
+            raise ValueError("must differ from the public key")
+        return key
+
+    @field_validator("trusted_proxies", mode="before")
+    @classmethod
+    def _split_proxies(cls, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        try:
+            return [str(ip_network(it, strict=False)) for it in value.replace(",", " ").split()]
+        except ValueError:
+            raise ValueError("must be addresses or networks, such as 10.0.0.0/8,::1") from None
 
     @field_validator("feed_url")
     @classmethod
@@ -94,7 +131,7 @@ class Settings(BaseSettings):
             raise ValueError("must be origins such as https://shop.example, with commas between")
         return origins
 
-    @field_validator("goal", "negative", "ignored", mode="before")
+    @field_validator("goal", "negative", "ignored", "public_events", mode="before")
     @classmethod
     def _split_types(cls, value: object, field: ValidationInfo) -> object:
         if not isinstance(value, str):

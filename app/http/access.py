@@ -7,13 +7,15 @@ from urllib.parse import urlsplit
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from foldin.app.browser.gate import SCOPE_KEY, Gate
 from foldin.app.errors import Problem, UsageError
 from foldin.app.http.problems import problem_response
 from foldin.app.settings import Settings
 
 # These hold no user's data. Every other path is closed unless it is listed.
 PROBES = frozenset({"/health", "/ready"})
-PUBLIC_PATHS = PROBES | {"/", "/metrics", "/docs", "/openapi.json", "/favicon.ico"}
+SCRIPT_PATH = "/foldin.js"
+PUBLIC_PATHS = PROBES | {"/", SCRIPT_PATH, "/metrics", "/docs", "/openapi.json", "/favicon.ico"}
 PUBLIC_FOLDERS = ("/static/", "/docs/")
 # This route checks a secret of its own.
 SIGN_IN_PATH = "/sign-in"
@@ -65,8 +67,11 @@ class AccessGuard:
         self._app = app
         self._settings = settings
         self._admin = _digest(admin_token.encode())
-        key = settings.api_key
-        self._key = _digest(key.get_secret_value().encode()) if key else None
+        self._key, self._public_key = (
+            _digest(key.get_secret_value().encode()) if key else None
+            for key in (settings.api_key, settings.public_key)
+        )
+        self._gate = Gate(settings)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and (refusal := self._refusal(scope)):
@@ -81,6 +86,8 @@ class AccessGuard:
         offered = _bearer(headers)
         if offered and hmac.compare_digest(offered, self._admin):
             return None
+        if offered and self._public_key and hmac.compare_digest(offered, self._public_key):
+            return self._admit_browser(scope, headers)
         if is_admin_path(path):
             return _unauthorised("the admin token")
         if self._key is None:
@@ -88,6 +95,13 @@ class AccessGuard:
         if offered and hmac.compare_digest(offered, self._key):
             return None
         return _unauthorised("the API key")
+
+    def _admit_browser(self, scope: Scope, headers: Headers) -> Problem | None:
+        try:
+            scope[SCOPE_KEY] = self._gate.admit(scope, headers)
+        except Problem as problem:
+            return problem
+        return self._foreign_page(headers)
 
     def _from_elsewhere(self, scope: Scope, headers: Headers) -> Problem | None:
         if self._settings.allow_open:
@@ -106,7 +120,7 @@ class AccessGuard:
         origin = headers.get(b"origin", b"").decode("latin-1").lower()
         site = headers.get(b"sec-fetch-site", b"none")
         # A proxy may have replaced the Host that our own page's origin would match.
-        if self._settings.allow_open and site == b"same-origin":
+        if (self._settings.allow_open or self._key) and site == b"same-origin":
             return None
         if origin:
             own = origin.partition("://")[2] == headers.get(b"host", b"").decode("latin-1").lower()

@@ -4,11 +4,13 @@ import numpy as np
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from foldin.app.browser.gate import SCOPE_KEY
 from foldin.app.errors import Problem
 from foldin.app.http.problems import problem_response
 
 # These bound the time and memory that parsing one request can take.
 MAX_BODY_BYTES = 16 * 2**20
+MAX_PUBLIC_BODY_BYTES = 64 * 2**10
 MAX_DEPTH = 16
 MAX_VALUES = 200_000
 MAX_BATCH = 10_000
@@ -40,17 +42,19 @@ class BodyGuard:
 
 async def _read(request: Request) -> bytes:
     body = bytearray()
+    limit = MAX_PUBLIC_BODY_BYTES if SCOPE_KEY in request.scope else MAX_BODY_BYTES
     declared = request.headers.get("content-length", "")
-    _check_size(int(declared) if declared.isdecimal() else 0)
+    _check_size(int(declared) if declared.isdecimal() else 0, limit)
     async for chunk in request.stream():
         body += chunk
-        _check_size(len(body))
+        _check_size(len(body), limit)
     return bytes(body)
 
 
-def _check_size(size: int) -> None:
-    if size > MAX_BODY_BYTES:
-        raise Problem(413, f"is larger than {MAX_BODY_BYTES // 2**20} MB", field="body")
+def _check_size(size: int, limit: int) -> None:
+    if size > limit:
+        told = f"{limit // 2**20} MB" if limit >= 2**20 else f"{limit // 2**10} kB"
+        raise Problem(413, f"is larger than {told}", field="body")
 
 
 def _check_shape(body: bytes) -> None:

@@ -8,7 +8,9 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
+from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
+from foldin.app.browser import tokens
 from foldin.app.http.access import AccessGuard
 from foldin.app.http.bodies import BodyGuard
 from foldin.app.http.methods import HeadAsGet
@@ -18,6 +20,7 @@ from foldin.app.http.prefix import PrefixRemover, is_ambiguous
 from foldin.app.http.problems import handle_problems
 from foldin.app.http.routing import EncodedPaths
 from foldin.app.routes import (
+    browser,
     checks,
     clusters,
     dashboard,
@@ -53,6 +56,7 @@ ROUTERS = (
     recommendations.router,
     shelves.router,
     events.router,
+    browser.router,
     ratings.router,
     similar.router,
     users.router,
@@ -87,7 +91,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     # `include_router` would match each request twice, and only after the routes of /docs.
     app.router.routes[:0] = [route for router in ROUTERS for route in router.routes]
     handle_problems(app)
-    complete_openapi(app, has_key=settings.api_key is not None)
+    complete_openapi(app, settings)
     _add_middleware(app, settings)
     return app
 
@@ -135,7 +139,9 @@ def _add_middleware(app: FastAPI, settings: Settings) -> None:
             CORSMiddleware,
             allow_origins=settings.cors_origins,
             allow_methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"],
-            allow_headers=["Authorization", "Content-Type"],
+            allow_headers=["Authorization", "Content-Type", tokens.HEADER],
             expose_headers=["Location", "Retry-After"],
         )
+    if settings.trusted_proxies:
+        app.add_middleware(ProxyHeadersMiddleware, list(settings.trusted_proxies))
     app.add_middleware(RequestTimer, app.state.metrics)

@@ -4,8 +4,10 @@ from typing import Any
 
 from fastapi import FastAPI
 
+from foldin.app.browser.gate import OPEN_PATHS
 from foldin.app.http.access import SIGN_IN_PATH, is_admin_path, is_public_path
 from foldin.app.http.problems import MEDIA_TYPE, ProblemDocument
+from foldin.app.settings import Settings
 
 DESCRIPTION = """Post ratings or events, and ask for predictions and recommendations. A user or item
 that arrived a second ago is folded in at once, and every prediction says how sure it is."""
@@ -13,6 +15,7 @@ that arrived a second ago is folded in at once, and every prediction says how su
 SECURITY_SCHEMES = {
     "adminToken": {"type": "http", "scheme": "bearer", "description": "FOLDIN_ADMIN_TOKEN"},
     "apiKey": {"type": "http", "scheme": "bearer", "description": "FOLDIN_API_KEY"},
+    "publicKey": {"type": "http", "scheme": "bearer", "description": "FOLDIN_PUBLIC_KEY"},
     "signInCode": {"type": "http", "scheme": "bearer", "description": "From a sign-in link"},
 }
 # Generated clients name their functions after these, so a released id never changes.
@@ -67,7 +70,7 @@ OPERATION_IDS = {
 }
 
 
-def complete_openapi(app: FastAPI, *, has_key: bool) -> None:
+def complete_openapi(app: FastAPI, settings: Settings) -> None:
     generate = app.openapi
 
     def openapi() -> dict[str, Any]:
@@ -79,7 +82,9 @@ def complete_openapi(app: FastAPI, *, has_key: bool) -> None:
                 name = operation["operationId"] = OPERATION_IDS[f"{method.upper()} {path}"]
                 operation["summary"] = name.replace("_", " ").capitalize()
                 _add_problems(operation["responses"])
-                operation["security"] = _security(path, has_key)
+                operation["security"] = _security(path, settings.api_key is not None)
+                if settings.public_key and method == "post" and path in OPEN_PATHS:
+                    operation["security"].append({"publicKey": []})
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]

@@ -13,6 +13,7 @@ from fastapi.routing import APIRoute
 from pydantic import TypeAdapter, ValidationError, create_model
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from foldin.app.browser.gate import SCOPE_KEY
 from foldin.app.errors import Problem
 from foldin.app.http.problems import invalid
 
@@ -38,7 +39,7 @@ class LeanRoute(APIRoute):
 
     FastAPI solves parameters one by one and validates the reply, which costs more than a
     prediction does. Here one validator takes them all. An endpoint is async, and its arguments are
-    those in `_FROM_STATE`, `body`, `ignored`, and path or query parameters.
+    those in `_FROM_STATE`, `body`, `browser`, `ignored`, and path or query parameters.
     """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
@@ -46,7 +47,7 @@ class LeanRoute(APIRoute):
         fields: dict[str, Any] = {
             name: (hints[name], ... if given.default is given.empty else given.default)
             for name, given in inspect.signature(self.endpoint).parameters.items()
-            if name not in (*_FROM_STATE, "body", "ignored")
+            if name not in (*_FROM_STATE, "body", "browser", "ignored")
         }
         parameters = TypeAdapter(create_model("Parameters", **fields))
         repeatable = {name for name in fields if _is_list(hints[name])}
@@ -64,6 +65,8 @@ class LeanRoute(APIRoute):
                 arguments["ignored"] = unknown + repeated
             if body:
                 arguments["body"] = await _read_body(request, body)
+            if "browser" in hints:
+                arguments["browser"] = scope.get(SCOPE_KEY)
             for name in held:
                 arguments[name] = getattr(scope["app"].state, name)
             reply = await self.endpoint(**arguments)

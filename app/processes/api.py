@@ -25,6 +25,8 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
         access_log=False,
         lifespan="on",
         ws="none",
+        # Or any local proxy would pass on an address that a visitor made up.
+        proxy_headers=False,
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=DRAIN_SECONDS,
     )

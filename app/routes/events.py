@@ -6,14 +6,16 @@ from typing import Annotated
 
 from fastapi import Query
 
+from foldin.app.browser import permissions
 from foldin.app.errors import Problem
-from foldin.app.http.dependencies import ServingDep, WriterDep
+from foldin.app.http.dependencies import BrowserDep, ServingDep, ShelvingDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.routes.users import existing_user
 from foldin.app.schemas import record_replies, replies
 from foldin.app.schemas.fields import Count, EventType, PathId
 from foldin.app.schemas.requests import NewEvents
 from foldin.app.serving.predictions import Reply
+from foldin.app.shelves.merging import merge_guest
 from foldin.store.errors import TooManyTypesError
 from foldin.store.records import deletion
 from foldin.store.records.users import UserEvent, read_user_events
@@ -33,9 +35,21 @@ Cursor = Annotated[
 
 
 @router.post("/events", response_model=replies.Stored)
-async def add_events(writer: WriterDep, body: NewEvents) -> dict[str, int]:
+async def add_events(
+    serving: ServingDep,
+    writer: WriterDep,
+    shelving: ShelvingDep,
+    browser: BrowserDep,
+    body: NewEvents,
+) -> dict[str, int]:
     """Store one event, or a list of up to 10,000: all or none. The reply follows the commit."""
     listed = body if isinstance(body, list) else [body]
+    if browser:
+        guest = permissions.guest_to_merge(browser, [event["user"] for event in listed])
+        await permissions.check_events(browser, serving, listed)
+        if guest and browser.user:
+            await merge_guest(serving, writer, shelving, browser.user, guest)
+        listed = [event | {"user": browser.user or event["user"]} for event in listed]
     events = [tuple(map(event.get, _FIELDS)) for event in listed]
     try:
         await writer.add_events(events)

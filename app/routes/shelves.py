@@ -6,13 +6,15 @@ from typing import Annotated
 
 from fastapi import Path, Query
 
+from foldin.app.browser import permissions
 from foldin.app.errors import Problem
-from foldin.app.http.dependencies import ServingDep, ShelvingDep, WriterDep
+from foldin.app.http.dependencies import BrowserDep, ServingDep, ShelvingDep, WriterDep
 from foldin.app.http.routing import lean_router
 from foldin.app.schemas import shelf_replies
 from foldin.app.schemas.shelves import MAX_OPTIONS_BYTES, NAME_PATTERN, ListsRequest, ShelfRequest
 from foldin.app.serving.predictions import Reply
 from foldin.app.shelves.known import Shelf, whole_options
+from foldin.app.shelves.merging import merge_guest
 from foldin.app.shelves.page import serve_lists
 from foldin.app.shelves.reports import read_reports
 from foldin.store.errors import InvalidValueError
@@ -29,9 +31,21 @@ Days = Annotated[int, Query(ge=1, le=MAX_DAYS, description="The latest days, in 
 
 
 @router.post("/lists", response_model=shelf_replies.Lists)
-async def get_lists(serving: ServingDep, shelving: ShelvingDep, body: ListsRequest) -> Reply:
+async def get_lists(
+    serving: ServingDep,
+    writer: WriterDep,
+    shelving: ShelvingDep,
+    browser: BrowserDep,
+    body: ListsRequest,
+) -> Reply:
     """A list for each shelf, with no item in two of them. They are recorded as shown."""
-    return await serve_lists(serving, shelving, body)
+    if browser is None:
+        return await serve_lists(serving, shelving, body)
+    permissions.check_lists(browser, body)
+    if (guest := permissions.guest_to_merge(browser, [body.user])) and browser.user:
+        await merge_guest(serving, writer, shelving, browser.user, guest)
+    body.user = browser.user or body.user
+    return await serve_lists(serving, shelving, body, is_public=True)
 
 
 @router.get("/admin/shelves", response_model=shelf_replies.Shelves)

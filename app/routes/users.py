@@ -13,10 +13,9 @@ from foldin.app.schemas.fields import Count, PathId
 from foldin.app.schemas.requests import MergeRequest
 from foldin.app.serving.memberships import memberships
 from foldin.app.serving.predictions import Reply
-from foldin.app.shelves.recorder import LINGER_SECONDS
+from foldin.app.shelves.merging import merge_guest
 from foldin.store.records import deletion
 from foldin.store.records.lookup import Entry, Found
-from foldin.store.records.merging import merge_users
 from foldin.store.records.users import read_user_ratings
 
 router = lean_router("Users")
@@ -53,10 +52,7 @@ async def merge(
     """Move a guest's events, ratings and showings to the user, and delete the guest."""
     if body.guest == user:
         raise Problem(422, "must not be the user itself", field="from")
-    if any(it.experiment for it in (await shelving.known.current(serving.lookup)).values()):
-        # Which variant the person keeps depends on lists that any process may still hold.
-        await asyncio.gather(shelving.recorder.catch_up(1), asyncio.sleep(2 * LINGER_SECONDS))
-    await serving.forget("user", await writer.run(merge_users, user, body.guest))
+    await merge_guest(serving, writer, shelving, user, body.guest)
 
 
 @router.get("/users/{user}/ratings", response_model=record_replies.UserRatings)

@@ -21,7 +21,7 @@ from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.lists.listing import Listing, top_of_each
 from foldin.engine.types import Ints, Side
 from foldin.store.errors import UnavailableError
-from foldin.store.records.items import has_items
+from foldin.store.records.items import has_catalogue, has_items
 from foldin.store.records.lookup import Found, Head, Lookup
 from foldin.store.records.statistics import summarise
 from foldin.store.sql.async_reader import open_async_reader
@@ -63,6 +63,7 @@ class Serving:
         self._unrated = unrated_version()
         self._refresher: IndexRefresher | None = None
         self._summary: tuple[int, dict[str, Any]] = -1, {}
+        self._has_catalogue = -1, False
 
     async def begin(
         self, users: Collection[str] = (), items: Collection[str] = ()
@@ -86,6 +87,12 @@ class Serving:
 
     async def list_version(self, head: Head) -> Version:
         return await self.active.get(head) or self._unrated
+
+    async def has_catalogue(self, head: Head) -> bool:
+        if self._has_catalogue[0] != head.catalogue_revision:
+            found = await asyncio.to_thread(has_catalogue, self.database)
+            self._has_catalogue = head.catalogue_revision, found
+        return self._has_catalogue[1]
 
     async def rating_version(self, version: Version, head: Head) -> Version:
         """What predicts ratings. It is `version`, unless that was trained on events alone."""

@@ -1,20 +1,31 @@
 """A list's items, as the reply has them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from foldin.app.serving.context import Serving
 from foldin.app.serving.pages import Page
 from foldin.app.serving.predictions import Reply
+from foldin.engine.data.items import Attribute
 from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.steering.catalogue import Label
 from foldin.engine.types import Ints
 from foldin.store.records.items import ask_attributes
 
+Attributes = Mapping[str, Attribute]
+
+
+def _named(own: Attributes, fields: Sequence[str]) -> Attributes:
+    return {name: own[name] for name in fields if name in own}
+
 
 async def describe_items(
-    serving: Serving, page: Page, ranked: Ranked, fields: Sequence[str]
+    serving: Serving,
+    page: Page,
+    ranked: Ranked,
+    fields: Sequence[str],
+    choose: Callable[[Attributes, Sequence[str]], Attributes] = _named,
 ) -> list[Reply]:
     labels = page.index.catalogue.labels(ranked.positions)
     items = list(map(describe_item, labels, ranked.scores.tolist()))
@@ -25,7 +36,7 @@ async def describe_items(
         keys = page.index.layout.keys[ranked.positions].tolist()
         found = await ask_attributes(serving.reader, serving.database.is_sqlite, keys)
         for item, own in zip(items, (found.get(key, {}) for key in keys), strict=True):
-            item["attributes"] = {name: own[name] for name in fields if name in own}
+            item["attributes"] = choose(own, fields)
     return items
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 
+from foldin.app.browser.cards import CARD_FIELDS, card_attributes
 from foldin.app.errors import Problem
 from foldin.app.schemas.shelves import ListsRequest, ShelfOptions
 from foldin.app.serving.context import Serving
@@ -21,7 +22,10 @@ from foldin.store.shelves.participants import ask_variants
 from foldin.store.shelves.showings import Showing, new_list_id
 
 
-async def serve_lists(serving: Serving, shelving: Shelving, request: ListsRequest) -> Reply:
+async def serve_lists(
+    serving: Serving, shelving: Shelving, request: ListsRequest, *, is_public: bool = False
+) -> Reply:
+    """A public reply has what a card shows, and no warnings, which speak of the catalogue."""
     served_at = time.time()
     now = served_at if request.timestamp is None else request.timestamp
     shelves, version, found = await _look_up(serving, shelving.known, request)
@@ -67,7 +71,11 @@ async def serve_lists(serving: Serving, shelving: Shelving, request: ListsReques
             variant=variant or "a",
             record=made.record,
         )
-        items = await describe_items(serving, page, made.ranked, options.fields or ())
+        if is_public:
+            fields = list(CARD_FIELDS) if options.fields is None else options.fields
+            items = await describe_items(serving, page, made.ranked, fields, card_attributes)
+        else:
+            items = await describe_items(serving, page, made.ranked, options.fields or ())
         if made.explored is not None:
             items[made.explored]["reasons"] = [{"signal": "new", "effect": 0.0}]
         lists.append({"shelf": shelf.name, "id": showing.id, "variant": variant, "items": items})
@@ -77,7 +85,9 @@ async def serve_lists(serving: Serving, shelving: Shelving, request: ListsReques
     for showing in showings:
         shelving.recorder.add(showing)
     reply = {"lists": lists, "version": version.number}
-    return reply | {"warnings": list(dict.fromkeys(warnings))} if warnings else reply
+    if warnings and not is_public:
+        return reply | {"warnings": list(dict.fromkeys(warnings))}
+    return reply
 
 
 async def _look_up(

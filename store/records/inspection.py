@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from foldin.engine.data.events import LATEST_EVENTS, Interactions, Log
 from foldin.engine.data.ratings import Vocabulary
 from foldin.store.records.item_changes import IS_CATALOGUED
+from foldin.store.records.items import has_catalogue
 from foldin.store.records.timeline import read_timeline
 from foldin.store.records.type_roles import IS_HEEDED
 from foldin.store.sql.database import Database
@@ -51,8 +52,5 @@ def read_recent_log(database: Database) -> Log:
 def read_uncatalogued(database: Database) -> tuple[bool, int, list[tuple[str, int]]]:
     """Whether there is a catalogue; how many visible ids it lacks; and some, with their events."""
     with database.read(BACKGROUND) as connection:
-        any_item = connection.scalar(
-            sa.text(f"SELECT key FROM items WHERE {IS_CATALOGUED} LIMIT 1")
-        )
         rows = connection.execute(sa.text(_UNCATALOGUED)).all()
-    return any_item is not None, rows[0][2] if rows else 0, [(it[0], it[1]) for it in rows]
+    return has_catalogue(database), rows[0][2] if rows else 0, [(it[0], it[1]) for it in rows]

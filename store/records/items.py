@@ -13,6 +13,7 @@ from foldin.store.records.item_changes import IS_CATALOGUED
 from foldin.store.records.lookup import Entry
 from foldin.store.sql.async_reader import AsyncReader
 from foldin.store.sql.database import Database
+from foldin.store.sql.limits import LARGE
 from foldin.store.sql.schema import item_categories, items
 from foldin.store.sql.statements import json_text
 from foldin.store.sql.text_search import contains
@@ -142,3 +143,10 @@ def read_visible_ids(connection: sa.Connection) -> Iterator[tuple[str, bool]]:
     query = sa.select(items.c.id, in_catalogue).where(~items.c.hidden)
     with connection.execute(query, execution_options={"yield_per": CHUNK}) as rows:
         yield from ((name, bool(is_catalogued)) for name, is_catalogued in rows)
+
+
+def has_catalogue(database: Database) -> bool:
+    """Whether any item was described, and not merely named in an event or a rating."""
+    with database.read(LARGE) as connection:
+        query = sa.text(f"SELECT key FROM items WHERE {IS_CATALOGUED} LIMIT 1")
+        return connection.scalar(query) is not None

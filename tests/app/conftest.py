@@ -1,10 +1,22 @@
 import shutil
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
+from tests.app.dashboard.browsing import PATIENCE_MS
+from tests.support.needs import program
 from tests.support.service import Service, planted_ratings
 from tests.support.sharing import built_once
 from tests.support.shop import train_shop
+
+FLAGS = (
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+)
 
 
 @pytest.fixture
@@ -71,3 +83,12 @@ def rated_shop(rated_shop_home, tmp_path):
     """The same shop with ratings too, and lists that aim at purchases."""
     with Service(shutil.copytree(rated_shop_home, tmp_path / "rated-shop")).running() as client:
         yield client
+
+
+# Playwright runs an event loop in this thread, so it must be gone before other modules' tests.
+@pytest.fixture(scope="module")
+def browser():
+    executable = program("chromium")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable, args=FLAGS)

@@ -2,29 +2,9 @@ import shutil
 from contextlib import ExitStack
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
-from tests.app.dashboard.browsing import PATIENCE_MS, Visit
-from tests.support.needs import program
+from tests.app.dashboard.browsing import Visit
 from tests.support.service import Service
-
-FLAGS = (
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-)
-
-
-# Playwright runs an event loop in this thread, so it must be gone before other modules' tests.
-@pytest.fixture(scope="module")
-def browser():
-    executable = program("chromium")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable, args=FLAGS)
 
 
 @pytest.fixture
