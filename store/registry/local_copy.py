@@ -21,6 +21,8 @@ KEPT_FILES = 2
 SPARE_COPIES = 2
 # An unfinished file that has not grown for this long was left by a process that died.
 ABANDONED_SECONDS = 600
+# Named by their checksums. Any other file in the folder is somebody else's.
+_COPIES = "[0-9a-f]" * 64 + ".foldin"
 
 log = logging.getLogger(__name__)
 
@@ -71,9 +73,9 @@ def _make_room(folder: Path, size: int) -> None:
 def _delete_old(folder: Path, kept: int) -> None:
     # Another process may be doing the same.
     with suppress(FileNotFoundError):
-        for old in sorted(folder.glob("*.foldin"), key=os.path.getmtime, reverse=True)[kept:]:
+        for old in sorted(folder.glob(_COPIES), key=os.path.getmtime, reverse=True)[kept:]:
             old.unlink()
-        for unfinished in folder.glob("*.unfinished"):
+        for unfinished in folder.glob("tmp*.unfinished"):
             if unfinished.stat().st_mtime < time.time() - ABANDONED_SECONDS:
                 unfinished.unlink()
 

@@ -79,3 +79,11 @@ def test_a_folder_that_cannot_be_written_costs_only_memory(rated, folder, caplog
     with caplog.at_level(logging.WARNING):
         assert load_model(rated, None, trained(rated), folder).name == "baseline"
     assert "cannot be shared" in caplog.text
+
+
+def test_a_users_own_files_in_the_folder_stay(rated, folder):
+    folder.mkdir()
+    (own := folder / "mine.foldin").write_text("A saved model")
+    for _ in range(3):
+        load_model(rated, None, trained(rated, folder), folder)
+    assert own.exists() and len(list(folder.iterdir())) == 1 + local_copy.KEPT_FILES
