@@ -7,7 +7,9 @@ every load, or runs the damaged code. Here a file that cannot be trusted is comp
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
@@ -18,13 +20,23 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         # The files have names of their own, since Numba's reader would not understand them.
-        name, stamp = f"{self._impl.filename_base}.checked", self._impl.locator.get_source_stamp()
+        name = f"{self._impl.filename_base}.checked"
+        stamp = self._impl.locator.get_source_stamp(), _digest_of_sources()
         self._cache_file = _CheckedFiles(self.cache_path, name, stamp)
 
     def save_overload(self, signature: object, compiled: object) -> None:
         # On a full or read-only disk the kernel still runs.
         with suppress(OSError):
             super().save_overload(signature, compiled)
+
+
+@cache
+def _digest_of_sources() -> str:
+    """A kernel holds the code and constants of other files, and Numba looks at its own alone."""
+    digest = sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]

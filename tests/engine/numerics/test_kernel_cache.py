@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 
+from foldin.engine.numerics import kernel_cache
 from foldin.engine.numerics.simd import allocating_kernel, kernel
 
 
@@ -41,6 +42,16 @@ def test_a_damaged_file_is_compiled_again_and_replaced(folder, suffix, damage):
     file.write_bytes(damage(file.read_bytes()))
     assert not is_loaded_from_disk()
     assert is_loaded_from_disk()
+
+
+def test_a_change_to_another_source_file_compiles_it_again(folder, tmp_path, monkeypatch):
+    (helper := tmp_path / "helper.py").write_text("LANES = 8")
+    monkeypatch.setattr(kernel_cache, "__file__", str(tmp_path / "numerics" / "kernel_cache.py"))
+    uncached = kernel_cache._digest_of_sources.__wrapped__
+    monkeypatch.setattr(kernel_cache, "_digest_of_sources", uncached)
+    assert [is_loaded_from_disk(), is_loaded_from_disk()] == [False, True]
+    helper.write_text("LANES = 16")
+    assert not is_loaded_from_disk()
 
 
 def test_code_for_other_types_is_never_run(folder):
