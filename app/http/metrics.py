@@ -1,19 +1,24 @@
 """What API processes count for Prometheus, and the middleware that times requests."""
 
 import logging
-import os
+import math
 import time
+from bisect import bisect_left
+from collections.abc import Iterator
 
-from prometheus_client import CollectorRegistry, Counter, Histogram
-from prometheus_client.metrics_core import Metric
-from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.metrics_core import CounterMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.utils import floatToGoString
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from foldin.app.processes.shared_counts import SharedCounts
 from foldin.engine.types import SIDES, Side
 
-# prometheus_client reads this when it is imported, and then keeps its values in files there.
-SHARED_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
-BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
+BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, math.inf)
+_COUNTERS = {
+    "cache_hits": "Folded states found cached.",
+    "cache_misses": "Folded states not cached.",
+    "showings_dropped": "Lists that were served and not recorded.",
+}
 # Labels come from closed sets, so that no client can make series without end.
 METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
 NO_ROUTE = "unrouted"
@@ -25,48 +30,45 @@ class Metrics:
     """Safe to share between threads."""
 
     def __init__(self) -> None:
-        self._registry = registry = CollectorRegistry()
-        self._latency = Histogram(
-            "foldin_request_duration_seconds",
-            "Time to answer a request.",
-            ["method", "route", "status"],
-            buckets=BUCKETS,
-            registry=registry,
-        )
-        self._series: dict[tuple[str, str, int], Histogram] = {}
-        self._hits = Counter("foldin_cache_hits", "Folded states found cached.", registry=registry)
-        self._misses = Counter(
-            "foldin_cache_misses", "Folded states not cached.", registry=registry
-        )
-        fold_ins = Counter("foldin_fold_ins", "Fold-ins computed.", ["side"], registry=registry)
-        self._fold_ins = {side: fold_ins.labels(side) for side in SIDES}
-        self._dropped = Counter(
-            "foldin_showings_dropped", "Lists that were served and not recorded.", registry=registry
-        )
+        self._counts = SharedCounts()
 
     def count_cache(self, *, hits: int, misses: int) -> None:
         if hits:
-            self._hits.inc(hits)
+            self._counts.add("cache_hits", 0, hits)
         if misses:
-            self._misses.inc(misses)
+            self._counts.add("cache_misses", 0, misses)
 
     def count_fold_in(self, side: Side) -> None:
-        self._fold_ins[side].inc()
+        self._counts.add("fold_ins", SIDES.index(side), 1)
 
     def count_dropped_showings(self, count: int) -> None:
-        self._dropped.inc(count)
+        self._counts.add("showings_dropped", 0, count)
 
     def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
-        labels = method, route, status
-        if labels not in self._series:
-            self._series[labels] = self._latency.labels(*labels)
-        self._series[labels].observe(seconds)
+        """Its row has a count for each bucket, and the sum of the seconds last."""
+        name = f"request {method} {route} {status}"
+        self._counts.add(name, bisect_left(BUCKETS, seconds), 1)
+        self._counts.add(name, -1, seconds)
 
-    def collect(self) -> list[Metric]:
+    def collect(self) -> Iterator[Metric]:
         """The sums over all processes of this server, past ones included."""
-        if SHARED_FOLDER_VARIABLE in os.environ:
-            return list(MultiProcessCollector(None).collect())  # type: ignore[no-untyped-call]
-        return list(self._registry.collect())
+        sums = self._counts.sums()
+        latency = HistogramMetricFamily(
+            "foldin_request_duration_seconds",
+            "Time to answer a request.",
+            labels=["method", "route", "status"],
+        )
+        for name, row in sums.items():
+            if name.startswith("request "):
+                buckets = zip(map(floatToGoString, BUCKETS), row.cumsum().tolist(), strict=False)
+                latency.add_metric(name.split()[1:], list(buckets), row[-1])
+        yield latency
+        fold_ins = CounterMetricFamily("foldin_fold_ins", "Fold-ins computed.", labels=["side"])
+        for side, count in zip(SIDES, sums["fold_ins"], strict=False):
+            fold_ins.add_metric([side], count)
+        yield fold_ins
+        for name, meaning in _COUNTERS.items():
+            yield CounterMetricFamily(f"foldin_{name}", meaning, sums[name][0])
 
 
 class RequestTimer:

@@ -3,15 +3,14 @@
 import logging
 import signal
 import socket
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from foldin.app.errors import UsageError
 from foldin.app.http.access import OPEN_ADVICE, check_binding
-from foldin.app.http.metrics import SHARED_FOLDER_VARIABLE
 from foldin.app.processes.children import Child, supervising
 from foldin.app.processes.logs import configure_logs
+from foldin.app.processes.shared_counts import PART_VARIABLE, create_memory
 from foldin.app.services import open_services
 from foldin.app.settings import Settings, load_settings
 
@@ -68,11 +67,15 @@ def serve_here(settings: Settings, listener: socket.socket, *, worker: bool) -> 
 
 def serve_from_children(count: int, listener: socket.socket, *, worker: bool) -> None:
     descriptor = listener.fileno()
-    with tempfile.TemporaryDirectory(prefix="foldin-metrics-") as folder:
+    with create_memory(count) as counts:
         arguments = ["foldin.app.processes.api", str(descriptor)]
-        api = Child("API process", arguments, {SHARED_FOLDER_VARIABLE: folder}, [descriptor])
+        shared = descriptor, counts.fileno()
+        apis = [
+            Child("API process", arguments, {PART_VARIABLE: f"{counts.fileno()},{part}"}, shared)
+            for part in range(count)
+        ]
         # The socket closes first, or new clients would queue on it while the children drain.
-        with supervising([*[api] * count, *_workers(worker)]), listener:
+        with supervising([*apis, *_workers(worker)]), listener:
             while True:
                 signal.pause()
 

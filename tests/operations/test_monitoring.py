@@ -20,7 +20,9 @@ def scrape(client):
     return {(s.name, *dict(sorted(s.labels.items())).values()): s.value for s in samples}
 
 
-def test_metrics_add_up_over_processes_and_outlive_them(deployment):
+def test_metrics_add_up_over_processes_and_outlive_them(deployment, tmp_path, monkeypatch):
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
     server = deployment.stock().serve("--workers", 2, "--no-worker", log_level="debug")
     url, asked = server.client.base_url, 0
     rate(server.client, "ada", {"comedy-0": 5, "comedy-1": 4, "drama-0": 1})
@@ -40,6 +42,8 @@ def test_metrics_add_up_over_processes_and_outlive_them(deployment):
     wait_until(ask_until_both_have_answered)
     wait_until(lambda: scrape_anew()[PREDICTIONS] == asked)
     victim, survivor = server.children()
+    # They need nothing that a full disk, or a cleaner of old files, could take away.
+    temporary.rmdir()
     victim.kill()
     wait_until(lambda: len(set(server.children()) - {victim}) == 2)
     metrics = scrape_anew()
