@@ -71,7 +71,8 @@ def count_events(database: Database, sample: int = SAMPLE) -> dict[str, Any]:
 
 def _read(database: Database, step: int, largest: int, sample: int) -> list[Any]:
     """(type, hour since 1970, events) of every `step`th user."""
-    hour = "CAST(time / 3600 AS INTEGER)" if database.is_sqlite else "floor(time / 3600)"
+    # PostgreSQL raises on an underflow, so the seconds are made whole first.
+    hour = "CAST(time / 3600 AS INTEGER)" if database.is_sqlite else "floor(floor(time) / 3600)"
     values = {"step": step, "largest": largest, "most": 2 * sample}
     return list(database.fetch(_HOURS.format(hour=hour), values))
 

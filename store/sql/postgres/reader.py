@@ -17,6 +17,9 @@ from foldin.store.sql.statements import Rows, Statement
 
 # These queries take milliseconds, so a server that is silent for this long counts as down.
 TIMEOUT_SECONDS = 5.0
+# The server gives up first. Or a query behind a lock would keep its session after we had left it.
+_SETTINGS = {"statement_timeout": round(800 * TIMEOUT_SECONDS), "jit": "off"}
+_SET_LOCALLY = set_config(_SETTINGS, local=True)
 # One query at a time would allow 500 a second when the server is 2 ms away.
 CONNECTIONS = 4
 
@@ -72,20 +75,22 @@ class PostgresReader:
     def _open(self) -> Connection:
         connection = self._backend.connect()
         if connection.is_direct:
-            settings = KEPT_PLANS | {"jit": "off"}
+            settings = KEPT_PLANS | _SETTINGS
             connection.run_together([(set_config(settings, local=False), {})])
         connection.limits = SMALL
         return connection
 
     async def _run(self, connection: Connection, statement: Statement) -> Rows:
-        exchange = connection.exchange([statement])
+        # A pooler may lend another session each time.
+        first: list[Statement] = [] if connection.is_direct else [(_SET_LOCALLY, {})]
+        exchange = connection.exchange([*first, statement])
         try:
             awaited = next(exchange)
             while True:
                 await _until_ready(connection.pgconn.socket, awaited)
                 awaited = exchange.send(Ready.RW)
         except StopIteration as end:
-            rows: Rows = end.value[0]
+            rows: Rows = end.value[-1]
             return rows
         finally:
             connection.close_if_interrupted()

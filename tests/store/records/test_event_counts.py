@@ -56,3 +56,8 @@ def test_a_large_history_is_estimated_from_some_of_its_users(database):
         assert estimate["counts"] == pytest.approx(truth["counts"], rel=0.35)
     # Every user now has more events than the sample.
     assert sum(it["events"] for it in count_events(database, sample=9)["types"]) == 6000
+
+
+def test_the_smallest_time_is_in_the_first_hour(database):
+    store_events(database, [Event("ann", "tea", "view", 5e-324)])
+    assert count_events(database)["starts"] == ["1970-01-01T00:00:00Z"]

@@ -1,9 +1,13 @@
 """Behind PgBouncer in transaction mode."""
 
+import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
+import pytest
 
+from foldin.store.errors import UnavailableError
+from foldin.store.sql.async_reader import open_async_reader
 from tests.support.pgbouncer import PgBouncer
 from tests.support.service import TOKEN, Service, listed, ok, planted_ratings, predict, rate, send
 
@@ -48,3 +52,21 @@ def test_statements_are_prepared_only_on_a_session_of_our_own(postgres, connect)
         for address, direct in ((url, True), (pooler.before(url), False)):
             with connect(address).read() as connection:
                 assert connection.connection.driver_connection.is_direct == direct
+
+
+@pytest.mark.parametrize("is_pooled", [False, True])
+def test_a_read_behind_a_lock_leaves_no_session_waiting(postgres, connect, is_pooled):
+    async def ask(database):
+        reader = open_async_reader(database)
+        try:
+            with pytest.raises(UnavailableError, match="timeout"):
+                await reader.ask("SELECT count(*) FROM events", {})
+        finally:
+            await reader.close()
+
+    url = postgres.create_database()
+    with PgBouncer(postgres, sessions=2) as pooler, psycopg.connect(url) as vacuum:
+        database = connect(pooler.before(url) if is_pooled else url)
+        vacuum.execute("LOCK events")
+        asyncio.run(ask(database))
+        assert vacuum.execute("SELECT * FROM pg_locks WHERE NOT granted").fetchall() == []
