@@ -43,7 +43,6 @@ def recommend(
     from foldin.app.services import open_services
     from foldin.app.serving.mailing import FIELDS, Mailing
     from foldin.app.settings import load_settings
-    from foldin.store.transfer.files.writing import write_table
 
     form = format_of(file, form)
     for flag, given, least, most in (("n", n, 1, MAX_RESULTS), ("offset", offset, 0, MAX_OFFSET)):
@@ -70,6 +69,9 @@ def recommend(
             for warning in mailing.warnings:
                 print(f"Warning: {warning}", file=sys.stderr)
             with mailing.ranking() as batches, progress_beside(file) as progress:
+                # Only after the fork, since loading Arrow starts a thread.
+                from foldin.store.transfer.files.writing import write_table
+
                 for piece in write_table(FIELDS, batches(progress), form):
                     write(piece)
     except Problem as problem:

@@ -1,5 +1,8 @@
 import csv
 import json
+import os
+import subprocess
+import sys
 from collections import defaultdict
 
 import pytest
@@ -66,3 +69,20 @@ def test_a_file_keeps_text_as_text_and_outlives_a_bad_option(api, service, tmp_p
         [f"'{ODD}", "1", "jam", "1", "Jam, red"],
         [f"'{ODD}", "2", "tea", "0.5", ""],
     ]
+
+
+# Python counts the threads at the same moment, from 3.12 on, and warns of more than one.
+COUNTING_THREADS = """
+import os, psutil
+from foldin.app.cli import main
+from foldin.app.serving import mailing
+mailing.USERS_PER_PROCESS, mailing.usable_cores = 100, lambda: 2
+os.register_at_fork(after_in_parent=lambda: print(psutil.Process().num_threads(), flush=True))
+main()
+"""
+
+
+def test_it_forks_before_any_thread_starts(shop_service, tmp_path):
+    command = [sys.executable, "-c", COUNTING_THREADS, "recommend", tmp_path / "lists.csv"]
+    environment = os.environ | {"FOLDIN_HOME": str(shop_service.settings.home)}
+    assert subprocess.check_output(command, env=environment).split()[:2] == [b"1", b"1"]
