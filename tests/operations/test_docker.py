@@ -10,6 +10,7 @@ from pathlib import Path
 import httpx
 import yaml
 
+from foldin.app.settings import Settings
 from tests.support.deployment import PATIENCE, connect
 from tests.support.needs import program
 from tests.support.servers import free_port, wait_until
@@ -77,3 +78,10 @@ def test_the_image_is_not_root_and_its_command_refuses_to_run_open(deployment):
     result = deployment.run(*arguments)
     assert (result.returncode, result.stderr.count("\n")) == (1, 1)
     assert "FOLDIN_API_KEY" in result.stderr
+
+
+def test_the_compose_file_passes_every_setting():
+    services = yaml.safe_load((DOCKER / "compose.yaml").read_text())["services"]
+    # The image sets the home folder.
+    names = {f"FOLDIN_{name.upper()}" for name in Settings.model_fields} - {"FOLDIN_HOME"}
+    assert names <= services["api"]["environment"].keys() & services["worker"]["environment"].keys()
