@@ -1,10 +1,14 @@
-"""Deletes the events and the showings that are older than their settings allow."""
+"""Deletes the events and the showings that are older than their settings allow, or ownerless."""
 
 import math
 import time
 
 from foldin.store.jobs.queue import clock
-from foldin.store.records.deletion import delete_events_before, users_with_events_before
+from foldin.store.records.deletion import (
+    delete_events_before,
+    delete_orphaned_events,
+    users_with_events_before,
+)
 from foldin.store.shelves.days import DAY_SECONDS
 from foldin.store.shelves.expiry import expire_showings, strangers_to_sweep, sweep_strangers
 from foldin.store.sql.database import Database
@@ -21,6 +25,7 @@ def expire(database: Database, options: WorkerOptions) -> float:
         now = clock(connection)
     events_cutoff = now - (options.event_days or math.inf) * DAY_SECONDS
     began = time.monotonic()
+    delete_orphaned_events(database)
     user_keys = users_with_events_before(database, events_cutoff) if options.event_days else []
     sweep = strangers_to_sweep(database)
     searched = time.monotonic() - began

@@ -6,14 +6,14 @@ import sqlalchemy as sa
 
 from foldin.engine.errors import DataError
 from foldin.store.jobs.queue import Job
+from foldin.store.records.job_labels import LABELS
 from foldin.store.sql.database import Database
-from foldin.store.sql.schema import items, users
 
 
 def params_by_key(database: Database, job: Job) -> dict[str, Any]:
     """An automatic job repeats old parameters, so it passes over ids that have since gone."""
     params = dict(job.params)
-    for name, table in (("user_labels", users), ("item_labels", items)):
+    for table, name in LABELS.items():
         if labels := params.get(name):
             rated = sa.select(table.c.id, table.c.key).where(table.c.ratings > 0)
             with database.read() as connection:

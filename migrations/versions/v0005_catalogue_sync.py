@@ -1,9 +1,9 @@
-"""Add items' dates of availability, who hid them, and the state of the catalogue's feed."""
+"""Add what a synced catalogue needs, deletions during imports, and the counts of pruned jobs."""
 
 import sqlalchemy as sa
 from alembic import op
 
-from foldin.migrations.versions.v0001_initial import counter
+from foldin.migrations.versions.v0001_initial import Name, counter
 
 revision = "0005"
 down_revision = "0004"
@@ -27,3 +27,12 @@ def upgrade() -> None:
         sa.Column("attributes", sa.Text, nullable=False, server_default="[]"),
     )
     op.bulk_insert(feed, [{"id": 1}])
+    op.create_table(
+        "import_exclusions",
+        sa.Column("last_chunk", sa.BigInteger, nullable=False),
+        sa.Column("kind", sa.Text),
+        sa.Column("user_id", Name),
+        sa.Column("item_id", Name),
+        sa.Column("type", sa.Text),
+    )
+    op.create_table("pruned_jobs", sa.Column("status", sa.Text, primary_key=True), counter("jobs"))

@@ -1,6 +1,7 @@
 """The queue of training jobs, as those who ask for them see it. `leases` is the workers' side."""
 
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
@@ -10,14 +11,18 @@ import sqlalchemy as sa
 
 from foldin.engine.models.registry import parse_params
 from foldin.store.errors import StoreError
+from foldin.store.records.job_labels import with_known_labels
+from foldin.store.sql import upserts
 from foldin.store.sql.database import Database
 from foldin.store.sql.limits import REQUEST, Limits
-from foldin.store.sql.schema import active_model, jobs
+from foldin.store.sql.schema import active_model, jobs, models, pruned_jobs
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 # One job runs at a time, so a longer queue most likely means that no worker is running.
 MOST_QUEUED = 20
+# As many as `GET /admin/jobs` can list.
+KEPT_JOBS = 1000
 IS_OPEN = jobs.c.status.in_(["queued", "running"])
 
 
@@ -78,7 +83,7 @@ def submit_automatic(database: Database, model: str, params: dict[str, Any], aft
     """Queue a job unless any came after job `after`, so that two workers queue one between them."""
     with queue_lock(database) as connection:
         if not select_jobs(connection, jobs.c.id > after):
-            _insert(connection, model, params, automatic=True)
+            _insert(connection, model, with_known_labels(connection, params), automatic=True)
 
 
 def cancel(database: Database, job_id: int) -> Job | None:
@@ -117,7 +122,18 @@ def _insert(
 ) -> Job:
     values = {"model": model, "params": params, "automatic": automatic}
     now = clock(connection)
-    return _changed(connection, jobs.insert(), status="queued", created_at=now, **values)
+    job = _changed(connection, jobs.insert(), status="queued", created_at=now, **values)
+    _prune(connection, job.id - KEPT_JOBS)
+    return job
+
+
+def _prune(connection: sa.Connection, last_id: int) -> None:
+    """A version's job stays with it, since automatic jobs take their parameters from it."""
+    has_version = sa.exists().where(models.c.version == jobs.c.version)
+    delete = jobs.delete().where(jobs.c.id <= last_id, ~IS_OPEN, ~has_version)
+    if gone := Counter(connection.scalars(delete.returning(jobs.c.status))):
+        gone.update(dict(connection.execute(pruned_jobs.select()).all()))
+        upserts.put(connection, pruned_jobs, [{"status": it, "jobs": gone[it]} for it in gone])
 
 
 def _changed(connection: sa.Connection, statement: sa.Insert | sa.Update, **values: Any) -> Job:

@@ -1,5 +1,6 @@
 """How far training is behind the data, for the retrain policy and for monitoring."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from foldin.store.records.snapshot import read_watermark
 from foldin.store.records.statistics import read_histogram
 from foldin.store.records.values import Scale
 from foldin.store.sql.database import Database
-from foldin.store.sql.schema import IS_WHOLE, active_model, deployment, jobs, models
+from foldin.store.sql.schema import IS_WHOLE, active_model, deployment, jobs, models, pruned_jobs
 
 # Enough failures in a row for the retrain policy to reach its longest wait.
 RECENT_JOBS = 8
@@ -81,7 +82,9 @@ def take_readings(database: Database) -> Readings:
     by_status = sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status)
     with database.read() as connection:
         active: Any = connection.execute(pointed_at.outerjoin_from(active_model, models)).one()
-        watermark = read_watermark(connection)
+        watermark, counts = read_watermark(connection), Counter[str]()
+        for query in by_status, pruned_jobs.select():
+            counts.update(dict(connection.execute(query).all()))
         return Readings(
             version=active.version or 0,
             age=active.created_at and clock(connection) - active.created_at,
@@ -89,7 +92,7 @@ def take_readings(database: Database) -> Readings:
             ratings_since=watermark.changes - (active.changes or 0),
             events_since=watermark.event_changes - (active.event_changes or 0),
             events=watermark.events,
-            jobs=dict(connection.execute(by_status).all()),
+            jobs=counts,
         )
 
 

@@ -1,10 +1,12 @@
 """Deletes ratings, events, users and items. Deleting what is not there changes nothing.
 
 Events go a bounded number to a transaction, so that other writers get their turns. A user or an
-item goes with its last events. The first step records the deletion, so if the process dies before
-the last, `finish_deletions` does the rest.
+item goes with its last events. The first step takes its id away, so that whatever comes for that id
+afterwards starts afresh. It also records the deletion, so if the process dies before the last step,
+`finish_deletions` does the rest.
 """
 
+import secrets
 import time
 from collections.abc import Sequence
 
@@ -14,7 +16,8 @@ import sqlalchemy as sa
 from foldin.engine.data.events import ERASURE, Interactions
 from foldin.engine.ranking.state.event_kinds import keys_named
 from foldin.store.records.counts import counting_events
-from foldin.store.records.events import read_type_names
+from foldin.store.records.exclusions import Exclusion, exclude_from_imports
+from foldin.store.records.job_labels import erase_label
 from foldin.store.shelves.visitors import erase_outcomes, erase_visitor
 from foldin.store.sql.database import Database
 from foldin.store.sql.limits import BACKGROUND, LARGE
@@ -22,6 +25,7 @@ from foldin.store.sql.revisions import Change, write_transaction
 from foldin.store.sql.schema import (
     deleted_items,
     deletions,
+    deployment,
     events,
     item_categories,
     items,
@@ -36,12 +40,16 @@ EVENTS_PER_STEP = 20_000
 USERS_PER_STEP = 5_000
 # A live process takes a step far more often than this.
 ABANDONED_AFTER_SECONDS = 10.0
+# What the id of a user or an item starts with during its deletion.
+_NAMELESS = "deleted-"
+_OWNERS = {users: events.c.user_key, items: events.c.item_key}
 
 Condition = sa.ColumnElement[bool]
 
 
 def delete_rating(database: Database, user_id: str, item_id: str) -> None:
     with write_transaction(database) as change:
+        exclude_from_imports(change.connection, Exclusion("ratings", user_id, item_id))
         user, item = _key(change, users, user_id), _key(change, items, item_id)
         if user is not None and item is not None:
             _delete_ratings(change, (ratings.c.user_key == user) & (ratings.c.item_key == item))
@@ -54,15 +62,14 @@ def delete_events(
     user = sa.select(users.c.key).filter_by(id=user_id).scalar_subquery()
     item = sa.select(items.c.key).filter_by(id=item_id).scalar_subquery()
     chosen = (events.c.user_key == user) & (events.c.item_key == item)
-    if types:
-        with database.read() as connection:
-            chosen &= events.c.type.in_(keys_named(read_type_names(connection), types))
-    _delete_in_steps(database, chosen)
-    if types:
-        return
     with write_transaction(database) as change:
-        if (item_key := _key(change, items, item_id)) is not None:
+        for name in [*types] if types else [None]:
+            exclude_from_imports(change.connection, Exclusion("events", user_id, item_id, name))
+        if types:
+            chosen &= events.c.type.in_(keys_named(change.event_types, types))
+        elif (item_key := _key(change, items, item_id)) is not None:
             erase_outcomes(change.connection, user_id, item_key)
+    _delete_in_steps(database, chosen)
 
 
 def delete_user(database: Database, user_id: str) -> int | None:
@@ -79,7 +86,20 @@ def finish_deletions(database: Database) -> None:
     """Complete those that a process began and left."""
     query = "SELECT side, key, id FROM deletions WHERE stepped_at < :cutoff"
     for side, key, name in database.fetch(query, {"cutoff": time.time() - ABANDONED_AFTER_SECONDS}):
-        _delete_named(database, users if side == users.name else items, name, key)
+        _finish(database, users if side == users.name else items, key, name)
+
+
+def delete_orphaned_events(database: Database) -> None:
+    """Release 0.1 knows no events, so if it outlives a migration it deletes only their owners."""
+    for table, owner in _OWNERS.items():
+        counted = sa.select(sa.func.coalesce(sa.func.sum(table.c.events), 0)).scalar_subquery()
+        with database.read(BACKGROUND) as connection:
+            if connection.scalar(sa.select(deployment.c.events == counted)):
+                continue
+            orphans = sa.select(owner).distinct().where(~sa.exists().where(table.c.key == owner))
+            keys = connection.scalars(orphans).all()
+        for key in keys:
+            _delete_in_steps(database, owner == key)
 
 
 def users_with_events_before(database: Database, cutoff: float) -> list[int]:
@@ -126,32 +146,54 @@ def _delete_in_steps(database: Database, chosen: Condition) -> None:
         database.give_way()
 
 
-def _delete_named(
-    database: Database, table: sa.Table, name: str, key: int | None = None
-) -> int | None:
-    """It stops if the id gets another key, or the key another id, as in a merge."""
-    owner = events.c.user_key if table is users else events.c.item_key
+def _delete_named(database: Database, table: sa.Table, name: str) -> int | None:
+    exclusion = Exclusion(user_id=name) if table is users else Exclusion(item_id=name)
     while True:
         with write_transaction(database, LARGE) as change:
-            current, execute = _key(change, table, name), change.connection.execute
             # Someone who has only seen lists is no user, and has showings all the same.
-            is_erased = table is users and key in (None, current)
-            if is_erased and erase_visitor(change.connection, name):
+            if table is users and erase_visitor(change.connection, name):
                 continue
-            if (key := key or current) is None:
-                return None
-            execute(deletions.delete().filter_by(side=table.name, key=key))
-            if current != key:
-                return key
-            if not delete_some_events(change, owner == key):
-                if table is users:
-                    _remove_user(change, key)
-                else:
-                    _remove_item(change, key, name)
-                return key
-            begun = {"side": table.name, "key": key, "id": name, "stepped_at": time.time()}
-            execute(deletions.insert(), begun)
+            exclude_from_imports(change.connection, exclusion)
+            erase_label(change.connection, table, name)
+            if (key := _key(change, table, name)) is not None:
+                _take_step(change, table, key, name)
+            # With any that an earlier request began.
+            begun = sa.select(deletions.c.key).filter_by(side=table.name, id=name)
+            unfinished = change.connection.scalars(begun).all()
+        for own in unfinished:
+            _finish(database, table, own, name)
+        return key or next(iter(unfinished), None)
+
+
+def _finish(database: Database, table: sa.Table, key: int, name: str) -> None:
+    has_more = True
+    while has_more:
         database.give_way()
+        with write_transaction(database, LARGE) as change:
+            has_more = _take_step(change, table, key, name)
+
+
+def _take_step(change: Change, table: sa.Table, key: int, name: str) -> bool:
+    """Returns whether there is more to do."""
+    execute = change.connection.execute
+    execute(deletions.delete().filter_by(side=table.name, key=key))
+    current = execute(sa.select(table.c.id).filter_by(key=key)).scalar()
+    # Earlier releases left it its id, so a merge may have given the key to someone else.
+    if current is None or not (current == name or current.startswith(_NAMELESS)):
+        return False
+    if not delete_some_events(change, _OWNERS[table] == key):
+        if table is users:
+            _remove_user(change, key)
+        else:
+            _remove_item(change, key, name)
+        return False
+    if current == name:
+        unlisted = {"hidden": True, "touched": change.revision} if table is items else {}
+        nameless = _NAMELESS + secrets.token_hex(16)
+        execute(table.update().filter_by(key=key).values(id=nameless, **unlisted))
+        change.catalogue = True
+    execute(deletions.insert().values(side=table.name, key=key, id=name, stepped_at=time.time()))
+    return True
 
 
 def _remove_user(change: Change, key: int) -> None:

@@ -7,13 +7,19 @@ import sqlalchemy as sa
 
 import foldin.migrations
 from foldin.migrations import REVISIONS
-from foldin.store.errors import StoreError
+from foldin.store.errors import StoreError, UnavailableError
 from foldin.store.sql.database import Database
-from foldin.store.sql.limits import BACKGROUND
+from foldin.store.sql.leftovers import drop_leftovers
+from foldin.store.sql.limits import BACKGROUND, LOCK_SECONDS, LOCKED
 from foldin.store.sql.version_table import current_revision, move_version_table
 
 ADVISORY_LOCK = int.from_bytes(b"foldin")
 _TAKE_TURN = "SELECT pg_advisory_xact_lock(:lock) IS NULL", {"lock": ADVISORY_LOCK}
+PATIENCE_SECONDS = BACKGROUND.lock_attempts * LOCK_SECONDS
+_IN_USE = (
+    "its tables cannot be migrated while another session, such as a backup, is using them. "
+    "Run `foldin migrate` again when that has ended"
+)
 
 
 def migrate(database: Database) -> bool:
@@ -27,9 +33,18 @@ def migrate(database: Database) -> bool:
     if current and current not in REVISIONS:
         raise StoreError(f"The database has schema {current}, from a newer Foldin.")
     first = [] if database.is_sqlite else [_TAKE_TURN]
-    with database.transaction(first, BACKGROUND) as transaction:
-        _upgrade(transaction.connection)
-    return True
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        try:
+            with database.transaction(first, BACKGROUND) as transaction:
+                _upgrade(transaction.connection)
+            return True
+        except UnavailableError as error:
+            # Each attempt waits a short while, since readers queue behind a waiting ALTER TABLE.
+            if database.is_sqlite or LOCKED not in str(error):
+                raise
+            if time.monotonic() > deadline:
+                raise UnavailableError.because(_IN_USE) from error
 
 
 def _upgrade(connection: sa.Connection) -> None:
@@ -43,6 +58,8 @@ def _upgrade(connection: sa.Connection) -> None:
     config.attributes["connection"] = connection
     try:
         move_version_table(connection, ScriptDirectory.from_config(config))
+        if revision := current_revision(connection):
+            drop_leftovers(connection, revision)
         command.upgrade(config, "head")
     except (sa.exc.ProgrammingError, sa.exc.OperationalError) as error:
         cause = str(error.orig).partition("\n")[0]

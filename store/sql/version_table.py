@@ -15,12 +15,13 @@ if TYPE_CHECKING:
 
 _OWN = sa.Table(VERSION_TABLE, sa.MetaData(), sa.Column("version_num", sa.Text))
 _SHARED = sa.Table("alembic_version", sa.MetaData(), sa.Column("version_num", sa.Text))
-_LATER_TABLES = "category_sizes", "deletions"
 
 
 def current_revision(connection: sa.Connection) -> str | None:
-    """None for an empty database, and for one whose revision has yet to be moved."""
-    if _released_revision(connection) or not sa.inspect(connection).has_table(VERSION_TABLE):
+    """None for an empty database."""
+    if released := _released_revision(connection):
+        return released
+    if not sa.inspect(connection).has_table(VERSION_TABLE):
         return None
     revision: str | None = connection.scalar(_OWN.select())
     return revision
@@ -33,9 +34,8 @@ def move_version_table(connection: sa.Connection, scripts: "ScriptDirectory") ->
     if not (revision := _released_revision(connection)):
         return
     if sa.inspect(connection).has_table(VERSION_TABLE):
-        # An older backup was restored over this release's tables, and left those that it lacks.
-        for name in (VERSION_TABLE, *_LATER_TABLES):
-            connection.exec_driver_sql(f"DROP TABLE IF EXISTS {name}")
+        # An older backup was restored over a later release's tables.
+        _OWN.drop(connection)
     context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
     context.stamp(scripts, revision)
     if sa.inspect(connection).has_table(_SHARED.name):

@@ -51,3 +51,17 @@ def test_a_live_backup_restores_every_rating_and_answer(deployment, database_url
         train_now(services.database, services.cache, "baseline")
         answer = predict(client, "bo", "comedy-3")
         assert (answer["version"], answer["basis"]["user"]) == (2, "trained")
+
+
+def test_an_erased_id_is_in_no_file_after_a_vacuum(deployment):
+    def is_on_disk():
+        files = deployment.settings["home"].glob("foldin.db*")
+        # Closing a file here would drop this process's locks on it.
+        return subprocess.run(["grep", "-q", "forget-me", *files]).returncode == 0
+
+    with running_api(Settings(**deployment.settings)) as client:
+        rate(client, "forget-me", {"tea": 5})
+        ok(client.delete("/users/forget-me"))
+        assert is_on_disk()
+        follow_manual(deployment, "Rewrite SQLite")
+        assert not is_on_disk()

@@ -64,7 +64,7 @@ def event_answers(client):
     return [*(export.text for export in exports), *lists, similar(client, "novelty")[:2]]
 
 
-@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0", "0.4.0", "0.5.0"])
 def test_a_release_with_events_keeps_its_events_items_and_lists(release, tmp_path):
     with zipfile.ZipFile(Path(__file__).with_name(f"{release}.zip")) as archive:
         archive.extractall(tmp_path)

@@ -15,6 +15,7 @@ from foldin.store.sql.schema.records import (
     feed,
     has_history,
     import_chunks,
+    import_exclusions,
     item_categories,
     items,
     ratings,
@@ -43,6 +44,7 @@ from foldin.store.sql.schema.training import (
     jobs,
     model_chunks,
     models,
+    pruned_jobs,
 )
 
 __all__ = [
@@ -63,6 +65,7 @@ __all__ = [
     "feed",
     "has_history",
     "import_chunks",
+    "import_exclusions",
     "item_categories",
     "item_responses",
     "items",
@@ -73,6 +76,7 @@ __all__ = [
     "models",
     "participants",
     "pending_outcomes",
+    "pruned_jobs",
     "ratings",
     "sales",
     "shelf_days",

@@ -205,6 +205,17 @@ import_chunks = Table(
     sqlite_autoincrement=True,
 )
 
+# What was deleted while chunks up to `last_chunk` waited. A null column fits every row.
+import_exclusions = Table(
+    "import_exclusions",
+    metadata,
+    Column("last_chunk", BigInteger, nullable=False),
+    Column("kind", Text),
+    Column("user_id", Name),
+    Column("item_id", Name),
+    Column("type", Text),
+)
+
 # The users and items whose deletion takes several transactions, and has begun.
 deletions = Table(
     "deletions",
@@ -212,6 +223,7 @@ deletions = Table(
     # "users" or "items".
     Column("side", Text, primary_key=True),
     Column("key", Key, primary_key=True, autoincrement=False),
+    # The id that it had.
     Column("id", Name, nullable=False),
     # When the latest step was taken.
     Column("stepped_at", Double, nullable=False),

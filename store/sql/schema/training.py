@@ -37,6 +37,11 @@ jobs = Table(
     sqlite_autoincrement=True,
 )
 
+# How many jobs of each status have been deleted, so that the metrics' counters never fall.
+pruned_jobs = Table(
+    "pruned_jobs", metadata, Column("status", Text, primary_key=True), counter("jobs")
+)
+
 models = Table(
     "models",
     metadata,

@@ -1,11 +1,12 @@
 """Cuts a file's items into chunks, and stores one. A chunk is compressed JSON of `ItemEdit`s."""
 
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 
 import orjson
 
+from foldin.store.records.exclusions import Exclusion
 from foldin.store.records.item_edits import ItemEdit, apply_edits, would_change
 from foldin.store.records.items import find_items
 from foldin.store.sql.database import Database
@@ -52,8 +53,17 @@ def cut(edits: Iterator[ItemEdit]) -> Iterator[bytes]:
         yield zlib.compress(orjson.dumps(some), 1)
 
 
+def without(chunk: bytes, exclusions: Sequence[Exclusion]) -> bytes | None:
+    """None if no item is left."""
+    deleted = {it.item_id for it in exclusions}
+    return next(cut(edit for edit in _edits(chunk) if edit.id not in deleted), None)
+
+
+def _edits(chunk: bytes) -> list[ItemEdit]:
+    return [ItemEdit(*row) for row in orjson.loads(zlib.decompress(chunk))]
+
+
 def store(change: Change, chunk: bytes) -> int:
     """Returns how many items are new or different."""
-    edits = [ItemEdit(*row) for row in orjson.loads(zlib.decompress(chunk))]
     # A request may have added attributes since the check, and a committed chunk must not fail.
-    return apply_edits(change, edits, strict=False)
+    return apply_edits(change, _edits(chunk), strict=False)

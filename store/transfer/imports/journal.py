@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Sequence
 import sqlalchemy as sa
 
 from foldin.store.records.events import register_types
+from foldin.store.records.exclusions import Exclusion, take_exclusions
 from foldin.store.sql.database import Database
 from foldin.store.sql.limits import BACKGROUND
 from foldin.store.sql.revisions import Change, locked, write_transaction
@@ -80,19 +81,24 @@ def _store_committed(database: Database, chunk_id: int) -> int | None:
     delete = import_chunks.delete().where(import_chunks.c.id == chunk_id)
     with write_transaction(database, BACKGROUND) as change:
         row = change.connection.execute(delete.returning(import_chunks)).first()
-        return _store(change, row.kind, row.data) if row else None
+        if row is None:
+            return None
+        exclusions = take_exclusions(change.connection, chunk_id, row.kind)
+        return _store(change, row.kind, row.data, exclusions)
 
 
-def _store(change: Change, kind: Kind, chunk: bytes) -> int:
+def _store(change: Change, kind: Kind, chunk: bytes, exclusions: Sequence[Exclusion] = ()) -> int:
     # Imported here, since most callers only ever find the journal empty.
-    from foldin.store.transfer.imports import event_chunks, item_chunks, rating_chunks
+    from foldin.store.transfer.imports import arrow_chunks, event_chunks, item_chunks, rating_chunks
 
     stores = {
         "ratings": rating_chunks.store,
         "events": event_chunks.store,
         "items": item_chunks.store,
     }
-    return stores[kind](change, chunk)
+    without = item_chunks.without if kind == "items" else arrow_chunks.without
+    rest = without(chunk, exclusions) if exclusions else chunk
+    return 0 if rest is None else stores[kind](change, rest)
 
 
 class _Throttle:

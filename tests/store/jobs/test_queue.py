@@ -5,6 +5,10 @@ import pytest
 from foldin.engine.errors import ParameterError
 from foldin.store.jobs import queue as jobs
 from foldin.store.jobs.leases import MOST_ATTEMPTS, LeaseLostError, claim
+from foldin.store.jobs.status import take_readings
+from foldin.store.records.deletion import delete_user
+from foldin.store.records.ratings import Rating, store_ratings
+from foldin.workers.worker import train_now
 
 LONG, LAPSED = 600, -1
 
@@ -78,3 +82,19 @@ def test_cancelling_ends_the_lease(database):
     with pytest.raises(LeaseLostError):
         lease.renew(0.5, "fitting rbc")
     assert claim(database, LONG) is None
+
+
+def test_an_erased_id_leaves_every_job_and_enters_no_new_one(database):
+    store_ratings(database, [Rating(user, "tea", 3) for user in ('zoë "z"', "bo")])
+    job = jobs.submit(database, "bcc", {"user_labels": {'zoë "z"': 0, "bo": 1}})
+    delete_user(database, 'zoë "z"')
+    jobs.submit_automatic(database, job.model, job.params, after=job.id)
+    assert [it.params for it in jobs.list_jobs(database, 9)] == [{"user_labels": {"bo": 1}}] * 2
+
+
+def test_old_jobs_are_pruned_and_still_counted(rated, monkeypatch):
+    monkeypatch.setattr(jobs, "KEPT_JOBS", 2)
+    trained = train_now(rated, None, "baseline")
+    ids = [jobs.cancel(rated, jobs.submit(rated, "auto").id).id for _ in range(5)]
+    assert [it.id for it in jobs.list_jobs(rated, 9)] == [ids[4], ids[3], trained.id]
+    assert take_readings(rated).jobs == {"succeeded": 1, "cancelled": 5}

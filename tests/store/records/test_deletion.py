@@ -11,6 +11,7 @@ from foldin.store.records.merging import merge_users
 from foldin.store.records.ratings import Rating, store_ratings
 from foldin.store.sql import database as connections
 from foldin.store.sql.schema import items, ratings, users
+from foldin.workers.worker import train_now
 from tests.store.records.stored import (
     assert_counts_hold,
     keys,
@@ -75,6 +76,35 @@ def test_a_deletion_that_its_process_left_is_finished(database, before, delete, 
     assert stored_events(database) == [event for event in before if name not in event[:2]]
     assert name not in keys(database, users) | keys(database, items)
     assert database.fetch("SELECT * FROM deletions", {}) == []
+    assert_counts_hold(database)
+
+
+def test_what_comes_for_an_id_during_its_deletion_starts_afresh(database, before, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(database, "give_way", lambda: 1 / 0)
+        deletion.delete_user(database, "bo")
+    merge_users(database, "new", "bo")
+    merge_users(database, "bo", "cy")
+    store_ratings(database, [Rating("bo", "y", 5, 2)])
+    monkeypatch.setattr(deletion, "ABANDONED_AFTER_SECONDS", -1)
+    deletion.finish_deletions(database)
+    left = [it._replace(user="bo") if it.user == "cy" else it for it in before if it.user != "bo"]
+    assert stored_events(database) == left
+    assert ("bo", "y", 5, 2) in stored_ratings(database)
+    assert keys(database, users).keys() == {"ann", "bo"}
+    assert_counts_hold(database)
+
+
+@pytest.mark.parametrize(("table", "name"), [(users, "bo"), (items, "y")])
+def test_events_whose_owner_the_first_release_deleted_go_before_a_training(
+    database, before, table, name
+):
+    deletion.delete_rating(database, "bo", "x")
+    with database.write() as connection:
+        connection.execute(table.delete().filter_by(id=name))
+    train_now(database, None, "baseline")
+    left = [event for event in before if name not in event[:2]]
+    assert database.fetch("SELECT count(*) FROM events", {}) == [(len(left),)]
     assert_counts_hold(database)
 
 

@@ -1,7 +1,9 @@
 import subprocess
 import sys
+import threading
 from contextlib import closing
 
+import psycopg
 import pytest
 import sqlalchemy as sa
 from alembic import command
@@ -55,6 +57,8 @@ def create_released(database, revision):
         connection.exec_driver_sql("SELECT 1")
         config.attributes["connection"] = connection
         command.upgrade(config, revision)
+    if revision > "0002":
+        return
     execute(
         database,
         SHARED_TABLE,
@@ -129,18 +133,54 @@ def test_another_applications_table_of_the_same_name_is_refused_clearly(database
             migrate(database)
 
 
-def test_a_released_backup_that_is_restored_over_this_schema_is_migrated_again(postgres):
+@pytest.mark.parametrize("revision", foldin.migrations.REVISIONS[:-1])
+def test_a_released_backup_that_is_restored_over_this_schema_is_migrated_again(postgres, revision):
     url = postgres.create_database()
     with closing(Database(url)) as database:
-        create_released(database, "0002")
+        create_released(database, revision)
         execute(database, *FIRST_DATA)
         backup = subprocess.check_output([program("pg_dump"), "--format=custom", url])
         migrate(database)
+        store_events(database, [Event("later", "tea", "view", 1)])
         restore = [program("pg_restore"), "--clean", "--if-exists", f"--dbname={url}"]
         subprocess.run(restore, input=backup, check=True)
         assert migrate(database)
         assert store_events(database, [Event("ann", "tea", "buy", 9)]) == 1
+        assert database.fetch("SELECT count(*) FROM events", {}) == [(1,)]
         assert_counts_hold(database)
+
+
+def test_another_applications_table_is_never_taken_for_a_leftover(database_url):
+    with closing(Database(database_url)) as database:
+        create_released(database, "0001")
+        execute(database, "CREATE TABLE events (name TEXT)")
+        with pytest.raises(StoreError, match="already exists"):
+            migrate(database)
+
+
+def test_the_listed_tables_are_those_that_each_revision_adds(tmp_path):
+    before = None
+    for revision in foldin.migrations.REVISIONS:
+        with closing(Database(f"sqlite:///{tmp_path / revision}")) as database:
+            create_released(database, revision)
+            tables = set(sa.inspect(database.engine).get_table_names()) & set(
+                schema.metadata.tables
+            )
+        assert before is None or tables - before == set(foldin.migrations.ADDED_TABLES[revision])
+        before = tables
+
+
+def test_a_migration_waits_for_a_backup_and_names_it_if_that_lasts(postgres, monkeypatch):
+    monkeypatch.setattr("foldin.store.sql.postgres.backend.LOCK_SECONDS", 0.05)
+    url = postgres.create_database()
+    with closing(Database(url)) as database, psycopg.connect(url) as backup:
+        create_released(database, "0004")
+        backup.execute("LOCK items IN ACCESS SHARE MODE")
+        with monkeypatch.context() as patch, pytest.raises(StoreError, match="such as a backup"):
+            patch.setattr("foldin.store.sql.migrate.PATIENCE_SECONDS", 0.1)
+            migrate(database)
+        threading.Timer(0.5, backup.commit).start()
+        assert migrate(database)
 
 
 def test_the_listed_revisions_are_those_of_the_scripts():
