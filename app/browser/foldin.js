@@ -23,6 +23,9 @@ const STYLE = `
 :where(.foldin-image) {
   width: 100%; aspect-ratio: 1; object-fit: contain; border-radius: .5rem; background: #8881;
 }
+:where(.foldin-items:has(.foldin-image) .foldin-card:not(:has(.foldin-image)))::before {
+  content: ""; aspect-ratio: 1; border-radius: .5rem; background: #8881;
+}
 :where(.foldin-title) {
   display: -webkit-box; -webkit-box-orient: vertical; -webkit-line-clamp: 3;
   overflow: hidden; overflow-wrap: anywhere;
@@ -68,8 +71,9 @@ function storedGuest() {
 }
 
 function storeGuest(id) {
-  const ending = `path=/; samesite=lax${location.protocol === "https:" ? "; secure" : ""}`;
-  tolerantly(() => (document.cookie = `${COOKIE}=${id}; max-age=${id ? YEAR_SECONDS : 0}; ${ending}`));
+  const secure = location.protocol === "https:" ? "; secure" : "";
+  const cookie = `${COOKIE}=${id}; max-age=${id ? YEAR_SECONDS : 0}; path=/; samesite=lax${secure}`;
+  tolerantly(() => (document.cookie = cookie));
   guestWithoutCookie = id && !storedGuest() ? id : undefined;
   return id;
 }
@@ -138,11 +142,14 @@ async function post(route, body) {
 function sendView() {
   if (!mayTrack || hasSentView) return;
   hasSentView = true;
+  // Even a page that sends nothing gives a guest their id, or takes it away at sign-in.
   identity();
+  const { item } = settings;
   const click = recall("click");
-  if (click?.item === settings.item || Date.now() > click?.time + CLICK_MS) forget("click");
-  const isCounted = click && click.item === settings.item && Date.now() <= click.time + CLICK_MS;
-  if (settings.item && !isCounted) inTurn(() => post("events", { type: "view", item: settings.item }));
+  const isRecent = click && Date.now() <= click.time + CLICK_MS;
+  const isCounted = isRecent && click.item === item;
+  if (isCounted || !isRecent) forget("click");
+  if (item && !isCounted) inTurn(() => post("events", { type: "view", item }));
 }
 
 const shelves = () => [...document.querySelectorAll("foldin-shelf")];
@@ -207,7 +214,7 @@ const watcher = new IntersectionObserver(
       if (!isIntersecting) continue;
       watcher.unobserve(target);
       // The shelf before it may have pushed it far down meanwhile.
-      inTurn(() => (isNear(target) ? target.fill() : target.isConnected && watcher.observe(target)));
+      inTurn(() => (isNear(target) ? target.fill() : target.connectedCallback()));
     }
   },
   { rootMargin: `${NEAR_PX - 1}px 0px` },
@@ -224,7 +231,7 @@ class Shelf extends HTMLElement {
   }
 
   connectedCallback() {
-    if (!this.list) watcher.observe(this);
+    if (this.isConnected && !this.list) watcher.observe(this);
   }
 
   disconnectedCallback() {
@@ -254,7 +261,8 @@ class Shelf extends HTMLElement {
 
   #card({ item, title, categories, attributes }) {
     const template = this.querySelector(":scope > template");
-    const card = make("li", {}, template ? document.importNode(template.content, true) : plainCard());
+    const content = template ? document.importNode(template.content, true) : plainCard();
+    const card = make("li", {}, content);
     const own = { ...attributes, item, title: title ?? item, categories };
     const fields = new Map(Object.entries(own));
     card.dataset.item = item;

@@ -59,7 +59,8 @@ def configure_logs(settings: Settings, *, quiet: bool = False) -> None:
 
 
 def secrets_of(settings: Settings) -> set[str]:
-    found = {key.get_secret_value() for key in (settings.admin_token, settings.api_key) if key}
+    keys = settings.admin_token, settings.api_key, settings.token_secret, settings.feed_url
+    found = {key.get_secret_value() for key in keys if key}
     if not settings.admin_token and settings.admin_token_file.exists():
         found.add(settings.resolve_admin_token())
     for url in filter(None, (settings.database_url, settings.redis_url)):
