@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -18,6 +19,8 @@ Task = TypeVar("Task")
 Value = TypeVar("Value")
 # So many tasks wait for each process. It stays busy while the next tasks are being read.
 BACKLOG = 8
+# A thread that has been joined lives a moment longer, and Python would warn of it at the fork.
+THREAD_EXIT_SECONDS = 0.1
 
 # In a child, the one function that it runs.
 _work: list[Callable[[Any], Any]] = []
@@ -47,6 +50,7 @@ def forked_map(
             yield running.popleft().result()
 
     try:
+        time.sleep(THREAD_EXIT_SECONDS)
         # The first task forks them all.
         pool.submit(int).result()
         yield mapped

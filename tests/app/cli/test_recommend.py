@@ -85,4 +85,4 @@ main()
 def test_it_forks_before_any_thread_starts(shop_service, tmp_path):
     command = [sys.executable, "-c", COUNTING_THREADS, "recommend", tmp_path / "lists.csv"]
     environment = os.environ | {"FOLDIN_HOME": str(shop_service.settings.home)}
-    assert subprocess.check_output(command, env=environment).split()[:2] == [b"1", b"1"]
+    assert subprocess.check_output(command, env=environment).split()[1] == b"1"

@@ -36,7 +36,7 @@ def test_head_answers_as_get_does_without_the_body(client):
 
 def test_allow_names_every_method_of_a_path(client):
     for path, methods in methods_by_path(client).items():
-        refused(response := client.patch(path), 405)
+        refused(response := client.request("TRACE", path), 405)
         expected = methods | {"HEAD"} if "GET" in methods else methods
         assert set(response.headers["allow"].split(", ")) == expected, path
 
