@@ -21,6 +21,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from foldin.app.errors import UsageError
 from foldin.engine.ranking.state.event_kinds import USUAL_IGNORED, USUAL_NEGATIVE
+from foldin.engine.ranking.state.feedback import USUAL_SALE
 from foldin.store.records.values import Scale, check_event_type, check_rating
 from foldin.store.sql.sqlite_urls import sqlite_url
 
@@ -166,6 +167,11 @@ class Settings(BaseSettings):
         if self.database_url:
             return self.database_url.get_secret_value()
         return sqlite_url(self.home.resolve() / "foldin.db")
+
+    @property
+    def sale_types(self) -> tuple[str, ...]:
+        """The event types that reports count as conversions."""
+        return self.goal or (USUAL_SALE,)
 
     @property
     def model_folder(self) -> Path:

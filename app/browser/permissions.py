@@ -9,7 +9,6 @@ from foldin.app.schemas.requests import NewEvent
 from foldin.app.schemas.shelves import ListsRequest
 from foldin.app.serving.context import Serving
 from foldin.app.settings import Settings
-from foldin.engine.ranking.state.feedback import USUAL_SALE
 
 MOST_EVENTS = 100
 # Nobody can guess such an id, so whoever has it may speak for it.
@@ -51,7 +50,7 @@ def _check_event(event: NewEvent, settings: Settings) -> None:
         if event.get(name) is not None:
             raise _closed(name)
     # A sale's value multiplies its price, and a negative value takes something back.
-    is_sale = event["type"] in (settings.goal or [USUAL_SALE])
+    is_sale = event["type"] in settings.sale_types
     if (value := event.get("value")) is not None and (value < 0 or (is_sale and value != 1)):
         raise _closed("value")
 

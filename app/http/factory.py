@@ -44,7 +44,6 @@ from foldin.app.serving.context import open_serving
 from foldin.app.serving.writer import Writer
 from foldin.app.settings import Settings, load_settings
 from foldin.app.shelves.state import Shelving
-from foldin.engine.ranking.state.feedback import USUAL_SALE
 from foldin.store.errors import UnavailableError
 from foldin.store.records.type_roles import set_type_roles
 
@@ -117,7 +116,7 @@ def _record_type_roles(services: Services) -> None:
     try:
         set_type_roles(
             services.database,
-            sales=settings.goal or [USUAL_SALE],
+            sales=settings.sale_types,
             negative=settings.negative,
             ignored=settings.ignored,
         )
