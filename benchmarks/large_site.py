@@ -2,7 +2,6 @@
 
 import argparse
 import random
-import statistics
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -14,9 +13,8 @@ import numpy as np
 import psutil
 
 from benchmarks import report, sites
-from benchmarks.deployment import FOLDIN, Client, Data, Running, listening, run_foldin
-from benchmarks.load import CONNECTIONS, WRITE_EVERY, Load
-from benchmarks.serving import ROUNDS, UVICORN
+from benchmarks.deployment import FOLDIN, Client, Data, Running, listening, run_foldin, timed
+from benchmarks.load import CONNECTIONS, WRITE_EVERY, Load, empty_route, rates_in_turn
 from foldin.app.settings import Settings
 from foldin.engine.ranking.lists import tiers
 from foldin.engine.ranking.lists.listing import ListQuery, top_items
@@ -74,7 +72,7 @@ class Bench:
             yield self._rate(first)
             with listening(*serve, environment=self._environment) as second:
                 for server in (first, second):
-                    self._load(server).rate(self._data, SECONDS, self._random.getrandbits(30))
+                    self._load(server).rate(SECONDS)
                 held = psutil.Process(second.pid).memory_full_info().uss
                 yield _row("Memory of a further API process", held / 1e6, 300, "{:.0f} MB")
                 yield _row(
@@ -88,32 +86,23 @@ class Bench:
         return f"/recommend/{self._random.randint(1, self._data.users)}{query}"
 
     def _load(self, server: Running) -> Load:
-        return Load(server, [self._list() for _ in range(20_000)])
+        return Load(server, [self._list() for _ in range(20_000)], self._data)
 
     def _beside_a_list(self, client: Client) -> Iterator[list[str]]:
-        def timed(path: str) -> float:
-            start = time.perf_counter()
-            client.call("GET", path)
-            return time.perf_counter() - start
-
         times = []
         for _ in range(REQUESTS):
             similar = f"/similar/items/{self._random.randint(1, self._data.items)}"
             paths = self._list(), self._list("?rank=rating"), similar, "/stats"
-            times.append(list(map(timed, paths)))
+            times.append([timed(client.call, "GET", path) for path in paths])
         plain, *others = np.median(times, axis=0)
         yield _row("A plain list", 1e3 * plain, 0, "{:.1f} ms")
-        for name, own in zip(("rank=rating", "/similar/items", "/stats"), others, strict=True):
-            yield _row(f"`{name}` ÷ a plain list", own / plain, 10, "{:.1f}")
+        most = {"rank=rating": 10, "/similar/items": 2, "/stats": 10}
+        for name, own in zip(most, others, strict=True):
+            yield _row(f"`{name}` ÷ a plain list", own / plain, most[name], "{:.1f}")
 
     def _rate(self, server: Running) -> list[str]:
-        with listening(*UVICORN, "benchmarks.serving:empty_app") as reference:
-            empty, seed = Load(reference, ["/ready"], write_every=0), self._random.getrandbits
-            rounds = [
-                [load.rate(self._data, SECONDS, seed(30)) for load in (self._load(server), empty)]
-                for _ in range(ROUNDS)
-            ]
-        ours, theirs = map(statistics.median, zip(*rounds, strict=True))
+        with empty_route() as empty:
+            ours, theirs = rates_in_turn([self._load(server), empty], SECONDS)
         report.print_target("lists at 8% of an empty route's rate", ours >= 0.08 * theirs)
         figure = f"{ours:,.0f}/s, {ours / theirs:.1%} of an empty route's {theirs:,.0f}/s"
         return ["`GET /recommend`, with writes", figure]

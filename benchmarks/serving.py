@@ -4,12 +4,9 @@ import argparse
 import json
 import random
 import statistics
-import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
-from fastapi import FastAPI
 
 from benchmarks import report
 from benchmarks.deployment import (
@@ -20,14 +17,12 @@ from benchmarks.deployment import (
     Running,
     foldin,
     foldin_on_postgres,
-    listening,
+    timed,
 )
-from benchmarks.load import CONNECTIONS, WRITE_EVERY, Load
+from benchmarks.load import CONNECTIONS, ROUNDS, WRITE_EVERY, Load, empty_route, rates_in_turn
 
-ROUNDS = 3
 BATCH = 1000
 MOST_SLOWDOWN = 3
-UVICORN = (sys.executable, "-m", "uvicorn", "--factory", "--no-access-log", "--log-level=error")
 
 METHOD = """{data}, the `auto` model, one API process, on {machine}.
 The load generator and the databases share those cores, and automatic retraining is off.
@@ -37,25 +32,15 @@ the reference. Latencies are from one connection. A first read follows that user
 The p99 of a retrain covers the whole job, the swap included."""
 
 
-def empty_app() -> FastAPI:
-    app = FastAPI()
-
-    @app.get("/ready")
-    async def ready() -> dict[str, str]:
-        return {"status": "ok"}
-
-    return app
-
-
 class Bench:
-    def __init__(self, data: Data, seconds: int, empty: Running) -> None:
+    def __init__(self, data: Data, seconds: int, empty: Load) -> None:
         self._data, self._seconds, self._random = data, seconds, random.Random(0)
-        self._empty = Load(empty, ["/ready"], write_every=0)
+        self._empty = empty
 
     def on_sqlite(self, server: Running) -> Iterator[list[str]]:
         lists = [f"/recommend/{self._pair()['user']}?n=10" for _ in range(20_000)]
         yield self._share("`GET /predict`, SQLite", self._singles(server))
-        yield self._share("`GET /recommend`, n = 10, SQLite", Load(server, lists))
+        yield self._share("`GET /recommend`, n = 10, SQLite", Load(server, lists, self._data))
         yield self._batches(server)
         yield self._during_retrain(server)
         yield self._first_read("SQLite", server)
@@ -75,26 +60,16 @@ class Bench:
         return "/predict/{user}/{item}".format(**self._pair())
 
     def _singles(self, server: Running) -> Load:
-        return Load(server, [self._path() for _ in range(50_000)])
-
-    def _in_turn(self, *loads: Load) -> list[float]:
-        """Each load's median rate. They take turns, so that a slow spell costs all of them."""
-        rounds = [
-            [load.rate(self._data, seconds, self._random.getrandbits(30)) for load in loads]
-            for seconds in (1, *[self._seconds] * ROUNDS)
-        ]
-        # The first round only warms up.
-        return [statistics.median(rates) for rates in zip(*rounds[1:], strict=True)]
+        return Load(server, [self._path() for _ in range(50_000)], self._data)
 
     def _share(self, name: str, load: Load) -> list[str]:
-        ours, empty = self._in_turn(load, self._empty)
+        ours, empty = rates_in_turn([load, self._empty], self._seconds)
         return [name, f"{ours:,.0f}/s", f"empty route, {empty:,.0f}/s", f"{ours / empty:.1%}"]
 
     def _batches(self, server: Running) -> list[str]:
         bodies = [json.dumps({"pairs": [self._pair() for _ in range(BATCH)]}) for _ in range(50)]
-        rates = self._in_turn(
-            Load(server, [f"/predict {body}" for body in bodies]), self._singles(server)
-        )
+        batched = Load(server, [f"/predict {body}" for body in bodies], self._data)
+        rates = rates_in_turn([batched, self._singles(server)], self._seconds)
         batches, singles = (rate * (1 - 1 / WRITE_EVERY) for rate in rates)
         pairs = batches * BATCH
         figures = f"{pairs:,.0f} pairs/s", f"single, {singles:,.0f} pairs/s"
@@ -102,9 +77,9 @@ class Bench:
 
     def _mixed_latencies(self, client: Client, count: int) -> list[float]:
         return [
-            _timed(client.call, "GET", self._path())
+            timed(client.call, "GET", self._path())
             if sent % WRITE_EVERY
-            else _timed(client.call, "POST", "/ratings", self._rating())
+            else timed(client.call, "POST", "/ratings", self._rating())
             for sent in range(count)
         ]
 
@@ -115,8 +90,8 @@ class Bench:
                 rating = self._rating()
                 client.call("POST", "/ratings", rating)
                 path = f"/predict/{rating['user']}/{self._pair()['item']}"
-                first.append(_timed(client.call, "GET", path))
-                warm.append(_timed(client.call, "GET", path))
+                first.append(timed(client.call, "GET", path))
+                warm.append(timed(client.call, "GET", path))
         medians = statistics.median(first), statistics.median(warm)
         return _slowdown(f"First read after a write, median, {name}", *medians, "warm")
 
@@ -133,12 +108,6 @@ class Bench:
         return _slowdown("p99 during a retrain, SQLite", *tails, "idle")
 
 
-def _timed(call: Callable[..., object], *arguments: object) -> float:
-    start = time.perf_counter()
-    call(*arguments)
-    return time.perf_counter() - start
-
-
 def _slowdown(name: str, ours: float, reference: float, kind: str) -> list[str]:
     report.print_target(f"{name}, within {MOST_SLOWDOWN}×", ours <= MOST_SLOWDOWN * reference)
     figures = f"{ours * 1e3:.2f} ms", f"{kind}, {reference * 1e3:.2f} ms"
@@ -147,7 +116,7 @@ def _slowdown(name: str, ours: float, reference: float, kind: str) -> list[str]:
 
 def main(small: bool = False) -> None:
     data, seconds = (SMALL, 1) if small else (FULL, 5)
-    with listening(*UVICORN, "benchmarks.serving:empty_app") as empty:
+    with empty_route() as empty:
         bench = Bench(data, seconds, empty)
         with foldin(data, auto_retrain="false") as server:
             rows = list(bench.on_sqlite(server))
