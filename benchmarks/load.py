@@ -51,7 +51,7 @@ end
 
 @dataclass(frozen=True)
 class Load:
-    """Requests, as lines of `PATH` for a GET or `PATH BODY` for a POST. It starts at any of them."""
+    """Requests, as lines of `PATH` for a GET or `PATH BODY` for a POST. It starts anywhere."""
 
     server: Running
     lines: Sequence[str]

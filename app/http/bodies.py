@@ -1,7 +1,7 @@
 """Refuses a JSON body that is too large or too deep, before anything parses it."""
 
 import numpy as np
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from foldin.app.browser.gate import SCOPE_KEY
@@ -30,7 +30,7 @@ class BodyGuard:
             await self._app(scope, receive, send)
             return
         try:
-            body = await _read(Request(scope, receive))
+            body = await _read(scope, receive)
             _check_shape(body)
         except Problem as problem:
             await problem_response(problem)(scope, receive, send)
@@ -40,13 +40,21 @@ class BodyGuard:
             await self._app(scope, _replay(body, receive), send)
 
 
-async def _read(request: Request) -> bytes:
-    body = bytearray()
-    limit = MAX_PUBLIC_BODY_BYTES if SCOPE_KEY in request.scope else MAX_BODY_BYTES
-    declared = request.headers.get("content-length", "")
-    _check_size(int(declared) if declared.isdecimal() else 0, limit)
-    async for chunk in request.stream():
-        body += chunk
+def header_of(scope: Scope, name: bytes) -> bytes:
+    """The first with this lower-case name, or else an empty one."""
+    return next((value for key, value in scope["headers"] if key == name), b"")
+
+
+async def _read(scope: Scope, receive: Receive) -> bytes:
+    limit = MAX_PUBLIC_BODY_BYTES if SCOPE_KEY in scope else MAX_BODY_BYTES
+    declared = header_of(scope, b"content-length")
+    _check_size(int(declared) if declared.isdigit() else 0, limit)
+    body, has_more = bytearray(), True
+    while has_more:
+        if (message := await receive())["type"] == "http.disconnect":
+            raise ClientDisconnect
+        body += message.get("body", b"")
+        has_more = message.get("more_body", False)
         _check_size(len(body), limit)
     return bytes(body)
 

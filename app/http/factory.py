@@ -44,6 +44,7 @@ from foldin.app.serving.context import open_serving
 from foldin.app.serving.writer import Writer
 from foldin.app.settings import Settings, load_settings
 from foldin.app.shelves.state import Shelving
+from foldin.engine.numerics.list_kernels import COMPILER
 from foldin.store.errors import UnavailableError
 from foldin.store.records.type_roles import set_type_roles
 
@@ -97,7 +98,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    with open_services(app.state.settings) as services:
+    with open_services(app.state.settings) as services, COMPILER.in_background():
         _record_type_roles(services)
         async with open_serving(services, app.state.metrics) as serving:
             app.state.services, app.state.serving = services, serving

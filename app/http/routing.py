@@ -3,18 +3,20 @@
 import asyncio
 import inspect
 import json
-from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 from urllib.parse import parse_qsl, quote, unquote_to_bytes
 
 import orjson
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter
 from fastapi.routing import APIRoute
 from pydantic import TypeAdapter, ValidationError, create_model
+from pydantic_core import from_json
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from foldin.app.browser.gate import SCOPE_KEY
 from foldin.app.errors import Problem
+from foldin.app.http.bodies import header_of
 from foldin.app.http.problems import invalid
 
 # A larger body is parsed in a thread, so that other requests go on meanwhile.
@@ -42,7 +44,11 @@ class LeanRoute(APIRoute):
     those in `_FROM_STATE`, `body`, `browser`, `ignored`, and path or query parameters.
     """
 
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.app = self._lean_app()
+
+    def _lean_app(self) -> ASGIApp:
         hints = get_type_hints(self.endpoint, include_extras=True)
         fields: dict[str, Any] = {
             name: (hints[name], ... if given.default is given.empty else given.default)
@@ -54,27 +60,23 @@ class LeanRoute(APIRoute):
         held = [name for name in _FROM_STATE if name in hints]
         body = TypeAdapter(hints["body"]) if "body" in hints else None
 
-        async def handle(request: Request) -> Response:
-            scope = request.scope
+        async def app(scope: Scope, receive: Receive, send: Send) -> None:
             query, repeated = _query(scope["query_string"], repeatable)
-            if request.method == "DELETE":
+            if scope["method"] == "DELETE":
                 _refuse_unclear(scope["query_string"], fields.keys() - scope["path_params"].keys())
-            arguments = vars(_validate(parameters, query | scope["path_params"]))
+            arguments = vars(_validate(parameters, query | scope["path_params"])) if fields else {}
             if "ignored" in hints:
                 unknown = [it for it in query if it not in fields or it in scope["path_params"]]
                 arguments["ignored"] = unknown + repeated
             if body:
-                arguments["body"] = await _read_body(request, body)
+                arguments["body"] = await _read_body(scope, receive, body)
             if "browser" in hints:
                 arguments["browser"] = scope.get(SCOPE_KEY)
             for name in held:
                 arguments[name] = getattr(scope["app"].state, name)
-            reply = await self.endpoint(**arguments)
-            if reply is None:
-                return Response(status_code=204)
-            return Response(orjson.dumps(reply), media_type="application/json")
+            await _send_reply(send, await self.endpoint(**arguments))
 
-        return handle
+        return app
 
 
 def lean_router(tag: str) -> APIRouter:
@@ -114,21 +116,37 @@ def _validate(adapter: TypeAdapter[Any], value: object) -> Any:
         raise invalid(error.errors(include_url=False, include_input=False)) from None
 
 
-async def _read_body(request: Request, adapter: TypeAdapter[Any]) -> Any:
-    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+async def _send_reply(send: Send, reply: object) -> None:
+    status, body, headers = 204, b"", []
+    if reply is not None:
+        status, body = 200, orjson.dumps(reply)
+        headers = [(b"content-length", b"%d" % len(body)), (b"content-type", b"application/json")]
+    await send({"type": "http.response.start", "status": status, "headers": headers})
+    await send({"type": "http.response.body", "body": body})
+
+
+async def _read_body(scope: Scope, receive: Receive, adapter: TypeAdapter[Any]) -> Any:
+    media_type = header_of(scope, b"content-type").partition(b";")[0].strip().lower()
     # No page can send this type to another site without the browser asking that site first.
-    if media_type != "application/json":
+    if media_type != b"application/json":
         raise Problem(415, "must be application/json", field="Content-Type")
-    body = await request.body()
+    # `BodyGuard` has gathered it into one message.
+    body = (await receive())["body"]
     if len(body) > INLINE_BODY_BYTES:
         return await asyncio.to_thread(_parse, body, adapter)
     return _parse(body, adapter)
 
 
 def _parse(body: bytes, adapter: TypeAdapter[Any]) -> Any:
+    return _validate(adapter, _decode(body))
+
+
+def _decode(body: bytes) -> object:
+    """Both parsers keep every digit of a long id, and let NaN through to be refused by field."""
+    with suppress(ValueError):
+        return from_json(body)
     try:
-        # This parser keeps every digit of a long id, and lets NaN through to be refused by field.
-        value = json.loads(body.decode("utf-8-sig"))
+        # The slower one takes a byte order mark, and half of a surrogate pair.
+        return json.loads(body.decode("utf-8-sig"))
     except ValueError as error:
         raise Problem(400, f"is not valid JSON: {error}", field="body") from None
-    return _validate(adapter, value)

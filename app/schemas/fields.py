@@ -130,6 +130,15 @@ PathId = Annotated[
 QueryText = Annotated[str, AfterValidator(lambda text: values.check_text(text, MAX_QUERY_LENGTH))]
 RatingValue = Annotated[float, PlainValidator(_rating), WithJsonSchema(_RATING)]
 Time = Annotated[float, PlainValidator(_time), WithJsonSchema(_TIME)]
+QuickTime = Annotated[
+    float,
+    _quick(
+        core_schema.float_schema(ge=values.EARLIEST_TIME, le=values.LATEST_TIME, strict=True),
+        _time,
+        "epoch seconds or milliseconds, or ISO 8601 text, between the years 1900 and 2200",
+    ),
+    WithJsonSchema(_TIME),
+]
 Title = Annotated[str, *_text_up_to(values.MAX_TITLE_LENGTH)]
 Description = Annotated[str, *_text_up_to(values.MAX_DESCRIPTION_LENGTH)]
 AttributeValue = Annotated[

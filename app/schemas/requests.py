@@ -28,6 +28,7 @@ from foldin.app.schemas.fields import (
     Id,
     ListId,
     QuickId,
+    QuickTime,
     RatingValue,
     Time,
     Title,
@@ -79,7 +80,7 @@ class NewEvent(TypedDict):
     user: QuickId
     item: QuickId
     type: EventType
-    timestamp: NotRequired[Time | None]
+    timestamp: NotRequired[QuickTime | None]
     value: NotRequired[RatingValue | None]
     list: NotRequired[ListId | None]
     revenue: NotRequired[RatingValue | None]

@@ -116,8 +116,7 @@ def _listing(
     if request.keep_order is not None:
         given = _positions(page, list(dict.fromkeys(request.options.candidates or ())))
         query = query._replace(given_order=GivenOrder(given, request.keep_order))
-    person = page.visitor.person(index, page.rating_state if index.site.ratings else None)
-    listing = Listing(trained.ranker, index.site, person, query)
+    listing = Listing(trained.ranker, index.site, page.person, query)
     return listing, [
         *steered.warnings,
         *([FALLBACKS[request.rank]] if listing.rank != request.rank else []),

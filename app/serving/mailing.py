@@ -19,6 +19,7 @@ from foldin.app.serving.states import fold_in
 from foldin.app.serving.steering import Steered, steer
 from foldin.app.serving.visitors import Visitor
 from foldin.engine.numerics.cores import usable_cores
+from foldin.engine.numerics.list_kernels import COMPILER
 from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.lists.listing import Listing, top_of_each
 from foldin.store.records.all_timelines import UserTimeline, count_users, read_all_timelines
@@ -81,6 +82,8 @@ class Mailing:
         def work(users: Sequence[UserTimeline]) -> tuple[int, list[Row]]:
             return len(users), self._rows(users)
 
+        # Once, and not in each process.
+        COMPILER.compile_all()
         with forked_map(work, processes) as mapped:
             yield batches
 

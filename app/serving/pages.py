@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from foldin.app.serving.context import Serving
 from foldin.app.serving.steering import keys_of
 from foldin.app.serving.version import Version
 from foldin.app.serving.visitors import Visitor, load_visitor
+from foldin.engine.ranking.scoring.ranker import Person
 from foldin.engine.types import Floats
 from foldin.store.records.lookup import Entries, Found
 
@@ -24,6 +26,12 @@ class Page:
     # What predicts ratings, and the visitor's state under it. None while there are no ratings.
     predicting: Version | None
     rating_state: Floats | None
+
+    @cached_property
+    def person(self) -> Person:
+        return self.visitor.person(
+            self.index, self.rating_state if self.index.site.ratings else None
+        )
 
 
 async def open_page(

@@ -5,7 +5,6 @@ import struct
 
 import numpy as np
 
-from foldin.app.serving.states import INLINE_RATINGS
 from foldin.engine.data.events import LATEST_EVENTS, RATING, Interactions
 from foldin.engine.types import Ints
 from foldin.store.cache import LocalCache
@@ -18,6 +17,8 @@ from foldin.store.records.timeline import (
 from foldin.store.sql.async_reader import AsyncReader
 from foldin.store.sql.database import Database
 
+# Up to this many rows take about a millisecond to read, and a thread would only add to that.
+INLINE_ROWS = 1000
 # Room for about 800,000 rows.
 CACHE_BYTES = 32 * 2**20
 # A cached timeline is its two revisions, and then its columns, the narrow one last.
@@ -48,8 +49,8 @@ class Timelines:
         cached = self._cache.get(name, b"")
         if cached.startswith(_REVISIONS.pack(user.revision, user.event_revision)):
             return _decode(cached)
-        if user.ratings + user.events <= INLINE_RATINGS:
-            found = await ask_timeline(self._reader, user.key)
+        if user.ratings + user.events <= INLINE_ROWS:
+            found = await ask_timeline(self._database, self._reader, user.key)
         else:
             found = await asyncio.to_thread(read_timeline, self._database, user.key)
         columns = b"".join(getattr(found.rows, column).tobytes() for column in _COLUMNS)

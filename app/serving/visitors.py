@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Visitor:
     def has_unsaved(self) -> bool:
         return bool(self.unsaved_ratings.size or self.session.size)
 
-    @property
+    @cached_property
     def item_keys(self) -> Ints:
         return np.concatenate([self.stored.items, self.unsaved_ratings.items, self.session_keys])
 

@@ -82,15 +82,14 @@ async def recall(
     responses = await known.current(fresh)
     past = await _past_showings(serving, recorder, user, now) if user else []
 
-    index, lengths = page.index, np.array([len(it.items) for it in past], np.int64)
-    items = index.positions(np.concatenate([np.zeros(0, np.int64), *(it.items for it in past)]))
+    index = page.index
     shown = Shown(
-        times=np.array([it.time for it in past]).repeat(lengths),
-        items=items,
-        places=np.arange(len(items)) - (lengths.cumsum() - lengths).repeat(lengths),
+        times=np.array([it.time for it in past for _ in range(len(it.items))]),
+        items=index.positions(np.concatenate([np.zeros(0, np.int64), *(it.items for it in past)])),
+        places=np.array([place for it in past for place in range(len(it.items))], np.int64),
     )
     model = index.version.trained.ranker.clicks
-    passes = Passes.of(shown, page.visitor.person(index, None).history, model.attention, now)
+    passes = Passes.of(shown, page.person.history, model.attention, now)
     visit = [it for it in past if it.time >= passes.visit_start and it.record is not None]
     learning = Learning(
         model=model,
@@ -116,7 +115,11 @@ async def _past_showings(
 
 
 def _appeals_in(visit: list[PastShowing], page: Page) -> KeyedValues:
-    keys = np.concatenate([np.zeros(0, np.int64), *(it.items for it in visit)])
-    appeals = [it.record[:, APPEAL] for it in visit if it.record is not None]
-    positions, firsts = np.unique(page.index.positions(keys), return_index=True)
-    return KeyedValues(positions, np.concatenate([np.zeros(0), *appeals])[None, firsts])
+    """Of an item's showings, the latest counts."""
+    appeals: dict[int, float] = {}
+    for showing in reversed(visit):
+        assert showing.record is not None
+        positions = page.index.positions(showing.items).tolist()
+        appeals.update(zip(positions, showing.record[:, APPEAL].tolist(), strict=True))
+    positions = sorted(appeals)
+    return KeyedValues(np.array(positions, np.int64), np.array([[appeals[it] for it in positions]]))

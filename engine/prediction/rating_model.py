@@ -19,6 +19,9 @@ from foldin.engine.prediction.neighbourhood import NeighbourTerm
 from foldin.engine.prediction.predictor import Predictor
 from foldin.engine.types import SIDES, Ints, Mask, Side
 
+# Tastes are compared on the predictions for this many of the most rated counterparts.
+PANEL = 32
+
 
 @dataclass(frozen=True)
 class RatingModel:
@@ -59,10 +62,18 @@ class RatingModel:
             blends={"baseline": Blend.evenly("baseline")},
         )
 
-    @property
+    @cached_property
     def size(self) -> int:
         """How many ratings it was trained on."""
         return int(self.counts["user"].sum())
+
+    @cached_property
+    def panels(self) -> dict[Side, Ints]:
+        """The ascending rows of each side's PANEL."""
+        return {
+            side: np.sort(counts.astype(float).argpartition(-min(PANEL, len(counts)))[-PANEL:])
+            for side, counts in self.counts.items()
+        }
 
     @property
     def scale(self) -> tuple[float, float]:

@@ -1,6 +1,7 @@
-"""Reads of one user's or one item's events, at a cost that does not grow with their number.
+"""Reads of one user's or one item's latest events.
 
-A user's events of ignored types are left out, or they could crowd out all the others.
+A user's events of ignored types are left out, or they could crowd out all the others. Only those
+make a read cost more than its limit of rows, since they must be passed over.
 """
 
 from collections.abc import Sequence
@@ -15,23 +16,29 @@ from foldin.store.records.lookup import Entry
 from foldin.store.records.type_roles import IS_HEEDED
 from foldin.store.sql.async_reader import AsyncReader
 from foldin.store.sql.database import Database
+from foldin.store.sql.number_tables import packing, unpacked
 
 # Ratings are stored without an order of arrival. This plus the item's key stands in for it, which
 # puts them after the events of the same instant. The sum is still exact as a float.
 RATING_ARRIVALS = 2**52
 
-# The revisions travel as a row with item 0, so that one statement reads them with the rest.
-_TIMELINE = f"""
-    SELECT 0, 0, revision, event_revision, 0 FROM users WHERE key = :key
-    UNION ALL
-    SELECT item_key, {RATING}, time, value, item_key + {RATING_ARRIVALS}
+_ROWS = f"""
+    SELECT item_key, {RATING} AS type, time, value, item_key + {RATING_ARRIVALS} AS arrival
     FROM ratings WHERE user_key = :key
     UNION ALL
     SELECT * FROM (
         SELECT item_key, type, time, value, arrival FROM events
         WHERE user_key = :key AND {IS_HEEDED}
-        ORDER BY time DESC, arrival DESC LIMIT :latest) AS latest
-"""
+        ORDER BY time DESC, arrival DESC LIMIT :latest) AS latest"""
+_INTEGERS, _REALS = ("item_key", "type", "arrival"), ("time", "value")
+# By whether it is for SQLite.
+_TIMELINE = {
+    sqlite: f"""
+        SELECT revision, event_revision,
+            (SELECT {packing(sqlite, _INTEGERS, _REALS)} FROM ({_ROWS}) AS own)
+        FROM users WHERE key = :key"""
+    for sqlite in (True, False)
+}
 _SCAN_EVENTS = f"SELECT DISTINCT item_key FROM events WHERE user_key = :key AND {IS_HEEDED}"
 _PROBE_CATALOGUE = f"""
     SELECT key FROM items WHERE events > 0 AND (
@@ -60,13 +67,15 @@ class Timeline(NamedTuple):
     rows: Interactions
 
 
-async def ask_timeline(reader: AsyncReader, key: int) -> Timeline:
-    """For a user with few rows, from the event loop."""
-    return _timeline(key, await reader.ask(_TIMELINE, {"key": key, "latest": LATEST_EVENTS}))
+async def ask_timeline(database: Database, reader: AsyncReader, key: int) -> Timeline:
+    """From the event loop."""
+    query = _TIMELINE[database.is_sqlite]
+    return _timeline(key, await reader.ask(query, {"key": key, "latest": LATEST_EVENTS}))
 
 
 def read_timeline(database: Database, key: int) -> Timeline:
-    return _timeline(key, database.fetch(_TIMELINE, {"key": key, "latest": LATEST_EVENTS}))
+    query = _TIMELINE[database.is_sqlite]
+    return _timeline(key, database.fetch(query, {"key": key, "latest": LATEST_EVENTS}))
 
 
 def read_event_items(database: Database, user: Entry) -> Ints:
@@ -90,10 +99,8 @@ def _keys(rows: Sequence[Any]) -> Ints:
 
 def _timeline(key: int, rows: Sequence[Any]) -> Timeline:
     """A deleted key has no rows, and gets an empty timeline."""
-    table = np.array(rows or [(0,) * 5], np.float64)
-    is_head = table[:, 0] == 0
-    _, _, revision, event_revision, _ = table[is_head][0]
-    items, types, times, values, arrivals = table[~is_head].T
+    revision, event_revision, packed = rows[0] if rows else (0, 0, None)
+    items, types, arrivals, times, values = unpacked(packed, len(_INTEGERS) + len(_REALS))
     keys = np.full(len(items), key), items.astype(np.int64)
     found = Interactions(*keys, types.astype(np.int8), times, values, arrivals.astype(np.int64))
-    return Timeline(int(revision), int(event_revision), found.in_time_order())
+    return Timeline(revision, event_revision, found.in_time_order())

@@ -42,7 +42,6 @@ def test_the_demo_serves_a_sample_twice_and_then_a_file_in_its_place(deployment,
     code = re.search(r"/#code=(\S+)", output)[1]
     signed_in = demo.client.post("/sign-in", headers={"Authorization": f"Bearer {code}"})
     assert ok(signed_in) == {"token": token}
-    assert not any("numba" in part.path for part in demo.process.memory_maps())
     assert demo.stop() == 0
 
     demo = deployment.serve(command="demo")

@@ -35,7 +35,6 @@ def test_serve_replaces_a_worker_killed_in_training_and_leaves_no_orphan(deploym
         wait_until(lambda: job.version in ledger.versions)
     assert set(ledger.outcomes) == {200}
     ledger.check(server.client)
-    assert not any("numba" in part.path for part in server.process.memory_maps())
 
     (worker,) = server.children("worker")
     server.kill()

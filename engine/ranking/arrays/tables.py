@@ -96,14 +96,8 @@ class SparseTable:
         if not len(self.positions):
             return SparseRows.of(self.trained, positions)
         places, found = find(self.positions, positions)
-        old, new = (
-            SparseRows.of(self.trained, positions[~found]),
-            SparseRows.of(self.changed, places[found]),
-        )
-        lengths = _interleaved(found, old.lengths, new.lengths)
-        is_new = found.repeat(lengths)
-        columns = _interleaved(is_new, old.columns, new.columns)
-        return SparseRows(lengths, columns, _interleaved(is_new, old.values, new.values))
+        old, new = SparseRows.of(self.trained, positions), SparseRows.of(self.changed, places)
+        return SparseRows.of(old.followed_by(new), np.arange(len(found)) + len(found) * found)
 
 
 def find(ascending: Ints, wanted: Ints) -> tuple[Ints, Mask]:
@@ -121,12 +115,6 @@ def union(*parts: Ints) -> Ints:
     """Their distinct numbers, ascending. `np.unique` hashes, which is ten times slower."""
     numbers = np.sort(np.concatenate(parts))
     return np.asarray(numbers[run_starts(numbers)])
-
-
-def _interleaved(is_second: Mask, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    both = np.empty(len(is_second), first.dtype)
-    both[~is_second], both[is_second] = first, second
-    return both
 
 
 def _merge(new: Ints, old: Ints) -> tuple[Ints, Ints]:

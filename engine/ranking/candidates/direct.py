@@ -23,7 +23,7 @@ class TrendSearch:
         if wanted.breadth > 1:
             items = np.flatnonzero(wanted.unseen_by_any)
             counts = self._histories.trends.among(items)
-        return [best_of_shared(items, counts[:, self._indexes[wanted.queries]], wanted)]
+        return [best_of_shared(items, counts.swapaxes(0, 1)[self._indexes[wanted.queries]], wanted)]
 
 
 class ValueSearch:
@@ -42,7 +42,7 @@ class ValueSearch:
     def best(self, wanted: Wanted) -> Sequence[Ints]:
         queries = [self._queries[at] for at in wanted.queries]
         return [
-            best_of_shared(query.items, query.values[:, None], wanted._replace(counts=count))
+            best_of_shared(query.items, query.values[None], wanted._replace(counts=count))
             for query, count in zip(queries, wanted.counts[:, None], strict=True)
         ]
 

@@ -29,15 +29,15 @@ class FactorSearch:
         return np.asarray(np.maximum(values.T / lengths, self._floors))
 
     def best(self, wanted: Wanted) -> Sequence[Ints]:
-        among = (
-            self._factors.first_shortlist
-            if wanted.breadth == 1
-            else self._factors.shortlist(wanted.unseen_by_any, wanted.breadth)
-        )
-        vectors = self._vectors[:, wanted.queries]
-        scores = vectors.reshape(-1, vectors.shape[2]) @ among.factors.T
-        scores = scores.reshape(*vectors.shape[:2], -1)
-        scores /= np.where(self._cosine[wanted.queries], among.lengths, 1)
-        if among.are_new[-1:].any():
-            scores *= wanted.ages.take(among.are_new, axis=1)
-        return [best_of_shared(among.positions, scores, wanted)]
+        allowed = wanted.unseen_by_any if wanted.breadth > 1 else None
+        shortlists = self._factors.shortlists(wanted.breadth, allowed)
+        vectors = self._vectors.swapaxes(0, 1)[wanted.queries]
+        parts = []
+        for among, may_propose in zip(shortlists, wanted.ages.T, strict=True):
+            scores = (vectors * may_propose[:, None, None]).reshape(-1, vectors.shape[2])
+            scores = (scores @ among.factors.T).reshape(*vectors.shape[:2], len(among.positions))
+            for at in np.flatnonzero(self._cosine[wanted.queries]).tolist():
+                scores[at] /= among.lengths
+            parts.append(scores)
+        positions = np.concatenate([among.positions for among in shortlists])
+        return [best_of_shared(positions, np.concatenate(parts, axis=2), wanted)]

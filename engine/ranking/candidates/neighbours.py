@@ -1,12 +1,12 @@
 """Queries that read rows: neighbour lists, or the history itself. Every value is found exactly."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from foldin.engine.ranking.arrays.sparse_rows import KeyedValues, SparseRows
-from foldin.engine.ranking.candidates.interface import Wanted, are_best, best_of_own
+from foldin.engine.ranking.arrays.kernels import best_of_each
+from foldin.engine.ranking.arrays.sparse_rows import KeyedValues, sum_rows
+from foldin.engine.ranking.candidates.interface import Wanted, best_of_own
 from foldin.engine.ranking.candidates.queries import ByNeighbours, ByOwnRows, ByTwoSteps
 from foldin.engine.ranking.state.histories import Histories, Pairs
 from foldin.engine.types import Floats, Ints, Mask
@@ -25,31 +25,33 @@ class _FoundSearch:
         return self.found.at(pairs.flat)
 
     def best(self, wanted: Wanted) -> Sequence[Ints]:
-        found = KeyedValues(self.found.keys, self.found.values[wanted.queries])
-        return best_of_own(self._histories, found, wanted.counts, self._open(wanted))
+        counts = np.zeros(len(self.found.values), np.int64)
+        counts[wanted.queries] = wanted.counts
+        return [best_of_own(self._histories, self.found, counts, self._open(wanted))]
 
     def _open(self, wanted: Wanted) -> Mask:
         return wanted.unseen
 
 
 class NeighbourSearch(_FoundSearch):
+    """Its queries share a table."""
+
     def __init__(self, histories: Histories, queries: Sequence[ByNeighbours]) -> None:
-        rows = histories.rows
-        super().__init__(histories, _sums(queries, rows.items, rows.users, histories.site.n_items))
+        super().__init__(histories, _first_step(histories, queries))
 
 
 class TwoStepSearch(_FoundSearch):
+    """It has one query."""
+
     def __init__(self, histories: Histories, queries: Sequence[ByTwoSteps]) -> None:
-        rows, n_items = histories.rows, histories.site.n_items
-        reached = _sums(queries, rows.items, rows.users, n_items)
-        owners, items = np.divmod(reached.keys, n_items)
-        weights = np.zeros_like(reached.values)
-        for own in histories.runs(owners):
-            values = reached.values[:, own]
-            best = values * are_best(values[:, None], STEPPING_ITEMS)
-            weights[:, own] = best / (best.sum(axis=1, keepdims=True) + 1e-30)
-        onward = [ByTwoSteps(it.table, own) for it, own in zip(queries, weights, strict=True)]
-        super().__init__(histories, _sums(onward, items, owners, n_items))
+        (query,), n_items = queries, histories.site.n_items
+        keys, values = _first_step(histories, queries)
+        bounds, every = histories.bounds(keys, n_items), np.ones(len(keys), bool)
+        best = np.sort(best_of_each(values, STEPPING_ITEMS, bounds, every))
+        owners, items = np.divmod(keys[best], n_items)
+        weights = values[:, best] / np.bincount(owners, values[0, best])[owners]
+        onward = sum_rows(query.table, items, histories.bounds(owners), weights, n_items)
+        super().__init__(histories, onward)
 
 
 class OwnRowSearch(_FoundSearch):
@@ -65,23 +67,7 @@ class OwnRowSearch(_FoundSearch):
         return wanted.allowed
 
 
-def _sums(
-    queries: Sequence[ByNeighbours | ByTwoSteps], items: Ints, owners: Ints, n_items: int
-) -> KeyedValues:
-    """Each query's sums, by owner, of its table's rows for `items`. It has a weight for each."""
-    by_table = defaultdict[int, list[int]](list)
-    for at, query in enumerate(queries):
-        by_table[id(query.table)].append(at)
-    # (queries, tables, items), so that all the tables' rows are summed in one pass.
-    weights = np.zeros((len(queries), len(by_table), len(items)), np.float32)
-    for table, own in enumerate(by_table.values()):
-        weights[own, table] = [queries[at].weights for at in own]
-    used = np.asarray(weights.any(axis=0))
-    entries = SparseRows.joined(
-        [
-            SparseRows.of(queries[own[0]].table, items[chosen])
-            for own, chosen in zip(by_table.values(), used, strict=True)
-        ]
-    )
-    tables, sources = used.nonzero()
-    return entries.sums(weights[:, tables, sources], owners[sources], n_items)
+def _first_step(histories: Histories, queries: Sequence[ByNeighbours | ByTwoSteps]) -> KeyedValues:
+    """Each query's weighted sums of the histories' rows in the table that they share."""
+    weights, items = np.array([it.weights for it in queries], np.float32), histories.rows.items
+    return sum_rows(queries[0].table, items, histories.starts, weights, histories.site.n_items)

@@ -45,8 +45,9 @@ def usual_share(listing: Listing, ranked: Ranked) -> float:
     The site's share is for a full list of items that are new to the visitor. One place is more of a
     short list, and someone who is offered their own items has seldom come to browse.
     """
-    unseen = np.isin(ranked.positions, listing.person.history.items, invert=True)
-    share = listing.ranker.clicks.explored_share * unseen.sum() / max(len(unseen), LAST_PLACE + 1)
+    listed = ranked.positions.tolist()
+    n_unseen = len(set(listed).difference(listing.person.history.items.tolist()))
+    share = listing.ranker.clicks.explored_share * n_unseen / max(len(listed), LAST_PLACE + 1)
     return 0 if listing.query.repeats == "only" else float(share)
 
 

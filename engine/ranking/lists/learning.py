@@ -9,13 +9,13 @@ from scipy.special import logit
 
 from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.arrays.sparse_rows import KeyedValues
-from foldin.engine.ranking.arrays.tables import are_in
+from foldin.engine.ranking.arrays.tables import are_in, find
 from foldin.engine.ranking.scoring import click_model
 from foldin.engine.ranking.scoring.click_model import ClickModel
 from foldin.engine.ranking.state.passes import Passes
 from foldin.engine.ranking.state.responses import Responses
 from foldin.engine.ranking.steering.rules import Rules
-from foldin.engine.types import Floats, Ints, Mask
+from foldin.engine.types import Floats, Ints
 
 # A logit is kept within this, where its score may have been rounded to 0 or 1.
 LARGEST_LOGIT = 30
@@ -47,15 +47,15 @@ class Learning:
         logits = logits.clip(-LARGEST_LOGIT, LARGEST_LOGIT) - self.model.offsets(features)
         record[:, click_model.LOGIT] = logits if by_relevance else np.nan
         attention = self.model.attention.take(np.arange(len(positions)), mode="clip")
-        record[:, click_model.EXPOSURE] = attention * ~self._are_held(positions)
+        record[:, click_model.EXPOSURE] = attention * ~are_in(self.held_appeals.keys, positions)
         return record
 
     def _features(self, positions: Ints) -> Floats:
         """(features, positions)"""
-        appeals = self.responses.log_appeals(self.ids[positions])
-        appeals = np.where(self._are_held(positions), self.held_appeals.at(positions)[0], appeals)
-        # Rounded as they are stored, so that a held one is the very same.
-        return np.vstack([appeals.astype(np.float16), self.passes.sums.at(positions)], dtype=float)
-
-    def _are_held(self, positions: Ints) -> Mask:
-        return are_in(self.held_appeals.keys, positions)
+        features = np.empty((len(self.model.weights), len(positions)))
+        features[0] = self.responses.log_appeals(self.ids[positions])
+        features[1:] = self.passes.sums.at(positions)
+        if len(self.held_appeals.keys):
+            places, held = find(self.held_appeals.keys, positions)
+            features[0, held] = self.held_appeals.values[0, places[held]].astype(np.float16)
+        return features

@@ -8,8 +8,6 @@ from foldin.engine.types import Floats, Ints, Side, opposite
 
 # Only this many of the closest by ALS have their predicted ratings compared.
 SHORTLIST = 300
-# Tastes are compared on the predictions for this many of the most rated counterparts.
-PANEL = 32
 # A neighbour with this many counterparts keeps half its similarity, unless most have fewer.
 SHRINKAGE = 10
 
@@ -35,9 +33,9 @@ def highest(scores: Floats, n: int) -> Ints:
 
 
 def _tastes(model: RatingModel, side: Side, states: Floats) -> Floats:
-    """(states, PANEL): each state's predictions, less the prior's and less its own mean."""
+    """(states, panel): each state's predictions, less the prior's and less its own mean."""
     predictor, other = model.predictor(), opposite(side)
-    panel = predictor.trained(other, highest(model.counts[other].astype(np.float64), PANEL))
+    panel = predictor.trained(other, model.panels[other])
     own = np.vstack([predictor.trained(side, -1), states])[:, None]
     means = predictor.moments(*((own, panel) if side == "user" else (panel, own)))[0]
     tastes = means[1:] - means[0]

@@ -46,14 +46,14 @@ class Evidence:
             for name, query in signal.queries(self.site, histories).items()
             if name in only
         }
-        by_kind = defaultdict[type, list[str]](list)
+        by_kind = defaultdict[tuple[type, object], list[str]](list)
         for name, query in self.queries.items():
-            by_kind[type(query)].append(name)
+            by_kind[type(query), _group_of(query)].append(name)
         self._searches = {
             tuple(names): SEARCHES.get(kind, FunctionSearch)(
                 histories, [self.queries[name] for name in names]
             )
-            for kind, names in by_kind.items()
+            for (kind, _), names in by_kind.items()
         }
         self.names: Names = tuple(chain(*self._searches))
 
@@ -83,6 +83,13 @@ class Evidence:
             ages = self.site.are_new[pairs.items].astype(np.intp)
             table *= _ages(self.names).take(ages + are_untouched(self.histories, pairs), axis=1)
         return table
+
+
+def _group_of(query: kinds.Query) -> int | None:
+    """Queries of one kind and group share a search."""
+    if isinstance(query, kinds.ByTwoSteps):
+        return id(query)
+    return id(query.table) if isinstance(query, kinds.ByNeighbours) else None
 
 
 # Which features have something to say varies little, so these are worked out once.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,8 @@ class EventKinds(NamedTuple):
         Each user's rows are in time order. An item is rejected once the user has sent back as much
         as they bought, which may be nothing. That cancels their events on it, up to a new purchase.
         """
-        kept, negative = self.are_positive(rows), self.are_negative(rows)
+        negative = self.are_negative(rows)
+        kept = ~(negative | _among(rows.types, self.ignored))
         if not negative.any():
             return kept, rows.items[:0]
         pairs = rows.users.astype(np.int64) << 32 | rows.items.astype(np.int64) & 0xFFFFFFFF
@@ -74,7 +76,11 @@ class EventKinds(NamedTuple):
 
 
 def _among(types: Ints, keys: tuple[int, ...]) -> Mask:
-    # Much quicker than `np.isin` on a short history. RATING indexes the last, unused entry.
-    table = np.zeros(NEGATIVE_TYPE + 2, bool)
-    table[list(keys)] = True
-    return table[types]
+    # Much quicker than `np.isin` on a short history.
+    return _mask_of(keys)[types]
+
+
+@lru_cache(maxsize=64)
+def _mask_of(keys: tuple[int, ...]) -> Mask:
+    """By type. RATING indexes the last, unused entry."""
+    return np.isin(np.arange(NEGATIVE_TYPE + 2), keys)

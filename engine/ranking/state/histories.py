@@ -68,17 +68,20 @@ class Histories:
         """(rows,): see `Feedback.grades`."""
         return self.site.feedback.grades(self.rows)
 
+    def bounds(self, owners: Ints, width: int = 1) -> Ints:
+        """(histories + 1,): where each one's part begins, among ascending owner × width + any."""
+        return owners.searchsorted(np.arange(self.count + 1) * width)
+
     def runs(self, owners: Ints) -> list[slice]:
         """Each history's part of an array whose entries have these ascending owners."""
         if self.count == 1:
             return [slice(0, len(owners))]
-        starts = owners.searchsorted(np.arange(self.count + 1)).tolist()
-        return [slice(*bounds) for bounds in pairwise(starts)]
+        return [slice(*bounds) for bounds in pairwise(self.bounds(owners).tolist())]
 
     @cached_property
     def starts(self) -> Ints:
         """(histories + 1,): history h owns the rows from starts[h] up to starts[h + 1]."""
-        return self.rows.users.searchsorted(np.arange(self.count + 1))
+        return self.bounds(self.rows.users)
 
     @cached_property
     def lengths(self) -> Ints:

@@ -7,6 +7,7 @@ was loaded.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from foldin.engine.types import Floats, Ints
 HALF_LIVES = np.array([2.0, 30.0]) * 86_400
 # Each speed for an item that is new to the visitor, and then for one that they have had.
 N_PASS_FEATURES = 2 * len(HALF_LIVES)
+NO_PASSES = KeyedValues(np.zeros(0, np.int64), np.zeros((N_PASS_FEATURES, 0)))
 
 
 class Shown(NamedTuple):
@@ -41,13 +43,13 @@ class Passes:
     @classmethod
     def of(cls, shown: Shown, history: Interactions, attention: Floats, now: float) -> Passes:
         """No entry is later than `now`. `attention` is by place, and its last serves the rest."""
-        moments = np.unique(np.append(shown.times, now))
-        begins = np.diff(moments, prepend=-np.inf) > VISIT_SECONDS
-        visits, start = begins.cumsum()[moments.searchsorted(shown.times)], moments[begins][-1]
-        in_visit = shown.times >= start
+        starts = _visit_starts([*shown.times.tolist(), now])
+        start, visits = starts[-1], np.searchsorted(starts, shown.times, side="right")
+        if len(starts) == 1:
+            return cls(start, NO_PASSES)
         # Any event on the item, a click or not, answers all the lists before it.
         last_events = _last_events(history, shown.items)
-        passed = np.flatnonzero(~in_visit & ~(last_events >= shown.times))
+        passed = np.flatnonzero((shown.times < start) & ~(last_events >= shown.times))
         # Of a visit's entries for one item, the best placed counts.
         passed = passed[np.lexsort((shown.places[passed], visits[passed], shown.items[passed]))]
         passed = passed[run_starts(shown.items[passed]) | run_starts(visits[passed])]
@@ -57,7 +59,12 @@ class Passes:
         had = ~np.isnan(last_events[passed])
         firsts = np.flatnonzero(run_starts(shown.items[passed]))
         sums = np.add.reduceat(np.vstack([weights * ~had, weights * had]), firsts, axis=1)
-        return cls(float(start), KeyedValues(shown.items[passed][firsts], sums))
+        return cls(start, KeyedValues(shown.items[passed][firsts], sums))
+
+
+def _visit_starts(times: list[float]) -> list[float]:
+    moments = [-np.inf, *sorted(set(times))]
+    return [later for earlier, later in pairwise(moments) if later - earlier > VISIT_SECONDS]
 
 
 def _last_events(history: Interactions, items: Ints) -> Floats:

@@ -43,8 +43,14 @@ class Responses:
 
     def log_appeals(self, ids: Ints) -> Floats:
         """The log of each posterior mean: 0 for an item that is clicked as expected."""
-        clicks, expected = self.evidence(ids)
-        return np.asarray(np.log((clicks + self._strength) / (expected + self._strength)))
+        return self._log_appeals.take(ids, mode="clip")
+
+    @cached_property
+    def _log_appeals(self) -> Floats:
+        clicks, expected = self.counts[CLICKS], self.counts[EXPECTED] * self._scale
+        logs = np.log((clicks + self._strength) / (expected + self._strength))
+        # Rounded as a showing stores them, so that one read back is the very same.
+        return np.asarray(logs.astype(np.float16).astype(np.float32))
 
     @cached_property
     def _scale(self) -> float:

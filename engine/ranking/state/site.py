@@ -81,7 +81,7 @@ class Site:
 
     @property
     def has_new_items(self) -> bool:
-        return self.n_items > len(self.factors.touched)
+        return self.n_items > len(self.factors.touched.positions)
 
     @cached_property
     def current_trends(self) -> Floats:

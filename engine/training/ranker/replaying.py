@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from foldin.engine.data.sampling import uniform
+from foldin.engine.numerics.list_kernels import COMPILER
 from foldin.engine.numerics.threads import mapped
 from foldin.engine.progress import Progress
 from foldin.engine.ranking.lists.tiers import FEW_ITEMS
@@ -35,6 +36,7 @@ def replay(
     seed: int,
     progress: Progress,
 ) -> Replayed:
+    COMPILER.compile_all()
     most = min(JUDGED, JUDGED_PAIRS / site.n_items) if site.n_items <= FEW_ITEMS else JUDGED
     share, found = min(most / len(cases), 0.5), Replayed([], [])
 

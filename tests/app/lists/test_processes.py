@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.deployment import Deployment
 from tests.support.servers import wait_until
-from tests.support.service import TOKEN, Service, listed, ok, rate, send, similar
+from tests.support.service import TOKEN, Service, listed, ok, rate, send
 from tests.support.shop import DAY, END, crowd, described, train_shop
 
 ADMIN = {"Authorization": f"Bearer {TOKEN}"}
@@ -73,16 +73,27 @@ def test_a_later_process_agrees_after_edits_deletions_merges_and_a_rollback(data
             ]
 
 
-def test_an_api_process_serves_every_kind_of_list_without_the_compiler(rated_shop_home, tmp_path):
+@pytest.mark.parametrize("cache", ["empty", "unwritable"])
+def test_lists_do_not_wait_for_the_compiler_and_stay_the_same(rated_shop_home, tmp_path, cache):
     shutil.copytree(rated_shop_home, tmp_path / "home")
-    with Deployment(tmp_path) as deployment:
+    folder = tmp_path / "kernels"
+    if cache == "unwritable":
+        folder.touch()
+    # With only this locator, Numba does not fall back on the folders that hold our own cache.
+    numba = {"NUMBA_CACHE_DIR": folder, "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    body = {"user": "tea-fan-1", "events": [{"item": "tea-11", "type": "view"}], "explain": True}
+    with pytest.MonkeyPatch.context() as patch, Deployment(tmp_path) as deployment:
+        for name, value in numba.items():
+            patch.setenv(name, str(value))
         server = deployment.serve("--no-worker")
-        client = server.client
-        ok(client.put("/items/novelty", json=described("tea")))
-        crowd(client, "novelty", 5, "tea-fan")
-        rate(client, "tea-fan-0", {"novelty": 5})
-        events = [{"item": "tea-11", "type": "view"}]
-        body = {"user": "tea-fan-1", "events": events, "explain": True, "fresh": True}
-        assert ok(client.post("/recommend", json=body))["items"]
-        assert similar(client, "novelty") and ok(client.get("/similar/users/tea-fan-0"))["users"]
         assert not any("numba" in part.path for part in server.process.memory_maps())
+        first = ok(server.client.post("/recommend", json=body))
+        assert first["items"] and "compiled" not in server.log.read_text()
+
+        def is_compiled():
+            assert ok(server.client.post("/recommend", json=body)) == first
+            return "The lists' kernels are compiled" in server.log.read_text()
+
+        wait_until(is_compiled)
+        assert is_compiled() and server.stop() == 0
+    assert folder.is_dir() == (cache == "empty")

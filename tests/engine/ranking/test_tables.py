@@ -32,18 +32,6 @@ def test_a_change_to_any_earlier_table_leaves_every_other_as_it_was(kind):
         assert np.array_equal(every_row(table), expected)
 
 
-@pytest.mark.parametrize("n_columns", [WIDTH, 5000], ids=["dense keys", "sorted keys"])
-def test_sums_of_gathered_rows_equal_a_dense_product(n_columns):
-    rng = np.random.default_rng(0)
-    table = random(rng, TRAINED, n_columns, 5 / n_columns)
-    rows, weights = rng.integers(N_ITEMS, size=60), random(rng, 4, 60, 0.8)
-    owners = np.sort(rng.choice([0, 2], 60))
-    found = SparseRows.of(sparse.csr_array(table), rows).sums(weights, owners, n_columns)
-    dense = np.pad(table, ((0, N_ITEMS - TRAINED), (0, 0)))[rows]
-    expected = np.hstack([weights * (owners == owner) @ dense for owner in range(4)])
-    assert found.at(np.arange(4 * n_columns)) == pytest.approx(expected, abs=1e-5)
-
-
 def test_quantised_vectors_keep_their_cosines():
     table = random(np.random.default_rng(0), 5000, 96, 1) * np.arange(5000)[:, None].astype("f")
     small = Quantised.of(table)

@@ -22,10 +22,10 @@ def queries(site: Site, histories: Histories) -> dict[str, Query]:
     items, weights = tables["regressed_items"], tables["regression"]
     places, found = find(items, rows.items)
     found &= histories.distinct
-    lengths = np.bincount(rows.users[found], minlength=histories.count)
+    bounds = histories.bounds(rows.users[found])
     # A sparse product reads the weights where they are, and a dense one would copy their rows.
     strengths = site.feedback.strengths(rows)[found].astype(np.float32)
-    picks = SparseRows(lengths, places[found], strengths).matrix(len(items))
+    picks = SparseRows(bounds, places[found], strengths).matrix(len(items))
     return {"item_regression": ByValues(items, np.asarray(picks @ weights))}
 
 
