@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -22,8 +22,10 @@ ERASURE = -2
 MOST_TYPES = 64
 # Lists read only a user's latest events, so that the cost of a request is bounded.
 LATEST_EVENTS = 1000
-# Rows compared at a time, so that checking the order of a log takes little memory.
+# Rows compared or sorted at a time, so that putting a log in order takes little memory.
 BATCH = 2**16
+# A shard has at least so many rows, and so many for each item, since its results are by item.
+SHARD_ROWS, SHARD_ROWS_PER_ITEM = 10_000_000, 100
 
 
 class Interactions(NamedTuple):
@@ -70,6 +72,14 @@ class Interactions(NamedTuple):
     def take(self, chosen: Ints | Mask | slice) -> Interactions:
         return Interactions._make(column[chosen] for column in self)
 
+    def shared_take(self, chosen: Ints | Mask) -> Interactions:
+        """`take`, but a column that is one number broadcast stays so, and cannot be written to."""
+        size = int(np.count_nonzero(chosen)) if chosen.dtype == bool else len(chosen)
+        return Interactions._make(
+            np.broadcast_to(it[:1], size) if it.strides == (0,) and len(it) else it[chosen]
+            for it in self
+        )
+
     def in_time_order(self) -> Interactions:
         """Oldest first. A row with no time counts as the oldest."""
         return self.take(np.lexsort((self.arrivals, np.fmax(self.times, -np.inf))))
@@ -79,10 +89,18 @@ class Interactions(NamedTuple):
         batches = (self.take(slice(at, at + BATCH + 1)) for at in range(0, self.size, BATCH))
         if all(batch._is_in_user_order() for batch in batches):
             return self
-        return self.take(self.user_order())
+        return self.shared_take(self.user_order())
 
     def user_order(self) -> Ints:
-        return np.lexsort(self._sort_keys())
+        # A plain sort by user is several times quicker than an indirect one by three keys.
+        order = self.users.astype(np.int64) << 32
+        order |= np.arange(self.size, dtype=np.uint32)
+        order.sort()
+        cuts = order.searchsorted(order[BATCH::BATCH] >> 32 << 32)
+        order &= 0xFFFFFFFF
+        for own in np.split(order, cuts):
+            own[:] = own[np.lexsort(self.take(own)._sort_keys())]
+        return order
 
     def _sort_keys(self) -> tuple[Ints, Floats, Ints]:
         return self.arrivals, np.fmax(self.times, -np.inf), self.users
@@ -129,29 +147,47 @@ class Log:
         columns = ratings.users, ratings.items, types, times, ratings.values, np.arange(size)
         return cls(Interactions(*columns), ratings.user_ids, ratings.item_ids)
 
+    def ids_with(self, ratings: Ratings) -> tuple[Vocabulary, Vocabulary]:
+        """Its users and its items, each followed by those that only the ratings have."""
+        users = _extended(self.user_ids, ratings.user_ids.ids.tolist())
+        return users, _extended(self.item_ids, ratings.item_ids.ids.tolist())
+
     def with_ratings(self, ratings: Ratings) -> Log:
         """This log and the ratings, under vocabularies that hold the ids of both."""
-        user_ids = _extended(self.user_ids, ratings.user_ids.ids.tolist())
-        item_ids = _extended(self.item_ids, ratings.item_ids.ids.tolist())
-        added = Log.of_ratings(ratings).rows._replace(
-            users=user_ids.rows(ratings.user_ids.ids)[ratings.users],
-            items=item_ids.rows(ratings.item_ids.ids)[ratings.items],
+        user_ids, item_ids = self.ids_with(ratings)
+        size, items = len(ratings), ratings.rows_in(item_ids, "item")
+        added = Interactions(
+            users=ratings.rows_in(user_ids, "user"),
+            items=items,
+            types=np.broadcast_to(np.int8(RATING), size),
+            times=np.broadcast_to(np.nan, size) if ratings.times is None else ratings.times,
+            values=ratings.values,
+            # As in the service, a rating comes after the events of the same instant.
+            arrivals=items + np.int64(self.rows.size + size),
         )
-        return Log(Interactions.joined([self.rows, added]), user_ids, item_ids, self.type_names)
+        rows = Interactions.joined([self.rows, added]) if self.rows.size else added
+        return Log(rows, user_ids, item_ids, self.type_names)
 
     def with_items(self, ids: Sequence[Id]) -> Log:
         return Log(self.rows, self.user_ids, _extended(self.item_ids, ids), self.type_names)
 
-    def shards(self, count: int = 1) -> LocalShards:
-        """As `LogShard`s in this process."""
-        bounds, users = np.linspace(0, len(self.user_ids), count + 1).astype(int), self.rows.users
+    def in_user_order(self) -> Log:
+        return replace(self, rows=self.rows.in_user_order())
+
+    def shards(self, count: int | None = None) -> LocalShards:
+        """As `LogShard`s in this process. A large log is cut, so that a step's copies are small."""
+        rows, n_users, n_items = self.rows.in_user_order(), len(self.user_ids), len(self.item_ids)
+        count = count or rows.size // max(SHARD_ROWS, SHARD_ROWS_PER_ITEM * n_items) or 1
+        starts = rows.users.searchsorted(np.arange(n_users + 1, dtype=np.int32)).astype(np.int64)
+        firsts = starts.searchsorted(np.arange(count) * rows.size // count).tolist()
         shards = tuple(
-            LogShard.build(
-                range(start, stop),
-                len(self.item_ids),
-                self.rows if count == 1 else self.rows.take((users >= start) & (users < stop)),
+            LogShard(
+                first_user=first,
+                n_items=n_items,
+                starts=starts[first : stop + 1] - starts[first],
+                rows=rows.take(slice(starts[first], starts[stop])),
             )
-            for start, stop in pairwise(bounds.tolist())
+            for first, stop in pairwise([*firsts, n_users])
         )
         return LocalShards(shards, self.user_ids, self.item_ids)
 
@@ -188,7 +224,7 @@ class LogShard:
 
     def where(self, kept: Mask) -> LogShard:
         starts = np.concatenate([[0], np.cumsum(kept)])[self.starts]
-        return LogShard(self.first_user, self.n_items, starts, self.rows.take(kept))
+        return LogShard(self.first_user, self.n_items, starts, self.rows.shared_take(kept))
 
 
 def _extended(vocabulary: Vocabulary, ids: Sequence[Id]) -> Vocabulary:

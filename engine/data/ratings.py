@@ -118,9 +118,10 @@ class Ratings:
         item_ids, item_rows = number_ids(items, "item")
         ratings = cls(user_rows, item_rows, numbers, user_ids, item_ids, seconds)
         pairs = user_rows.astype(np.int64) * len(item_ids) + item_rows
-        from_end = np.unique(pairs[::-1], return_index=True)[1]
-        if len(from_end) == len(pairs):
+        # Few sets have repeats, and a plain sort shows that in far less time and memory.
+        if ((ordered := np.sort(pairs))[1:] > ordered[:-1]).all():
             return ratings
+        from_end = np.unique(pairs[::-1], return_index=True)[1]
         return ratings.take(np.sort(len(pairs) - 1 - from_end))
 
     def take(self, chosen: Ints | Mask) -> Ratings:
@@ -161,8 +162,11 @@ def _plain(ids: Iterable[Id] | NDArray[Any]) -> list[Any]:
 
 def number_ids(ids: Ids, side: str) -> tuple[Vocabulary, NDArray[np.int32]]:
     if isinstance(ids, np.ndarray) and ids.dtype.kind in "iu":
-        distinct, rows = np.unique(ids, return_inverse=True)
-        return Vocabulary(distinct), rows.astype(np.int32)
+        if len(ids) and 0 <= ids.min() <= ids.max() < min(4 * len(ids), 2**31):
+            used, rows = _compact(ids.astype(np.int32, copy=False))
+            return Vocabulary(used), rows
+        distinct, places = np.unique(ids, return_inverse=True)
+        return Vocabulary(distinct), places.astype(np.int32)
     # Whole floats are what a numeric table makes of integer ids.
     listed = [int(id_) if isinstance(id_, float) and id_ % 1 == 0 else id_ for id_ in _plain(ids)]
     for position, id_ in enumerate(listed):

@@ -6,7 +6,7 @@ solvers run here and on a cluster, where a lost shard is simply loaded again.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import pairwise
@@ -20,6 +20,7 @@ from foldin.engine.data.ratings import Ratings, Vocabulary
 from foldin.engine.types import Floats, Ints, Mask
 
 Result = TypeVar("Result", bound=tuple[Any, ...])
+_Value = TypeVar("_Value")
 
 
 class Rows(NamedTuple):
@@ -160,6 +161,9 @@ class Shards(Protocol):
     def transform(self, function: Callable[..., Any], *arguments: Any) -> Shards:
         """New shards, which stay where the old ones are."""
 
+    def view(self, function: Callable[..., Any], *arguments: Any) -> Shards:
+        """`transform` by a quick function, which may be called anew for each use to save memory."""
+
     def local(self, model: str) -> Shard:
         """All ratings as one shard, for a model that cannot be mapped. A cluster refuses."""
 
@@ -172,6 +176,10 @@ class LocalShards:
     shards: tuple[Any, ...]
     user_ids: Vocabulary
     item_ids: Vocabulary
+    # Runs a function on each of several shards, perhaps on several cores.
+    mapper: Callable[..., Iterator[Any]] = map
+    # In a view, what is made of each shard before it is used.
+    viewed: Callable[[Any], Any] = lambda shard: shard
 
     @classmethod
     def of(cls, ratings: Ratings, count: int = 1) -> LocalShards:
@@ -188,18 +196,24 @@ class LocalShards:
         return cls(tuple(shards), ratings.user_ids, ratings.item_ids)
 
     def reduce(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        return merged(_call(function, shard, arguments) for shard in self.shards)
+        return merged(self._map(function, arguments))
 
     def transform(self, function: Callable[..., Any], *arguments: Any) -> LocalShards:
-        shards = tuple(_call(function, shard, arguments) for shard in self.shards)
-        return replace(self, shards=shards)
+        shards = tuple(self._map(function, arguments))
+        return LocalShards(shards, self.user_ids, self.item_ids, self.mapper)
+
+    def view(self, function: Callable[..., Any], *arguments: Any) -> LocalShards:
+        if len(self.shards) == 1:
+            return self.transform(function, *arguments)
+        return replace(self, viewed=lambda shard: _call(function, self.viewed(shard), arguments))
+
+    def _map(self, function: Callable[..., _Value], arguments: Sequence[Any]) -> Iterator[_Value]:
+        mapper = self.mapper if len(self.shards) > 1 else map
+        return mapper(lambda shard: _call(function, self.viewed(shard), arguments), self.shards)
 
     def local(self, model: str) -> Shard:
         (shard,) = self.shards
         return cast(Shard, shard)
-
-
-_Value = TypeVar("_Value")
 
 
 def _call(function: Callable[..., _Value], shard: Shard, arguments: Sequence[Any]) -> _Value:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -66,41 +67,47 @@ def train_in_memory(
     **options: Any,
 ) -> TrainedModel:
     """A model that keeps its users' histories. `options` are those of `train`."""
-    from foldin.engine.training.train import train  # which loads the compiler
+    # These load the compiler.
+    from foldin.engine.numerics.threads import mapped
+    from foldin.engine.training.train import DeferredLog, train
 
-    log = _whole_log(ratings, events or as_events(()), list(catalogue or ()))
-    shards = log.shards()
+    known, described = events or as_events(()), list(catalogue or ())
+    _check_ids(known, ratings, described)
+
+    @cache
+    def whole_log() -> Log:
+        log = known.with_ratings(ratings) if ratings else known
+        return log.with_items(described).in_user_order()
+
+    n_events = int(np.count_nonzero(known.rows.types != RATING))
     trained = train(
-        _numbered_as(log, ratings) if ratings else None,
+        _numbered_as(known, ratings) if ratings else None,
         model,
         params,
-        log=shards,
-        type_names=log.type_names,
+        log=DeferredLog(n_events, lambda: replace(whole_log().shards(), mapper=mapped)),
+        type_names=known.type_names,
         catalogue=catalogue,
         **options,
     )
-    (shard,) = shards.shards
-    return replace(trained, ranker=replace(trained.ranker, histories=kept_histories(shard)))
+    return replace(trained, ranker=replace(trained.ranker, histories=kept_histories(whole_log())))
 
 
-def _whole_log(ratings: Ratings | None, events: Log, described: list[Id]) -> Log:
-    log = events
+def _numbered_as(events: Log, ratings: Ratings) -> Ratings:
+    """With their ids in the log's order, as in the service: a fit's random start depends on it."""
+    if not events.rows.size:
+        return ratings
+    users, items = events.ids_with(ratings)
+    rows = ratings.rows_in(users, "user"), ratings.rows_in(items, "item")
+    return Ratings(*rows, ratings.values, users, items, ratings.times).take(np.arange(len(ratings)))
+
+
+def _check_ids(events: Log, ratings: Ratings | None, described: list[Id]) -> None:
+    items = events.item_ids.ids.tolist()
     if ratings:
         _check_alike("user", events.user_ids.ids.tolist(), ratings.user_ids.ids.tolist())
-        _check_alike("item", events.item_ids.ids.tolist(), ratings.item_ids.ids.tolist())
-        log = events.with_ratings(ratings)
-        # As in the service, a rating comes after the events of the same instant.
-        rated = log.rows.types == RATING
-        log.rows.arrivals[rated] = log.rows.arrivals.size + log.rows.items[rated]
-    _check_alike("item", described, log.item_ids.ids.tolist())
-    return log.with_items(described)
-
-
-def _numbered_as(log: Log, ratings: Ratings) -> Ratings:
-    """With their ids in the log's order, as in the service: a fit's random start depends on it."""
-    ids = log.user_ids, log.item_ids
-    rows = ratings.rows_in(log.user_ids, "user"), ratings.rows_in(log.item_ids, "item")
-    return Ratings(*rows, ratings.values, *ids, ratings.times).take(np.arange(len(ratings)))
+        _check_alike("item", items, ratings.item_ids.ids.tolist())
+        items += ratings.item_ids.ids.tolist()
+    _check_alike("item", described, items)
 
 
 def _check_alike(side: str, some: list[Id], others: list[Id]) -> None:

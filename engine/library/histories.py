@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from foldin.engine.data.events import LATEST_EVENTS, RATING, Interactions, LogShard
+from foldin.engine.data.events import LATEST_EVENTS, RATING, Interactions, Log
 from foldin.engine.types import Ints
 
 
-def kept_histories(shard: LogShard) -> Interactions:
+def kept_histories(log: Log) -> Interactions:
     """What lists read, and one older event of each (user, item) so that `repeats` is exact."""
-    rows = shard.rows
-    old = np.flatnonzero(_later_events(rows, shard.starts[1:][rows.users]) >= LATEST_EVENTS)
+    rows = log.rows.in_user_order()
+    if np.bincount(rows.users[rows.types != RATING]).max(initial=0) <= LATEST_EVENTS:
+        return rows
+    ends = np.bincount(rows.users).cumsum()[rows.users]
+    old = np.flatnonzero(_later_events(rows, ends) >= LATEST_EVENTS)
     old = old[rows.types[old] != RATING]
-    pairs = rows.users[old].astype(np.int64) * shard.n_items + rows.items[old]
+    pairs = rows.users[old].astype(np.int64) * len(log.item_ids) + rows.items[old]
     kept = np.ones(rows.size, bool)
     kept[np.delete(old, np.unique(pairs, return_index=True)[1])] = False
     return rows.take(kept)

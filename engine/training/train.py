@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -29,12 +30,19 @@ from foldin.engine.training.report import TrainingReport
 from foldin.engine.training.trained import TrainedModel
 
 
+class DeferredLog(NamedTuple):
+    """A log to be made once the rating model is done, so that the two never hold memory at once."""
+
+    n_events: int
+    make: Callable[[], Shards]
+
+
 def train(
     data: Ratings | Shards | None,
     model: str = "auto",
     params: Mapping[str, object] | None = None,
     *,
-    log: Shards | None = None,
+    log: Shards | DeferredLog | None = None,
     type_names: Sequence[str] = (),
     catalogue: Mapping[Id, ItemFeatures] | None = None,
     goal: Sequence[str] = (),
@@ -94,7 +102,7 @@ def train(
         lists = None
         if ranking and log:
             kinds = Feedback.of(None, type_names, goal, negative, ignored).kinds
-            log, habits, notes = clean(log, kinds)
+            log, habits, notes = clean(log.make() if isinstance(log, DeferredLog) else log, kinds)
             if by_picks:
                 stage = rest.part(0, 0.1, "fitting the clusters")
                 clusters = fit_pick_clusters(picks_of(log), settings, stage)
@@ -123,7 +131,9 @@ def train(
     return replace(trained, report=trained.report.model_copy(update=facts))
 
 
-def _event_count(log: Shards | None) -> int:
+def _event_count(log: Shards | DeferredLog | None) -> int:
+    if isinstance(log, DeferredLog):
+        return log.n_events
     return log.reduce(_count_events)[0] if log else 0
 
 

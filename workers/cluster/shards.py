@@ -70,6 +70,9 @@ class ClusterShards:
 
         return ClusterShards(self._pool, self._spans, (self.user_ids, self.item_ids), make)
 
+    # A cluster has the memory, and a lost shard is the only one to make again.
+    view = transform
+
     def local(self, model: str) -> Shard:
         raise ParameterError(
             f"{model} cannot train on a Dask cluster. Choose auto, rbc, eb, fa or baseline, "

@@ -64,16 +64,17 @@ class Table(NamedTuple):
 
 def count_pairs(groups: Shards, counts: Ints, tables: Sequence[Table]) -> list[sparse.csr_array]:
     """`counts` (items,) is how many rows each has. No item is twice in a group."""
-    pairings, ends = [table.pairing for table in tables], np.cumsum(counts)
-    block_rows = BLOCK_PAIRS // max(len(it.by_step) for it in pairings)
-    cuts = ends.searchsorted(np.arange(block_rows, ends[-1], block_rows))
+    pairings, size = [table.pairing for table in tables], int(counts.sum())
+    most_met = counts.astype(np.int64) * max(len(it.by_step) for it in pairings)
+    ends = np.minimum(most_met, len(counts)).cumsum()
+    cuts = ends.searchsorted(np.arange(BLOCK_PAIRS, ends[-1], BLOCK_PAIRS))
     blocks = []
     for start, stop in pairwise(np.unique([0, *cuts, len(counts)]).tolist()):
         counted = groups.reduce(_count, start, stop, pairings)
-        share = counts[start:stop].sum() / max(ends[-1], 1)
+        share = counts[start:stop].sum() / max(size, 1)
         tasks = []
         for own, table in zip(counted, tables, strict=True):
-            room = int(share * max(ENTRIES_PER_ROW * ends[-1], table.few_entries))
+            room = int(share * max(ENTRIES_PER_ROW * size, table.few_entries))
             of_block = table._replace(by_row=table.by_row[start:stop])
             tasks.append(partial(_best, own, of_block, room))
         blocks.append(list(mapped(call, tasks)))

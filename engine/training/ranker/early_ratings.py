@@ -7,6 +7,7 @@ import numpy as np
 
 from foldin.engine.data.dataset import Dataset, count_ratings
 from foldin.engine.data.events import RATING, LogShard
+from foldin.engine.data.sampling import uniform
 from foldin.engine.data.scale import Scale
 from foldin.engine.data.shards import Shard, Shards
 from foldin.engine.models.interface import Member
@@ -25,6 +26,8 @@ from foldin.engine.types import SIDES
 USUAL_FIT, LARGE_FIT = (8, 12, 32), (5, 8, 16)
 # With a smaller share of ratings in the log, their weight is left at its default.
 LEAST_SHARE = 0.05
+# Beyond about so many ratings, it is fitted to some of the users. The others fold in when asked.
+MOST_RATINGS = 10_000_000
 
 
 def fit_early_ratings(
@@ -33,7 +36,7 @@ def fit_early_ratings(
     few = survey.type_counts[RATING] < LEAST_SHARE * survey.size
     if scale is None or scale.is_flat or few:
         return None
-    shards = early.transform(_ratings, scale)
+    shards = early.transform(_ratings, scale, MOST_RATINGS / survey.type_counts[RATING], seed)
     counts = count_ratings(shards)
     if not counts["user"].any():
         return None
@@ -48,8 +51,9 @@ def fit_early_ratings(
     )
 
 
-def _ratings(shard: LogShard, scale: Scale) -> Shard:
-    rows = shard.rows.take(shard.rows.types == RATING)
+def _ratings(shard: LogShard, scale: Scale, user_share: float, seed: int) -> Shard:
+    chosen = uniform(shard.first_user + np.arange(shard.n_users), seed + 3) < user_share
+    rows = shard.rows.take((shard.rows.types == RATING) & chosen.repeat(np.diff(shard.starts)))
     users = range(shard.first_user, shard.first_user + shard.n_users)
     scores = scale.standardise(rows.values).astype(np.float32)
     return Shard.build(users, shard.n_items, (rows.users, rows.items), scores, None)

@@ -57,7 +57,7 @@ def hold_out(log: Shards, survey: Survey, feedback: Feedback, seed: int) -> Held
     user_share = min(1, MOST_ROWS / (share * survey.size))
     split = _Split(start=start, end=end, share=share, user_share=user_share, seed=seed)
     late = _gathered(log.reduce(_late, split)).in_time_order()
-    return HeldOut(log.transform(_early, split), late, survey.ordered, feedback)
+    return HeldOut(log.view(_early, split), late, survey.ordered, feedback)
 
 
 def _period(log: Shards, survey: Survey, feedback: Feedback, share: float) -> tuple[float, float]:

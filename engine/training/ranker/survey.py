@@ -117,8 +117,10 @@ def _sample_steps(shard: LogShard, share: float) -> tuple[Stacked, int, int]:
 
 def _shuffled(shard: LogShard) -> LogShard:
     """Ratings with no times come in the order of their items, which must not pass for history."""
-    order = np.lexsort((row_hashes(shard, seed=-2), shard.rows.users))
-    return replace(shard, rows=shard.rows.take(order))
+    # The hashes have 24 bits.
+    hashes = (row_hashes(shard, seed=-2) * 2**24).astype(np.int64)
+    keys = shard.rows.users.astype(np.int64) << 24 | hashes
+    return replace(shard, rows=shard.rows.shared_take(np.argsort(keys, kind="stable")))
 
 
 def _undated(shard: LogShard, latest: float, loads: Floats) -> LogShard:

@@ -15,6 +15,9 @@ FEWEST_RATINGS = 50
 # Small data gets several folds, until this many ratings have been held out. That puts the standard
 # error of an RMSE near 1%. Each fold costs a whole fit.
 WANTED, MOST_FOLDS = 4000, 5
+# Beyond about so many ratings, a fold has those of some users alone. They settle the same choices,
+# and bring the items close to where the final fit leaves them.
+MOST_RATINGS = 25_000_000
 # More would only slow the scoring that follows every sweep.
 MOST_HELD_OUT = 50_000
 # Beside each held-out rating, this many are set aside for the reported scores alone. On the
@@ -23,6 +26,8 @@ TESTED_SHARE = 0.5
 # Ids held out whole, to calibrate fold-ins. They are lost to the fold's fit and are folded in one
 # by one, so they are few, and only a sample of each one's ratings is kept.
 NEWCOMER_SHARE, MOST_NEWCOMERS, RATINGS_PER_NEWCOMER = 0.03, 300, 40
+# In place of a newcomer's rate: a user who is neither trained on nor sampled.
+LEFT_OUT = -1
 
 # The ranges of the hashes of the held-out ratings, and of the tested ones.
 Spans = tuple[tuple[float, float], tuple[float, float]]
@@ -45,9 +50,12 @@ def fold_count(size: int, share: float) -> int:
 
 
 def folds(data: Dataset, share: float, seed: int) -> Iterator[Fold]:
+    user_share = min(MOST_RATINGS / max(data.size, 1), 1)
     for index in range(fold_count(data.size, share)):
-        width = min(share, MOST_HELD_OUT / data.size)
+        width = min(share, MOST_HELD_OUT / (user_share * data.size))
         users, items = (_newcomer_rates(data, side, index, seed) for side in SIDES)
+        users[(users == 0) & (uniform(np.arange(len(users)), seed + 3) >= user_share)] = LEFT_OUT
+        items /= user_share
         # The held-out ratings are drawn from the bottom of the hashes, and the tested from the top.
         held, top = (index * width, (index + 1) * width), 1 - index * width * TESTED_SHARE
         choice = Stacked(users), items, (held, (top - width * TESTED_SHARE, top)), seed

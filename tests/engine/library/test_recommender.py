@@ -111,3 +111,12 @@ def test_other_mistakes_are_named(model, tmp_path):
     (tmp_path / "text").write_text("not a model")
     with pytest.raises(ModelFileError):
         load(tmp_path / "text")
+
+
+def test_a_log_that_is_cut_into_shards_gives_the_same_lists(frame, model, monkeypatch):
+    monkeypatch.setattr("foldin.engine.data.events.SHARD_ROWS", len(frame) // 4)
+    monkeypatch.setattr("foldin.engine.data.events.SHARD_ROWS_PER_ITEM", 1)
+    cut = fit(frame)
+    for user in ("u0", "u61", "u119"):
+        whole, by_shards = ([it[0] for it in one.recommend(user, 5)] for one in (model, cut))
+        assert by_shards == whole

@@ -2,8 +2,8 @@ import numpy as np
 
 from foldin.engine.data.ratings import Ratings
 from foldin.engine.data.scale import Scale
+from foldin.engine.training.ratings import holdout
 from foldin.engine.training.ratings.blending import choose_blend, held_out_scores
-from foldin.engine.training.ratings.holdout import folds
 from foldin.engine.training.ratings.validation import ValidationPredictions
 from foldin.engine.training.train import train
 from tests.engine.made import camps, dataset
@@ -32,7 +32,7 @@ def test_no_tested_rating_is_trained_on_or_held_out_by_any_fold():
         return set(zip(users.tolist(), items.tolist(), strict=True))
 
     for share in (0.1, 0.5):
-        every = list(folds(dataset(camps()), share, seed=0))
+        every = list(holdout.folds(dataset(camps()), share, seed=0))
         held_out = set().union(*(pairs(*fold.held_out[:2]) for fold in every))
         for fold in every:
             (shard,) = fold.training.shards.shards
@@ -49,3 +49,13 @@ def test_on_pure_noise_the_report_does_not_put_auto_ahead_of_the_baseline():
         scores = train(noise, ranking=False).report.held_out
         leads.append(scores.baseline_rmse - scores.rmse)
     assert np.mean(leads) < 1e-3 and np.mean(np.array(leads) > 0) <= 0.6
+
+
+def test_very_many_ratings_are_validated_on_some_of_their_users(monkeypatch):
+    data = dataset(camps(n_users=600))
+    monkeypatch.setattr(holdout, "MOST_RATINGS", data.size // 3)
+    fold = next(holdout.folds(data, 0.1, seed=0))
+    kept = fold.training.counts["user"] > 0
+    assert 0.27 < kept.mean() < 0.39
+    assert kept[fold.held_out.users].all() and kept[fold.newcomers["item"].users].all()
+    assert 0 < len(set(fold.newcomers["user"].users)) < 40
