@@ -9,7 +9,7 @@ from foldin.engine.errors import EngineError
 from foldin.engine.progress import Progress, Report
 from foldin.store.cache import SharedCache
 from foldin.store.errors import StoreError, UnavailableError
-from foldin.store.jobs.leases import Lease, LeaseLostError
+from foldin.store.jobs.leases import OUT_OF_MEMORY, Lease, LeaseLostError
 from foldin.store.records.activity import prune_activity
 from foldin.store.registry.publishing import publish, tidy
 from foldin.workers.expiry import expire
@@ -71,7 +71,7 @@ def _reason(error: Exception) -> str:
     if isinstance(error, StoreError | EngineError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "The worker ran out of memory."
+        return OUT_OF_MEMORY
     # Its text is unchecked, and could hold a secret. The log blanks those out.
     return f"Training failed with {type(error).__name__}. The worker's log has the details."
 

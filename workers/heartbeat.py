@@ -7,7 +7,8 @@ from contextlib import contextmanager, suppress
 
 from foldin.engine.progress import Report
 from foldin.store.errors import UnavailableError
-from foldin.store.jobs.leases import Lease, LeaseLostError
+from foldin.store.jobs.leases import SHORT_OF_MEMORY, Lease, LeaseLostError
+from foldin.workers.memory_use import is_memory_short
 
 # How soon progress shows, and how soon a cancellation is noticed.
 BEAT_SECONDS = 0.25
@@ -28,7 +29,8 @@ class _Heartbeat:
         written, written_at = self._latest, time.monotonic()
         with suppress(LeaseLostError):
             while not self.over.wait(BEAT_SECONDS):
-                latest, now = self._latest, time.monotonic()
+                (share, stage), now = self._latest, time.monotonic()
+                latest = share, stage + SHORT_OF_MEMORY * is_memory_short()
                 if latest != written or now - written_at > self._lease.seconds / 5:
                     # Training goes on through an outage. Publishing checks the lease anyway.
                     with suppress(UnavailableError):

@@ -16,7 +16,7 @@ def usable_cores(process: Path = Path("/proc/self")) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # Other systems than Linux have no cgroups.
     with suppress(OSError, ValueError):
-        return math.ceil(min([cores or 1, *map(_quota, _cgroup_folders(process))]))
+        return math.ceil(min([cores or 1, *map(_quota, cgroup_folders(process, "cpu"))]))
     return cores or 1
 
 
@@ -25,14 +25,14 @@ def limit_library_threads() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", str(usable_cores()))
 
 
-def _cgroup_folders(process: Path) -> Iterator[Path]:
-    """The process's cgroups and their ancestors, whose quotas bind it too. See cgroups(7)."""
+def cgroup_folders(process: Path, controller: str) -> Iterator[Path]:
+    """The process's cgroups and their ancestors, whose limits bind it too. See cgroups(7)."""
     groups = {}
     for line in _lines(process / "cgroup"):
         _, controllers, path = line.split(":", 2)
         if not controllers:
             groups["cgroup2"] = Path(path)
-        elif "cpu" in controllers.split(","):
+        elif controller in controllers.split(","):
             groups["cgroup"] = Path(path)
     for line in _lines(process / "mountinfo"):
         mount, _, filesystem = line.partition(" - ")

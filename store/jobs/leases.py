@@ -31,6 +31,12 @@ WORKER_DIED = (
     f"The job was started {MOST_ATTEMPTS} times, and its worker died or stopped answering. "
     "The usual cause is too little memory."
 )
+OUT_OF_MEMORY = (
+    "Training ran out of memory. Give the worker more, keep fewer events with FOLDIN_EVENT_DAYS, "
+    "or train on a cluster."
+)
+# The end of a job's stage while it is so. If its worker then dies, another attempt would too.
+SHORT_OF_MEMORY = ", short of memory"
 _WAITING = {"status": "queued", "lease": None, "progress": 0, "stage": None}
 _RENEW = """
     UPDATE jobs SET progress = :progress, stage = :stage, lease_expires_at = {} + :seconds
@@ -128,6 +134,8 @@ def _next(connection: sa.Connection, only: int | None) -> int | None:
 def _recover_lapsed(connection: sa.Connection) -> None:
     lapsed = jobs.update().filter_by(status="running")
     lapsed = lapsed.where(jobs.c.lease_expires_at < clock(connection))
+    killed = lapsed.where(jobs.c.stage.endswith(SHORT_OF_MEMORY))
+    connection.execute(killed.values(ending(connection, "failed", OUT_OF_MEMORY)))
     hopeless = lapsed.where(jobs.c.attempts >= MOST_ATTEMPTS)
     connection.execute(hopeless.values(ending(connection, "failed", WORKER_DIED)))
     connection.execute(lapsed.values(_WAITING))

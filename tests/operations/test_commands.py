@@ -39,6 +39,7 @@ def test_the_demo_serves_a_sample_twice_and_then_a_file_in_its_place(deployment,
     output, token = demo.log.read_text(), (tmp_path / "home/admin-token").read_text().strip()
     assert "generated sample" in output
     assert token not in output
+    assert "/shop" in output and "<foldin-shelf" in demo.client.get("/shop").text
     code = re.search(r"/#code=(\S+)", output)[1]
     signed_in = demo.client.post("/sign-in", headers={"Authorization": f"Bearer {code}"})
     assert ok(signed_in) == {"token": token}
