@@ -6,7 +6,7 @@ import sys
 NAMES = (
     *("replay", "questions", "live", "experiments", "accuracy", "time_and_fields", "newcomers"),
     *("ranking", "cost", "calls", "importing", "syncing", "serving", "large_site"),
-    *("list_rules", "round_trips", "cluster", "soak"),
+    *("list_rules", "round_trips", "page_views", "netflix_size", "cluster", "soak"),
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

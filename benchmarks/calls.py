@@ -41,7 +41,7 @@ def list_ratio(model: Recommender, n_items: int) -> float:
 
 def with_histories(model: TrainedModel, ratings: Ratings) -> Recommender:
     """So that its lists are personal. The service reads these from SQL, and does not store them."""
-    histories = kept_histories(Log.of_ratings(ratings).shards().shards[0])
+    histories = kept_histories(Log.of_ratings(ratings))
     return Recommender(replace(model, ranker=replace(model.ranker, histories=histories)))
 
 

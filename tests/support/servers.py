@@ -158,10 +158,10 @@ class Redis(Server):
 
 
 @contextmanager
-def running_api(settings):
+def running_api(settings, **options):
     """A client of the API, which runs on uvicorn in a thread, with no worker."""
     config = uvicorn.Config(
-        create_app(settings), port=0, log_config=None, ws="none", proxy_headers=False
+        create_app(settings, **options), port=0, log_config=None, ws="none", proxy_headers=False
     )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, daemon=True)
