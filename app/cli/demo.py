@@ -53,11 +53,12 @@ def demo(
                 else:
                     _load_sample(services)
                 _train_if_behind(services)
+                storefront = _opens_storefront(services)
                 requests = suggest_requests(services.database, settings, address)
             # From here on a request waits for the server, and is not refused.
             listener.listen()
-            typer.echo(_welcome(settings, address, requests))
-            server.serve_here(settings, listener, worker=True)
+            typer.echo(_welcome(settings, address, requests, storefront))
+            server.serve_here(settings, listener, worker=True, storefront=storefront)
 
 
 def _load_sample(services: "Services") -> None:
@@ -100,18 +101,30 @@ def _train_if_behind(services: "Services") -> None:
     if not (training.has_history and training.untrained):
         return
     typer.echo("Training. The first time, this also compiles the models for this machine.")
-    # In a process of its own, so that the one that serves never loads the compiler.
+    # In a process of its own, so that the one that serves does not keep its memory.
     trainer = Child("trainer", ["foldin.app", "train"], {"FOLDIN_TRAINING_NICENESS": "0"})
     if status := trainer.run():
         raise typer.Exit(max(status, 1))
 
 
-def _welcome(settings: "Settings", address: str, requests: str) -> str:
+def _opens_storefront(services: "Services") -> bool:
+    """With an API key, its pages would need that key too."""
+    from foldin.app.demo.loading import holds_shop
+    from foldin.app.demo.showings import add_shelves
+
+    if services.settings.api_key or not holds_shop(services.database):
+        return False
+    add_shelves(services.database)
+    return True
+
+
+def _welcome(settings: "Settings", address: str, requests: str, storefront: bool) -> str:
     from foldin.app.http.sign_in import CODE_SECONDS, sign_in_link
     from foldin.app.processes.server import token_place
 
+    shop = f"Browse the shop, whose clicks and sales show in the results:\n\n  {address}/shop\n\n"
     return (
-        f"\nFoldin is serving on {address}. Ctrl-C stops it.\n\n{requests}\n\n"
+        f"\nFoldin is serving on {address}. Ctrl-C stops it.\n\n{requests}\n\n{shop * storefront}"
         f"Open the dashboard with this link, which signs in once, within {CODE_SECONDS // 60} "
         f"minutes:\n\n  {sign_in_link(settings, address)}\n\n"
         f"The admin token is in {token_place(settings)}. The API is described at {address}/docs"

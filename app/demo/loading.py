@@ -7,11 +7,13 @@ import sqlalchemy as sa
 
 from foldin.app.demo.films import SNACK_PREFIX, sample_items
 from foldin.app.demo.history import USER_PREFIX, sample_history
+from foldin.app.demo.showings import add_showings, remove_shelves
 from foldin.store.records.deletion import delete_item
 from foldin.store.records.events import store_events
 from foldin.store.records.item_edits import put_items
 from foldin.store.records.items import find_items
 from foldin.store.records.values import Scale
+from foldin.store.shelves.settling import settle
 from foldin.store.sql.database import Database
 from foldin.store.sql.revisions import write_transaction
 from foldin.store.sql.schema import has_history, items, users
@@ -48,7 +50,9 @@ def add_sample(database: Database, scale: Scale | None) -> None:
             return
     put_items(database, catalogue)
     ratings, events = sample_history(time.time(), scale or (1, 5))
+    events = add_showings(database, events, _stored_items(database))
     store_events(database, sorted(events, key=lambda event: event.time or 0))
+    _count_outcomes(database)
     lines = (",".join(map(str, rating)) for rating in ratings)
     import_ratings(database, io.BytesIO("\n".join(["user,item,rating,timestamp", *lines]).encode()))
 
@@ -56,6 +60,8 @@ def add_sample(database: Database, scale: Scale | None) -> None:
 def remove_sample(database: Database) -> None:
     """Its items go with all their ratings and events, whoever's they are."""
     finish_imports(database)
+    _count_outcomes(database)
+    remove_shelves(database, _stored_items(database).values())
     for item in _stored_items(database):
         delete_item(database, item)
     with write_transaction(database) as change:
@@ -63,6 +69,13 @@ def remove_sample(database: Database) -> None:
         change.connection.execute(users.delete().where(generated))
 
 
-def _stored_items(database: Database) -> list[str]:
+def _count_outcomes(database: Database) -> None:
+    while settle(database):
+        pass
+
+
+def _stored_items(database: Database) -> dict[str, int]:
+    """Their keys, by id."""
     with database.read() as connection:
-        return list(find_items(connection, [item.id for item in sample_items()]))
+        found = find_items(connection, [item.id for item in sample_items()])
+    return {name: item.key for name, item in found.items()}

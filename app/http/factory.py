@@ -1,6 +1,7 @@
 """Puts the web application together."""
 
 import logging
+import secrets
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -8,6 +9,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
+from pydantic import SecretStr
 from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from foldin.app.browser import tokens
@@ -24,6 +26,7 @@ from foldin.app.routes import (
     checks,
     clusters,
     dashboard,
+    dashboard_data,
     docs,
     events,
     health,
@@ -69,12 +72,20 @@ ROUTERS = (
     training.router,
     metrics.router,
     dashboard.router,
+    dashboard_data.router,
     docs.router,
 )
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
-    settings = settings or load_settings()
+def create_app(settings: Settings | None = None, *, _storefront: bool = False) -> FastAPI:
+    """`_storefront` is for `foldin demo`, on a service with no API key."""
+    settings, routers = settings or load_settings(), list(ROUTERS)
+    if _storefront:
+        from foldin.app.demo import storefront
+
+        # Only the shop's pages have this key, and they are as closed as the data routes.
+        settings = settings.model_copy(update={"public_key": SecretStr(secrets.token_hex(16))})
+        routers.append(storefront.router)
     app = FastAPIOffline(
         title="Foldin",
         description=DESCRIPTION,
@@ -86,10 +97,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redoc_url=None,
         static_url=docs.ASSETS_PATH,
     )
-    app.state.settings = settings
+    app.state.settings, app.state.has_storefront = settings, _storefront
     app.state.metrics = Metrics()
     # `include_router` would match each request twice, and only after the routes of /docs.
-    app.router.routes[:0] = [route for router in ROUTERS for route in router.routes]
+    app.router.routes[:0] = [route for router in routers for route in router.routes]
     handle_problems(app)
     complete_openapi(app, settings)
     _add_middleware(app, settings)

@@ -17,10 +17,10 @@ from foldin.app.settings import Settings, load_settings
 KEEP_ALIVE_SECONDS = 75
 
 
-def run_api(settings: Settings, listener: socket.socket) -> None:
+def run_api(settings: Settings, listener: socket.socket, *, storefront: bool = False) -> None:
     """Serve until a signal comes, and then finish the requests that are under way."""
     config = uvicorn.Config(
-        create_app(settings),
+        create_app(settings, _storefront=storefront),
         log_config=None,
         access_log=False,
         lifespan="on",

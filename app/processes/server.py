@@ -57,12 +57,14 @@ def token_place(settings: Settings) -> str:
     return "FOLDIN_ADMIN_TOKEN" if settings.admin_token else str(settings.admin_token_file)
 
 
-def serve_here(settings: Settings, listener: socket.socket, *, worker: bool) -> None:
+def serve_here(
+    settings: Settings, listener: socket.socket, *, worker: bool, storefront: bool = False
+) -> None:
     with supervising(_workers(worker)):
         # Imported late: the worker starts meanwhile, and a parent of API processes never needs it.
         from foldin.app.processes.api import run_api
 
-        run_api(settings, listener)
+        run_api(settings, listener, storefront=storefront)
 
 
 def serve_from_children(count: int, listener: socket.socket, *, worker: bool) -> None:
