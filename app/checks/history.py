@@ -14,12 +14,13 @@ from foldin.store.sql.database import Database
 
 
 def check_robots(database: Database, log: Log, kinds: EventKinds) -> Check:
-    faults = []
+    faults, named = [], []
     if log.rows.size:
         found = screen(log.shards(), kinds)
         robots = np.flatnonzero(found.robots)
         robots = robots[np.argsort(-found.peaks[robots])]
         ids = read_user_ids(database, log.user_ids.ids[robots].tolist())
+        named = [ids[key] for key in log.user_ids.ids[robots].tolist() if key in ids]
         if found.trust < 1:
             faults.append(
                 f"{found.strangers:,} accounts have one event each, spread over the items as those "
@@ -39,6 +40,7 @@ def check_robots(database: Database, log: Log, kinds: EventKinds) -> Check:
         advice="They already count for little. Stop sending robots' events, and remove an account "
         "with DELETE /users/{user}.",
         otherwise="No account looks like a robot.",
+        subjects=named,
     )
 
 
@@ -66,6 +68,7 @@ def check_catalogue(database: Database) -> Check:
         otherwise="The catalogue has every id that events name."
         if has_catalogue
         else "There is no catalogue to compare the events' ids with.",
+        subjects=[name for name, _ in examples],
     )
 
 

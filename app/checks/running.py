@@ -50,4 +50,5 @@ def _check_common_items(database: Database, common: Mapping[int, str]) -> Check:
         [f"{quoted(item.id)}{titles[item.key]} {common[item.key]}." for item in listed],
         advice='If it is postage or a fee, hide it: PUT /items/{item} with {"hidden": true}.',
         otherwise="No item is in a large share of all orders or lists.",
+        subjects=[item.id for item in listed],
     )

@@ -10,14 +10,25 @@ class Check(NamedTuple):
     name: str
     ok: bool
     detail: str
+    # The ids of the items, users or shelves that it names.
+    subjects: Sequence[str] = ()
 
     @classmethod
-    def of(cls, name: str, faults: Sequence[str], *, advice: str, otherwise: str) -> "Check":
+    def of(
+        cls,
+        name: str,
+        faults: Sequence[str],
+        *,
+        advice: str,
+        otherwise: str,
+        subjects: Sequence[str] = (),
+    ) -> "Check":
         """Each fault is a sentence."""
         if not faults:
             return cls(name, True, otherwise)
         more = [f"There are {len(faults) - MOST_EXAMPLES:,} more."] * (len(faults) > MOST_EXAMPLES)
-        return cls(name, False, " ".join([*faults[:MOST_EXAMPLES], *more, advice]))
+        detail = " ".join([*faults[:MOST_EXAMPLES], *more, advice])
+        return cls(name, False, detail, subjects[:MOST_EXAMPLES])
 
 
 def quoted(name: str) -> str:

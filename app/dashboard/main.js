@@ -8,11 +8,15 @@ import { fill, h } from "./lib/dom.js";
 import { Session } from "./lib/session.js";
 import { offerThemes } from "./lib/theme.js";
 import { modelsView } from "./models/view.js";
+import { LONGEST_DAYS, resultsView } from "./results/view.js";
+import { shelvesView } from "./shelves/view.js";
 import { signInView } from "./sign-in.js";
 import { tryView } from "./try/view.js";
 import { Visitor } from "./try/visitor.js";
 
 const VIEWS = {
+  results: { title: "Results", render: resultsView, needsToken: true },
+  shelves: { title: "Shelves", render: shelvesView, needsToken: true },
   try: { title: "Try it", render: tryView, needsHistory: true },
   clusters: { title: "Clusters", render: clustersView, needsHistory: true },
   models: { title: "Models", render: modelsView, needsToken: true },
@@ -32,6 +36,7 @@ function wanted() {
   const name = Object.hasOwn(VIEWS, path) ? path : "try";
   return {
     name,
+    isHome: name !== path,
     query,
     needsSignIn: !session.token && (VIEWS[name].needsToken || query.has("sign-in")),
   };
@@ -41,8 +46,11 @@ async function show() {
   leaving.abort();
   const { signal } = (leaving = new AbortController());
   await session.followLink();
+  const api = new Api(session, signal);
+  if (wanted().isHome && session.token) await chooseHome(api);
+  if (signal.aborted) return;
   const { name, query, needsSignIn } = wanted();
-  const context = { api: new Api(session, signal), session, visitor, query, signal, show };
+  const context = { api, session, visitor, query, signal, show };
   markFrame(name);
   byId("main").ariaBusy = true;
   try {
@@ -55,13 +63,25 @@ async function show() {
   }
 }
 
+/** An owner whose site has results opens on them. If that fails, the view will say why. */
+async function chooseHome(api) {
+  const reply = await api.get("admin/reports", { days: LONGEST_DAYS }).catch(() => {});
+  const home = reply?.shelves.some(({ lists }) => lists) ? "#/results" : "#/try";
+  if (!api.signal.aborted) history.replaceState(null, "", home);
+}
+
 async function render(view, context) {
   const { api } = context;
-  const [stats, first] = await Promise.all([api.get("stats"), api.get("items", { n: 1 })]);
+  const [stats, site, first] = await Promise.all([
+    api.get("stats"),
+    api.get("dashboard/site"),
+    api.get("items", { n: 1 }),
+  ]);
   const generated = first.items.some(({ item }) => item.startsWith(GENERATED_PREFIX));
   byId("generated").hidden = !generated;
+  byId("storefront").hidden = !site.has_storefront;
   if (view.needsHistory && !stats.ratings && !stats.events) return welcome(context);
-  return view.render({ ...context, stats, generated });
+  return view.render({ ...context, stats, site, generated });
 }
 
 function present(content) {
@@ -110,7 +130,8 @@ byId("skip").addEventListener("click", (event) => {
 });
 
 byId("account").addEventListener("click", () => {
-  if (!session.token) return location.assign(`#/${wanted().name}?sign-in`);
+  const { name, isHome } = wanted();
+  if (!session.token) return location.assign(`#/${isHome ? "" : name}?sign-in`);
   session.end();
   show();
 });

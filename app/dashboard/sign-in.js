@@ -23,7 +23,7 @@ export function signInView({ session, show }) {
     "form.card.narrow",
     { onsubmit },
     h("h1", "Sign in"),
-    h("p.muted", "The admin token lets you load files, see the models and retrain them."),
+    h("p.muted", "The admin token lets you see results, edit shelves, load files and retrain."),
     // Password managers file a secret under a user's name.
     h("input", { autocomplete: "username", value: "admin", hidden: true }),
     field("Admin token", token),

@@ -63,6 +63,7 @@ class ExperimentReport(BaseModel):
     options: dict[str, Any] = Field(description="The shelf's `experiment`.")
     variants: dict[Variant, Earnings]
     lift: dict[Measure, Lift | None]
+    measure: Measure = Field(description="What the verdict goes by.")
     verdict: Variant | None
     summary: str = Field(description="The result so far in words, and how much longer it may take.")
     warnings: list[str]

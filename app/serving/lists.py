@@ -10,7 +10,7 @@ import numpy as np
 from foldin.app.serving.candidate_index import CandidateIndex
 from foldin.app.serving.context import Serving
 from foldin.app.serving.pages import Page
-from foldin.app.serving.steering import ListOptions, Steered, keys_of, steer
+from foldin.app.serving.steering import ListOptions, Steered, steer
 from foldin.engine.ranking.arrays.ranked import Ranked
 from foldin.engine.ranking.lists.given_order import GivenOrder
 from foldin.engine.ranking.lists.listing import (
@@ -108,22 +108,16 @@ def _listing(
         wanted = np.ones_like(index.visible) if query.wanted is None else query.wanted
         wanted[taken] = False
         query = query._replace(wanted=wanted)
-    if request.item is not None and len(found := _positions(page, [request.item])):
+    if request.item is not None and len(found := page.positions([request.item])):
         query = query._replace(item=int(found[0]), ratings=trained.ratings)
     if request.rank == "together":
         cart = np.append(index.positions(page.visitor.cart_keys), query.item)
         query = query._replace(cart=np.array(list(dict.fromkeys(cart[cart >= 0].tolist())), int))
     if request.keep_order is not None:
-        given = _positions(page, list(dict.fromkeys(request.options.candidates or ())))
+        given = page.positions(list(dict.fromkeys(request.options.candidates or ())))
         query = query._replace(given_order=GivenOrder(given, request.keep_order))
     listing = Listing(trained.ranker, index.site, page.person, query)
     return listing, [
         *steered.warnings,
         *([FALLBACKS[request.rank]] if listing.rank != request.rank else []),
     ]
-
-
-def _positions(page: Page, ids: Sequence[str]) -> Ints:
-    """Of those that the index has. One may have been deleted a moment ago."""
-    positions = page.index.positions(keys_of(ids, page.items))
-    return positions[positions >= 0]

@@ -13,7 +13,7 @@ from foldin.app.serving.steering import keys_of
 from foldin.app.serving.version import Version
 from foldin.app.serving.visitors import Visitor, load_visitor
 from foldin.engine.ranking.scoring.ranker import Person
-from foldin.engine.types import Floats
+from foldin.engine.types import Floats, Ints
 from foldin.store.records.lookup import Entries, Found
 
 
@@ -32,6 +32,11 @@ class Page:
         return self.visitor.person(
             self.index, self.rating_state if self.index.site.ratings else None
         )
+
+    def positions(self, ids: Collection[str]) -> Ints:
+        """Of those of its items that the index has. One may have been deleted a moment ago."""
+        positions = self.index.positions(keys_of(ids, self.items))
+        return positions[positions >= 0]
 
 
 async def open_page(

@@ -36,6 +36,7 @@ def describe_experiment(experiment: Experiment, totals: Totals) -> Reply:
         "options": experiment.options["experiment"],
         "variants": variants,
         "lift": {measure: lift and lift._asdict() for measure, lift in lifts.items()},
+        "measure": deciding,
         "verdict": compared[deciding].winner,
         "summary": _summary(experiment, compared[deciding], deciding),
         "warnings": [] if sizes_fit(sizes, experiment.share) else [_uneven(experiment, sizes)],

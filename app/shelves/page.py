@@ -10,7 +10,7 @@ from foldin.app.serving.context import Serving
 from foldin.app.serving.listed_items import describe_items
 from foldin.app.serving.pages import open_page
 from foldin.app.serving.predictions import Reply
-from foldin.app.serving.steering import keys_of, unknown_items
+from foldin.app.serving.steering import unknown_items
 from foldin.app.serving.version import Version
 from foldin.app.shelves.known import KnownShelves, Shelf
 from foldin.app.shelves.memory import recall
@@ -52,7 +52,7 @@ async def serve_lists(
             fresh=request.fresh,
         )
 
-    taken = [it for it in page.index.positions(keys_of(own_item, found.items)).tolist() if it >= 0]
+    taken = page.positions(own_item).tolist()
     lists, showings = [], []
     warnings = unknown_items("events", [event.item for event in events], found.items)
     for shelf, variant, options in chosen:

@@ -4,12 +4,14 @@ No index is in time order, and one more would slow every write. So a large histo
 from a sample of its users, whose events the primary key keeps together.
 """
 
+import time
 from typing import Any
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from foldin.engine.ranking.state.dating import CLOCK_SLACK_SECONDS
 from foldin.engine.types import Floats, Ints
 from foldin.store.sql.database import Database
 
@@ -78,12 +80,14 @@ def _read(database: Database, step: int, largest: int, sample: int) -> list[Any]
 
 
 def _span(hours: Ints, weights: Floats) -> tuple[int, int]:
-    """The first and last hour, but not of a few events that lie far from all the others."""
+    """The first and last hour, but not of a few events far before the others, or in the future."""
     order = np.argsort(hours)
     shares = np.cumsum(weights[order]) / weights.sum()
     low, high = hours[order][shares.searchsorted([STRAY_SHARE, 1 - STRAY_SHARE])]
     reach = max(high - low, MOST_PERIODS)
-    near = hours[(hours >= low - reach) & (hours <= high + reach)]
+    # After an old import, the first live events are few and far from the rest, and are no mistake.
+    end = max(high + reach, (time.time() + CLOCK_SLACK_SECONDS) / 3600)
+    near = hours[(hours >= low - reach) & (hours <= end)]
     return int(near.min()), int(near.max())
 
 

@@ -1,4 +1,4 @@
-"""Bounded reads of the records, for the checks."""
+"""Bounded reads of the records, for the checks and the dashboard."""
 
 import numpy as np
 import sqlalchemy as sa
@@ -8,7 +8,7 @@ from foldin.engine.data.ratings import Vocabulary
 from foldin.store.records.item_changes import IS_CATALOGUED
 from foldin.store.records.items import has_catalogue
 from foldin.store.records.timeline import read_timeline
-from foldin.store.records.type_roles import IS_HEEDED
+from foldin.store.records.type_roles import IS_HEEDED, read_types
 from foldin.store.sql.database import Database
 from foldin.store.sql.limits import BACKGROUND
 from foldin.store.sql.schema import events, users
@@ -22,6 +22,20 @@ _UNCATALOGUED = f"""
     SELECT id, events, count(*) OVER () FROM items
     WHERE events > 0 AND NOT hidden AND NOT ({IS_CATALOGUED})
     ORDER BY events DESC, key LIMIT {MOST_EXAMPLES}"""
+
+# From both ends of the key, which has the first users at one and the newest at the other.
+_TYPES = " UNION ".join(
+    f"SELECT type FROM (SELECT type FROM events ORDER BY user_key {way} LIMIT 50000) AS {way}_end"
+    for way in ("ASC", "DESC")
+)
+
+
+def read_usual_types(database: Database) -> list[str]:
+    """Those that some events have and that show interest. It can miss a very rare one."""
+    keys = sorted(key for (key,) in database.fetch(_TYPES, {}))
+    with database.read() as connection:
+        names, roles = read_types(connection)
+    return [names[key] for key in keys if names[key] not in (*roles.negative, *roles.ignored)]
 
 
 def read_recent_log(database: Database) -> Log:

@@ -15,17 +15,17 @@ export function clusterNames(clusters) {
   const themes = distinctThemes(typicals);
   const item = sets.map((set, place) => {
     const [typical, { topic, theme }] = [typicals[place], themes[place]];
-    const detail = theme ?? (typical.length ? `like ${nameOf(typical[0])}` : null);
+    const examples = typical.slice(0, 2).map(nameOf).join(", ");
+    const detail = theme ?? (examples ? `such as ${examples}` : null);
     return { ...set, label: `Set ${place + 1}`, typical, topic, theme, detail };
   });
   const groups = arranged(clusters.user_order, clusters.user_clusters);
   const taken = new Set();
   const user = groups.map((group, place) => {
-    const phrases = tastes(favourites(clusters.block_means, group, groups, item));
-    const phrase = phrases.find((one) => !taken.has(one)) ?? phrases[0];
-    taken.add(phrase);
-    const letter = letters(place);
-    const detail = phrase && `likes ${phrase}${phrase.endsWith("”") ? " items" : ""}`;
+    const liked = favourites(clusters.block_means, group, groups, item);
+    const names = tastes(liked).find((one) => !taken.has(String(one.toSorted())));
+    taken.add(String(names?.toSorted()));
+    const [letter, detail] = [letters(place), names && `likes ${names.join(", ")}`];
     return { ...group, letter, label: `Group ${letter}`, detail };
   });
   return { version: clusters.version, blocks: clusters.blocks, user, item };
@@ -50,14 +50,13 @@ function favourites(means, group, groups, sets) {
   return sets.filter((set) => edge(set) > 0).sort((a, b) => edge(b) - edge(a));
 }
 
-/** Ways to say what a group likes, the plainest first. */
-function tastes([first, ...others]) {
-  if (!first) return [];
-  const titles = first.typical.map(nameOf);
-  if (!first.topic) return titles;
-  const second = others.find(({ topic }) => topic && topic !== first.topic);
-  const pair = second && [first.topic, second.topic].join(", ");
-  return [first.topic, pair, first.theme, ...titles].filter(Boolean);
+/** Ways to list what a group likes, the plainest first. One title alone is no taste. */
+function tastes(sets) {
+  const named = ({ topic, label }) => (topic?.endsWith("”") ? `${topic} items` : (topic ?? label));
+  const topics = [...new Set(sets.map(named))];
+  const labels = sets.map(({ label }) => label);
+  const starts = (names) => names.slice(0, 3).map((_, last) => names.slice(0, last + 1));
+  return [...starts(topics), ...starts(labels)];
 }
 
 const letters = (place) =>

@@ -6,7 +6,7 @@ import { moved } from "../lib/keys.js";
 import { along, extent, indexOfMost, span } from "../lib/numbers.js";
 import { signature } from "../widgets/bars.js";
 import { card, lookUpLink, titleOf } from "../widgets/layout.js";
-import { dot } from "../widgets/plot.js";
+import { dot, swatch } from "../widgets/plot.js";
 
 const TITLES = { user: "Map of users", item: "Map of items" };
 
@@ -43,13 +43,24 @@ export function scatter(side, sample, clusters, total) {
   };
   pick(Math.floor(points.length * 0.9));
   const lead = caption(side, points.length, total);
-  return card(TITLES[side], lead, h("div.scatter", attributes, picture), name, detail);
+  const map = h("div.scatter", attributes, picture);
+  return card(TITLES[side], lead, map, legend(clusters), name, detail);
 }
+
+const legend = (clusters) =>
+  h(
+    "ul.legend.note",
+    { "aria-label": "Colours" },
+    clusters.map(({ colour, label, detail, topic }) =>
+      h("li", { title: detail }, swatch(colour), label, topic && [" ", h("bdi", topic)]),
+    ),
+  );
 
 function caption(side, shown, total) {
   const which = shown < total ? `${count(shown)} of ${count(total)}` : `All ${count(shown)}`;
   const near = side === "user" ? "have similar tastes" : "have the same fans";
-  return `${which}. Neighbours ${near}. Pick a dot to see its mix.`;
+  const colour = `A dot has the colour of its main ${side === "user" ? "group" : "set"}`;
+  return `${which}. Neighbours ${near}. ${colour}. Pick one to see its mix.`;
 }
 
 function placed(points) {

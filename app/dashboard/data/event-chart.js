@@ -2,9 +2,9 @@
 
 import { fill, h } from "../lib/dom.js";
 import { count, counted } from "../lib/format.js";
-import { span, sum } from "../lib/numbers.js";
+import { sum } from "../lib/numbers.js";
 import { card } from "../widgets/layout.js";
-import { hue } from "../widgets/plot.js";
+import { series } from "../widgets/series.js";
 
 const TITLE = "Events over time";
 const MOST_TYPES = 6;
@@ -30,36 +30,21 @@ export function eventChart({ api, session }) {
 
 function draw({ period, starts, types, estimated }) {
   const format = new Intl.DateTimeFormat("en", { ...FORMATS[period], timeZone: "UTC" });
-  const dates = starts.map((start) => format.format(new Date(start)));
+  const lead = period === "week" ? "Week of " : "";
+  const dates = starts.map((start) => lead + format.format(new Date(start)));
   const about = estimated ? "about " : "";
   const shown = types.slice(0, MOST_TYPES);
-  const rows = shown.map(({ type, events, counts }, index) => {
-    const most = Math.max(...counts);
-    const bars = counts.map((number, at) =>
-      h("span", {
-        title: `${period === "week" ? "Week of " : ""}${dates[at]}: ${about}${count(number)}`,
-        style: { "--share": number ? `max(2px, ${span(number / most)})` : "0px" },
-      }),
-    );
-    const peak = `at most ${count(most)} in ${period === "hour" ? "an" : "a"} ${period}`;
-    const label = `The busiest ${period} was ${dates[counts.indexOf(most)]}`;
-    const style = { "--colour": hue(index, shown.length) };
-    return h(
-      "li",
-      h(
-        "p.split",
-        h("span", h("strong", h("bdi", type)), " ", h("span.number", about, count(events))),
-        h("span.note.number", peak),
-      ),
-      h("div.periods", { role: "img", "aria-label": label, style }, bars),
-    );
-  });
-  const ticks = new Set([0, dates.length >> 1, dates.length - 1]);
+  const each = `${period === "hour" ? "an" : "a"} ${period}`;
+  const rows = shown.map(({ type, events, counts }) => ({
+    name: type,
+    total: events,
+    note: `at most ${count(Math.max(...counts))} in ${each}`,
+    values: counts,
+  }));
   const outside = sum(types.map(({ events, counts }) => events - sum(counts)));
   const others = types.slice(MOST_TYPES).map(({ type, events }) => `${type} (${count(events)})`);
   return [
-    h("ul.series", rows),
-    h("p.split.note.dates", [...ticks].map((at) => h("span", dates[at]))),
+    series(rows, dates, (number) => about + count(number)),
     h(
       "p.note",
       `Each bar is one ${period} (UTC).`,

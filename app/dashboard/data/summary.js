@@ -1,7 +1,7 @@
 // The counts, the events over time, the spread of the ratings and the categories.
 
 import { h } from "../lib/dom.js";
-import { compact, count, counted, onScale, percent, plain } from "../lib/format.js";
+import { ago, compact, count, counted, moment, onScale, percent, plain } from "../lib/format.js";
 import { span } from "../lib/numbers.js";
 import { gradedScale } from "../lib/site.js";
 import { shareBars } from "../widgets/bars.js";
@@ -12,7 +12,8 @@ const CATEGORIES = 6;
 const MOST_LABELS = 10;
 
 export function summary(context) {
-  const { stats } = context;
+  const { stats, site } = context;
+  const latest = site.latest_time;
   const { ratings, events, users, items } = stats;
   const counts = figures(
     events > 0 && [count(events), "Events"],
@@ -21,6 +22,7 @@ export function summary(context) {
     [count(items), "Items"],
     events > 0 && [compact(events / users), "Events per user"],
     ratings > 0 && [compact(ratings / users), "Ratings per user"],
+    latest && [ago(latest), "Latest event or rating", moment(1000 * latest)],
   );
   const cards = [ratings > 0 && spread(stats), largestCategories(stats)].filter(Boolean);
   return [

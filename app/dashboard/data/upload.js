@@ -25,7 +25,7 @@ export function upload({ api, session, generated, stats, query }, imported) {
     name: "kind",
     onchange: () => fill(fields, optionFields(kind.value)),
   });
-  const likeliest = stats.events > stats.ratings ? "events" : "ratings";
+  const likeliest = stats.ratings > stats.events ? "ratings" : "events";
   kind.value = Object.hasOwn(KINDS, query.get("kind")) ? query.get("kind") : likeliest;
   const file = h("input", { type: "file" });
   const fields = h("div.fields", optionFields(kind.value));

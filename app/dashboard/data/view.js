@@ -10,8 +10,9 @@ export function dataView(context) {
   const stored = h("div.stack", overview(context));
 
   async function imported() {
-    const stats = await context.api.get("stats");
-    fill(stored, overview({ ...context, stats, query: new URLSearchParams() }));
+    const { api } = context;
+    const [stats, site] = await Promise.all([api.get("stats"), api.get("dashboard/site")]);
+    fill(stored, overview({ ...context, stats, site, query: new URLSearchParams() }));
   }
 
   return [stored, upload(context, imported)];

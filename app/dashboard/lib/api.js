@@ -19,7 +19,11 @@ export class Api {
   }
 
   post(path, body) {
-    return this.#send("POST", path, {}, body && JSON.stringify(body), "application/json");
+    return this.sendJson("POST", path, body);
+  }
+
+  sendJson(method, path, body) {
+    return this.#send(method, path, {}, body && JSON.stringify(body), "application/json");
   }
 
   delete(path) {
@@ -43,7 +47,7 @@ export class Api {
     const reply = await response?.json().catch(() => {});
     this.signal?.throwIfAborted();
     if (!response) throw new ApiError(0, "Foldin did not answer. Is it still running?");
-    if (response.ok && reply) return reply;
+    if (response.status === 204 || (response.ok && reply)) return reply;
     throw new ApiError(response.status, reply?.detail ?? `The server answered ${response.status}.`);
   }
 }

@@ -33,6 +33,18 @@ export function onScale(number, [low, high], extra = 0) {
 export const moment = (time) =>
   new Date(time).toLocaleString(LOCALE, { dateStyle: "medium", timeStyle: "short" });
 
+/** Such as "3 minutes ago", from epoch seconds. */
+export function ago(time) {
+  const seconds = Date.now() / 1000 - time;
+  const units = Object.entries({ year: 365 * 86_400, day: 86_400, hour: 3600, minute: 60 });
+  const [unit, length] = units.find(([, length]) => seconds >= 2 * length) ?? [];
+  return unit ? `${counted(Math.round(seconds / length), unit)} ago` : "just now";
+}
+
+/** With no currency, which Foldin is never told. */
+export const money = (amount) =>
+  amount.toLocaleString(LOCALE, { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export const nameOf = (item) => item.title || `Item ${item.item}`;

@@ -35,7 +35,7 @@ export class Session {
   async followLink() {
     const code = location.hash.match(/^#code=([\w-]+)/)?.[1];
     if (!code) return;
-    history.replaceState(null, "", "#/try");
+    history.replaceState(null, "", "#/");
     try {
       this.#keep((await new Api({ token: code }).post("sign-in")).token);
     } catch (error) {

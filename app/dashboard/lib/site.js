@@ -1,5 +1,7 @@
 // What kind of data a service has, and the words for its events.
 
+import { capitalised } from "./format.js";
+
 // The usual types, in the order in which a shopper does them: [the button, what was done].
 const USUAL_TYPES = new Map([
   ["view", ["View", "viewed"]],
@@ -19,7 +21,8 @@ const USUAL_TYPES = new Map([
 export const gradedScale = ({ ratings, scale }) =>
   ratings > 0 && scale && scale[0] < scale[1] ? scale : null;
 
-export const typeButton = (type) => USUAL_TYPES.get(type.toLowerCase())?.[0] ?? type;
+export const typeButton = (type) =>
+  USUAL_TYPES.get(type.toLowerCase())?.[0] ?? capitalised(type.replaceAll("_", " "));
 
 /** Undefined for a type that has no known verb. */
 export const typeDone = (type) => USUAL_TYPES.get(type.toLowerCase())?.[1];

@@ -4,7 +4,7 @@ import { h, refill } from "../lib/dom.js";
 import { count, percent } from "../lib/format.js";
 import { SIGNALS } from "../signals.js";
 import { shareBars } from "../widgets/bars.js";
-import { card, figures } from "../widgets/layout.js";
+import { card, figures, switches } from "../widgets/layout.js";
 
 // [label, the same within a sentence, what it lists]
 const RULES = {
@@ -31,14 +31,8 @@ export function listScores(title, { lists }) {
 
   function show(mode) {
     const judged = lists[mode];
-    const switches = modes.map((one) =>
-      h(
-        "button",
-        { "aria-pressed": one === mode, "data-key": one, onclick: () => show(one) },
-        MODES[one],
-      ),
-    );
-    const choice = h("div.switch", { role: "group", "aria-label": "What counts" }, switches);
+    const labels = Object.fromEntries(modes.map((one) => [one, MODES[one]]));
+    const choice = switches("What counts", labels, mode, show);
     refill(
       element,
       card(

@@ -10,8 +10,8 @@ import { ratingChoices, ratingControl } from "./rating.js";
 const MOST_TYPES = 6;
 
 /** Returns a function from an item to its controls. They call `changed` after each act. */
-export function itemActions({ stats, visitor }, changed) {
-  const types = stats.events ? inUsualOrder(stats.event_types).slice(0, MOST_TYPES) : [];
+export function itemActions({ stats, site, visitor }, changed) {
+  const types = inUsualOrder(site.types).slice(0, MOST_TYPES);
   const choices = stats.ratings > 0 && ratingChoices(stats);
 
   function rate(item, rating) {

@@ -6,7 +6,8 @@ import { debounced, latestOnly } from "../lib/timing.js";
 import { facts } from "../widgets/facts.js";
 import { card, titleOf } from "../widgets/layout.js";
 
-const PAGE = 8;
+// On a phone the list is below the catalogue, and must start on the first screen.
+const PAGE = matchMedia("(width < 800px)").matches ? 2 : 8;
 
 /** `latest` stays in sight at the top of the panel. */
 export function searchPanel(api, lead, actions, latest) {

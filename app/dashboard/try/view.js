@@ -61,8 +61,7 @@ export async function tryView(context) {
   return [
     intro(
       `${words.headline} Watch it learn your taste.`,
-      "You are a new user whom the model has never seen. Each step counts at once, ",
-      "with no retraining, and nothing here is stored.",
+      "You are a new user. Each step counts at once, and nothing is stored.",
     ),
     h(
       "div.try",

@@ -18,6 +18,20 @@ export const select = (options, attributes = {}) =>
     Object.entries(options).map(([value, label]) => h("option", { value }, label)),
   );
 
+/** Buttons of which one is pressed. `options` maps each value to its label. */
+export const switches = (label, options, chosen, choose) =>
+  h(
+    "div.switch",
+    { role: "group", "aria-label": label },
+    Object.entries(options).map(([value, text]) =>
+      h(
+        "button",
+        { "aria-pressed": value === chosen, "data-key": value, onclick: () => choose(value) },
+        text,
+      ),
+    ),
+  );
+
 /** Figures side by side, each as [value, label, remark], or false to leave it out. */
 export const figures = (...entries) =>
   h(

@@ -4,6 +4,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.app.dashboard.browsing import Visit
+from tests.support.servers import running_api
 from tests.support.service import Service
 
 
@@ -13,8 +14,8 @@ def visit(browser):
     visits = []
     with ExitStack() as stack:
 
-        def start(service, **options):
-            client = stack.enter_context(service.running())
+        def start(service, storefront=False, **options):
+            client = stack.enter_context(running_api(service.settings, _storefront=storefront))
             context = stack.enter_context(browser.new_context(reduced_motion="reduce", **options))
             visits.append(Visit(context.new_page(), client))
             return visits[-1]

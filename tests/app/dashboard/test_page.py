@@ -17,8 +17,8 @@ def test_a_link_signs_in_once_and_no_secret_is_in_any_address(visit, sample):
     tab = visit(sample)
     link = sign_in_link(sample.settings, tab.address)
     tab.page.goto(link)
-    expect(tab.button("Sign out")).to_be_visible()
-    assert tab.page.url == f"{tab.address}/#/try"
+    expect(tab.card("All shelves")).to_be_visible()
+    assert tab.page.url == f"{tab.address}/#/results"
     tab.open("models")
     tab.page.reload()
     expect(tab.card("Versions")).to_be_visible()
@@ -41,7 +41,7 @@ def test_under_a_proxys_prefix_the_page_and_the_docs_work(visit, sample):
     with proxied(tab.client, "location /recs/ { proxy_pass http://UPSTREAM/; }", "/recs") as proxy:
         address = str(proxy.base_url).rstrip("/")
         tab.page.goto(sign_in_link(sample.settings, address))
-        expect(tab.card("Picked for you")).to_be_visible()
+        expect(tab.card("All shelves")).to_be_visible()
         tab.page.get_by_role("link", name="API", exact=True).click()
         tab.page.get_by_text("Get health", exact=True).click()
         tab.button("Try it out").click()
@@ -74,7 +74,8 @@ def test_markup_and_long_words_stay_text_and_fit_a_phone_on_every_view(visit, em
     empty.load(ratings)
     tab = visit(empty, viewport=PHONE, has_touch=True)
     for item in {rating.item for rating in ratings}:
-        details = {"title": title + item[len(MARKUP) :], "categories": [MARKUP]}
+        genre = item.rpartition("-")[0]
+        details = {"title": title + item[len(MARKUP) :], "categories": [genre]}
         details |= {"description": title, "attributes": {MARKUP: title, "size": 1}}
         ok(tab.client.put(f"/items/{quote(item, safe='')}", json=details))
     event = {"user": ratings[0].user, "item": ratings[0].item, "type": MARKUP}

@@ -116,6 +116,7 @@ def test_the_heat_map_and_the_maps_show_the_models_clusters(visit, sample):
 
     users = tab.card("Map of users")
     points = ok(tab.client.get("/clusters/embedding?n=600"))["users"]
+    expect(users.get_by_label("Colours").locator("li")).to_have_count(len(groups))
     expect(users).to_contain_text(f"{len(points)} of {ok(tab.client.get('/stats'))['users']}")
     leftmost = min(points, key=lambda point: point["x"])
     users.locator("circle").first.click(force=True)

@@ -16,7 +16,9 @@ STRIPPING = "location /api/recs/ { proxy_pass http://UPSTREAM/; }"
 
 
 def documented():
-    (block,) = re.findall(r"```nginx\n(.+?)```", (ROOT / "docs/proxies.md").read_text(), re.DOTALL)
+    (block,) = re.findall(
+        r"```nginx\n(.+?)```", (ROOT / "docs/deployment.md").read_text(), re.DOTALL
+    )
     return block.replace("127.0.0.1:8000", "UPSTREAM")
 
 
