@@ -80,3 +80,9 @@ def test_the_shop_gets_the_shelves_that_its_page_describes(deployment):
     assert set(for_guest) == {"black-tea", "teapot"}
     (history,) = [reply["events"] for reply in printed if "next_cursor" in reply]
     assert [event["type"] for event in history] == ["view", "purchase", "purchase", "purchase"]
+
+
+def test_the_publisher_gets_the_list_that_its_page_describes(deployment):
+    _, page = replies(follow(deployment, "docs/publisher.md"))
+    listed = [one["item"] for one in page["lists"][0]["items"]]
+    assert listed[0] == "ferry" and sorted(listed) == ["coach", "derby", "ferry"]
