@@ -79,7 +79,7 @@ async function render(view, context) {
   ]);
   const generated = first.items.some(({ item }) => item.startsWith(GENERATED_PREFIX));
   byId("generated").hidden = !generated;
-  byId("storefront").hidden = !site.has_storefront;
+  if (site.has_storefront) Object.assign(byId("storefront"), { href: "shop", hidden: false });
   if (view.needsHistory && !stats.ratings && !stats.events) return welcome(context);
   return view.render({ ...context, stats, site, generated });
 }
