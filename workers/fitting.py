@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 
 from foldin.engine.data.items import ItemFeatures
 from foldin.engine.data.ratings import Id
 from foldin.engine.data.shards import LocalShards, Shards
 from foldin.engine.errors import DataError, ModelFileError
+from foldin.engine.numerics.threads import mapped
 from foldin.engine.progress import Progress
 from foldin.engine.training.train import train
 from foldin.engine.training.trained import TrainedModel
@@ -103,7 +104,7 @@ def _read_here(
 ) -> tuple[Shards | None, Shards]:
     rows = whole_log.read(progress)
     ratings = LocalShards.of(snapshot.ratings_in(rows)) if len(snapshot.user_keys) else None
-    return ratings, rows.shards()
+    return ratings, replace(rows.shards(), mapper=mapped)
 
 
 @contextmanager

@@ -50,7 +50,7 @@ def test_a_question_is_asked_with_all_that_came_before_its_moment_and_nothing_el
     held_out = hold_out(shards, known, Feedback(("view",)), seed=0)
     early, questions = held_out.early, next_picks(held_out, 200, seed=0)
     cut = questions.activity.times[0]
-    assert sum(shard.rows.size for shard in early.shards) == (times < cut).sum()
+    assert early.reduce(lambda shard: (shard.rows.size,))[0] == (times < cut).sum()
     assert len(np.unique(questions.users)) > 50
     for at in range(len(questions)):
         own, moment = users == questions.users[at], questions.rows.times[questions.stops[at]]
