@@ -26,6 +26,8 @@ from foldin.engine.types import Ints
 
 # Within these, ranking takes a millisecond or two, and a thread would only add to that.
 INLINE_RESULTS, INLINE_HISTORY, INLINE_FILTERS = 100, 1000, 4
+# `similar` reads every item.
+INLINE_CATALOGUE = 20_000
 NO_RATING_MODEL = "rank: the model has no ratings to rank by, so the list is by relevance"
 NO_CART = "rank: `item` and `events` name no known item to go with, so the list is by relevance"
 FALLBACKS = {"rating": NO_RATING_MODEL, "together": NO_CART}
@@ -44,10 +46,12 @@ class ListRequest:
     keep_order: float | None = None
     offsets: Offsets = None
 
-    @property
-    def is_quick(self) -> bool:
+    def is_quick(self, n_items: int) -> bool:
         steering, options = self.options.steering, self.options
-        if self.rank not in LEARNED_RANKS or steering.get("boost") or steering.get("max_per"):
+        is_bounded = self.rank in LEARNED_RANKS or (
+            self.rank == "similar" and n_items <= INLINE_CATALOGUE
+        )
+        if not is_bounded or steering.get("boost") or steering.get("max_per"):
             return False
         filters = sum(map(len, options.categories)) + len(steering.get("filter") or ())
         size = self.depth + len(options.exclude)
@@ -80,7 +84,7 @@ async def rank_list(
 ) -> RankedList:
     """`taken` are the positions that the page's earlier lists have."""
     had = await _had(serving, page) if request.repeats != "mix" else None
-    if request.is_quick and len(page.visitor.item_keys) <= INLINE_HISTORY:
+    if request.is_quick(page.index.site.n_items) and len(page.visitor.item_keys) <= INLINE_HISTORY:
         listing, warnings = _listing(page, request, had, taken)
         return RankedList(listing, await serving.rank_with_others(listing), warnings)
 
