@@ -41,6 +41,6 @@ function hideButtons(items, api) {
       hidden = !hidden;
       verb.textContent = hidden ? "Hidden. Show" : "Hide";
     }
-    return h("button", { onclick }, verb, " ", h("bdi", item));
+    return h("button", { onclick }, h("span", verb, " ", h("bdi", item)));
   });
 }
