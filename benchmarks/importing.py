@@ -25,7 +25,7 @@ from foldin.store.sql.limits import BACKGROUND
 from foldin.store.sql.migrate import migrate
 from tests.support.servers import Postgres
 
-IMPORT_RATIO, POST_RATIO, MEMORY_MB = 3, 4, 500
+IMPORT_RATIO, POST_RATIO, MEMORY_MB = 3, 5, 500
 BATCH = 1000
 EVENT_TYPES = {"view": 0.9, "cart": 0.06, "purchase": 0.04}
 # A process inherits its parent's peak memory, so a small one stands between.

@@ -17,6 +17,8 @@ from tests.support.relay import Relay
 from tests.support.servers import Postgres
 
 SECONDS, VIEWS, TIMED_VIEWS = 5, 40_000, 400
+# Long enough for a new process to load its kernels.
+WARM_SECONDS = 10
 LEAST_SHARE, MOST_PAGE_RATIO = 0.14, 2.2
 # With the database far away, it takes more visitors at once to keep two processes busy.
 DISTANT_CONNECTIONS, DISTANT_SECONDS = 64, 20
@@ -28,7 +30,7 @@ IS_LOCKED = "SELECT pg_xact_status(xmax::text::xid8) = 'in progress' FROM deploy
 COUNTS = "SELECT (SELECT count(*) FROM activity), (SELECT count(*) FROM showings)"
 
 METHOD = """A page view is a `POST /events`, and then a `POST /lists` for the user who just changed,
-whose showings are recorded. The site is online-retail. Users are drawn evenly, items as they sell,
+whose showings are recorded. The data: online-retail. Users are drawn evenly, items as they sell,
 and one event in ten is a purchase. Rates are from wrk with {connections} connections: the median of
 {rounds} rounds of {seconds} s, in turn with an empty FastAPI route. Times are medians over one
 connection. Measured by `python -m benchmarks.page_views` on {machine}.
@@ -53,6 +55,8 @@ def page_views(visits: shop.Visits, shelves: tuple[str, ...], connections: int) 
 
 def on_sqlite(server: Running, visits: shop.Visits) -> Iterator[list[str]]:
     one, three = ("for-you",), shop.PRODUCT_PAGE
+    loads = [Load(server, page_views(visits, shelves, CONNECTIONS)) for shelves in (one, three)]
+    loads[0].rate(WARM_SECONDS)
     times: dict[tuple[str, ...], list[float]] = {one: [], three: []}
     with server.client() as client:
         for shelves in [one, three] * TIMED_VIEWS:
@@ -61,7 +65,6 @@ def on_sqlite(server: Running, visits: shop.Visits) -> Iterator[list[str]]:
             times[shelves].append(timed(client.call, "POST", "/lists", body))
     single, page = (statistics.median(times[shelves]) for shelves in (one, three))
 
-    loads = [Load(server, page_views(visits, shelves, CONNECTIONS)) for shelves in (one, three)]
     with empty_route() as empty:
         *rates, reference = rates_in_turn([*loads, empty], SECONDS)
     report.print_target(f"{LEAST_SHARE:.0%} of an empty route", rates[0] >= LEAST_SHARE * reference)
@@ -76,7 +79,7 @@ def on_postgres(server: Running, url: str, visits: shop.Visits) -> Iterator[list
     for shelves in ("for-you",), shop.PRODUCT_PAGE:
         lines = page_views(visits, shelves, DISTANT_CONNECTIONS)
         load = Load(server, lines, connections=DISTANT_CONNECTIONS)
-        load.rate(SECONDS)
+        load.rate(WARM_SECONDS)
         with psycopg.connect(url, autocommit=True) as direct, ThreadPoolExecutor(1) as pool:
             before, locked = direct.execute(COUNTS).fetchall()[0], []
             running = pool.submit(load.rate, DISTANT_SECONDS)
