@@ -31,8 +31,8 @@ METHOD = """online-retail on PostgreSQL and Redis, with one API process and a wo
 as guests, and click on one page in ten. Between pages they rate, predict, edit items, sign in and
 delete users. One shelf has an experiment. A feed changes prices every minute. A retrain is asked
 for {retrains} times, at normal priority, since the clients leave no core idle. Memory is the API
-process's resident size, as the median over each fifth of the run. Measured by `python -m
-benchmarks.soak` on {machine}."""
+process's resident size, as the median over each fifth of the run. A list goes unrecorded if its
+visitor is deleted first. Measured by `python -m benchmarks.soak` on {machine}."""
 
 
 @contextmanager
