@@ -137,6 +137,10 @@ class Database:
                 driver.rollback()
         except self._driver_error:
             connection.invalidate()
+        except KeyboardInterrupt:
+            # Closing would roll back again, fail, and put its error in the interrupt's place.
+            connection.invalidate()
+            raise
         finally:
             connection.close()
 

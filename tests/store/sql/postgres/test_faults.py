@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import psycopg
 import pytest
+import sqlalchemy as sa
 
 from foldin.store.errors import UnavailableError
 from foldin.store.records.lookup import Lookup
@@ -125,3 +126,19 @@ def test_writers_and_readers_follow_a_failover(connect, monkeypatch):
         url = old.create_database()
         with Postgres(standby_of=old) as new:
             asyncio.run(fail_over(old, new, url.replace("@", f"@127.0.0.1:{new.port},")))
+
+
+def test_an_interrupt_in_a_rollback_is_not_taken_for_an_outage(postgres, connect):
+    """A worker works on through outages, so it would not stop."""
+    database = connect(postgres.create_database())
+    with pytest.raises(KeyboardInterrupt), database.read() as connection:
+        connection.scalar(sa.select(1))
+        driver = connection.connection.dbapi_connection
+
+        def interrupted():
+            del driver.rollback
+            driver.pgconn.send_query(b"ROLLBACK")
+            raise KeyboardInterrupt
+
+        driver.rollback = interrupted
+    assert database.fetch("SELECT 1", {}) == [(1,)]
