@@ -30,7 +30,8 @@ def free_port():
 
 def wait_until(condition, seconds=60, ignoring=()):
     """The first true result of `condition`."""
-    deadline = time.monotonic() + seconds
+    began = time.monotonic()
+    deadline = began + seconds
     while True:
         try:
             if result := condition():
@@ -39,7 +40,8 @@ def wait_until(condition, seconds=60, ignoring=()):
             if time.monotonic() > deadline:
                 raise
         assert time.monotonic() <= deadline + 1, f"still waiting after {seconds} seconds"
-        time.sleep(0.02)
+        # Asking often through a long wait takes the processor from what is waited for.
+        time.sleep(min(0.02 + (time.monotonic() - began) / 20, 0.25))
 
 
 @contextmanager
