@@ -81,7 +81,8 @@ def on_postgres(postgres):
 def test_auto_gives_the_local_result_and_the_coordinator_reads_no_rating(
     dask, on_postgres, monkeypatch
 ):
-    params = {"holdout": 0.5, "fa.rank": 6}
+    # Each sweep costs round trips. One member is enough to show validation choosing their number.
+    params = {"holdout": 0.5, "fa.rank": 6, "fa.sweeps": 5, "rbc.sweeps": 5}
     local, shares = train_here(on_postgres, params=params), []
     monkeypatch.delattr(Snapshot, "read")
     remote = train_remotely(
