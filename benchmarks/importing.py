@@ -25,7 +25,9 @@ from foldin.store.sql.limits import BACKGROUND
 from foldin.store.sql.migrate import migrate
 from tests.support.servers import Postgres
 
-IMPORT_RATIO, POST_RATIO, MEMORY_MB = 3, 5, 500
+SQLITE, POSTGRES = "SQLite (`executemany`)", "PostgreSQL (`COPY`)"
+IMPORT_RATIOS, POST_RATIOS = {SQLITE: 3, POSTGRES: 3}, {SQLITE: 5, POSTGRES: 4}
+MEMORY_MB = 500
 BATCH = 1000
 EVENT_TYPES = {"view": 0.9, "cart": 0.06, "purchase": 0.04}
 # A process inherits its parent's peak memory, so a small one stands between.
@@ -145,7 +147,7 @@ def post_seconds(url: str, frame: pd.DataFrame) -> float:
 
 def speed(urls: dict[str, Callable[[], str]], file: Path, size: int, repeats: int) -> str:
     shuffled, rows = generated(size), []
-    imported = partial(import_seconds, file=file), IMPORT_RATIO
+    imported = partial(import_seconds, file=file), IMPORT_RATIOS
     cases = {
         "Ratings, shuffled: `import`": (shuffled, *imported),
         "Ratings, sorted: `import`": (shuffled.sort_values(["user", "item"]), *imported),
@@ -153,15 +155,16 @@ def speed(urls: dict[str, Callable[[], str]], file: Path, size: int, repeats: in
         f"Events: `POST /events`, {BATCH:,} at a time": (
             as_events(shuffled),
             post_seconds,
-            POST_RATIO,
+            POST_RATIOS,
         ),
     }
-    for case, (frame, load, most) in cases.items():
+    for case, (frame, load, ratios) in cases.items():
         for name, new_url in urls.items():
             runs = [
                 (bare_seconds(new_url(), frame), load(new_url(), frame)) for _ in range(repeats)
             ]
             bare, ours = np.min(runs, axis=0)
+            most = ratios[name]
             report.print_target(f"{case} within {most}× of {name}", ours <= most * bare)
             rows.append([case, name, f"{ours:.1f}", f"{bare:.1f}", f"{ours / bare:.2f}×"])
     return report.table([f"{size:,} rows", "Into", "Foldin, s", "Bare load, s", "Ratio"], rows)
@@ -195,10 +198,7 @@ def main(size: int = 1_000_000, large: int = 10_000_000, repeats: int = 2) -> No
         def new_sqlite() -> str:
             return f"sqlite:///{tempfile.mkdtemp(dir=folder)}/foldin.db"
 
-        urls = {
-            "SQLite (`executemany`)": new_sqlite,
-            "PostgreSQL (`COPY`)": postgres.create_database,
-        }
+        urls = {SQLITE: new_sqlite, POSTGRES: postgres.create_database}
         parts = [speed(urls, file, size, repeats), large_import(new_sqlite(), file, large)]
     method = METHOD.format(repeats=repeats, machine=report.machine())
     report.publish("benchmarks.md", "import", "\n\n".join([*parts, method]))
