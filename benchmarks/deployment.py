@@ -76,7 +76,8 @@ def listening(*command: str, environment: dict[str, str] | None = None) -> Itera
     with subprocess.Popen([*command, "--port", str(port)], env=environment) as process:
         try:
             running = Running(port, process.pid)
-            wait_until(lambda: _is_ready(running), ignoring=OSError)
+            # A start is timed through this wait, so a long pause would add to the figure.
+            wait_until(lambda: _is_ready(running), ignoring=OSError, longest_pause=0.02)
             yield running
         finally:
             process.terminate()

@@ -28,7 +28,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until(condition, seconds=60, ignoring=()):
+def wait_until(condition, seconds=60, ignoring=(), longest_pause=0.25):
     """The first true result of `condition`."""
     began = time.monotonic()
     deadline = began + seconds
@@ -41,7 +41,7 @@ def wait_until(condition, seconds=60, ignoring=()):
                 raise
         assert time.monotonic() <= deadline + 1, f"still waiting after {seconds} seconds"
         # Asking often through a long wait takes the processor from what is waited for.
-        time.sleep(min(0.02 + (time.monotonic() - began) / 20, 0.25))
+        time.sleep(min(0.02 + (time.monotonic() - began) / 20, longest_pause))
 
 
 @contextmanager
